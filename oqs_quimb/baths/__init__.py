@@ -1,0 +1,1 @@
+"""Baths: checked, immutable descriptions that say how they act on the system."""

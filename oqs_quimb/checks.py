@@ -1,0 +1,166 @@
+"""Turn what users pass into checked, read-only arrays and numbers, or say what is wrong."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+ROUNDING = 1e-9
+"""Relative differences below this are taken for round-off."""
+
+TYPED = 1e-3
+"""How far a norm may be from 1 and still be put right: 0.707 stands for a square root."""
+
+
+def is_function(value: Any) -> bool:
+    """QuTiP operators are callable, but are not functions of time."""
+    return callable(value) and not hasattr(value, "full")
+
+
+def as_array(value: Any, name: str) -> Array:
+    """A finite complex copy of an array-like, a sparse matrix or a QuTiP object."""
+    for method in ("full", "toarray"):
+        if hasattr(value, method):
+            value = getattr(value, method)()
+            break
+    try:
+        if value is None or np.asarray(value).dtype.kind in "US":
+            raise TypeError
+        array = np.array(value, dtype=complex)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of numbers, but is {value!r:.80}") from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but contains NaN or infinity")
+    return frozen(array)
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def real_array(value: Any, name: str) -> Array:
+    array = as_array(value, name)
+    if np.abs(array.imag).max(initial=0) > ROUNDING * np.abs(array).max(initial=0):
+        raise ValueError(f"{name} must be real, but has an imaginary part")
+    return frozen(array.real.copy())
+
+
+def square(value: Any, name: str, dimension: int | None = None) -> Array:
+    array = as_array(value, name)
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
+        raise ValueError(f"{name} must be a square matrix, but has shape {array.shape}")
+    if dimension is not None and len(array) != dimension:
+        raise ValueError(
+            f"{name} must have shape ({dimension}, {dimension}), but has shape {array.shape}"
+        )
+    return array
+
+
+def hermitian(value: Any, name: str, dimension: int | None = None, advice: str = "") -> Array:
+    array = square(value, name, dimension)
+    defect = np.abs(array - array.conj().T)
+    if defect.max() > ROUNDING * np.abs(array).max():
+        i, j = np.unravel_index(defect.argmax(), defect.shape)
+        other = "" if i == j else f" and ({j}, {i}) is {_show(array[j, i])}"
+        raise ValueError(
+            f"{name} must be Hermitian, but element ({i}, {j}) is {_show(array[i, j])}{other}."
+            f" {advice}".rstrip()
+        )
+    return frozen((array + array.conj().T) / 2)
+
+
+def _show(element: complex) -> str:
+    return f"{element:.10g}" if element.imag else f"{element.real:.10g}"
+
+
+def density_matrix(value: Any, name: str, dimension: int | None = None) -> Array:
+    """A density matrix, from a ket or a density matrix."""
+    array = as_array(value, name)
+    if array.ndim == 1 or (array.ndim == 2 and array.shape[1] == 1):
+        if dimension is not None and array.size != dimension:
+            raise ValueError(
+                f"{name} must have dimension {dimension}, but is a ket of dimension {array.size}"
+            )
+        array, size = np.outer(array, array.conj()), "squared norm"
+    else:
+        array, size = hermitian(array, name, dimension), "trace"
+    trace = np.trace(array).real
+    if abs(trace - 1) > TYPED:
+        raise ValueError(f"{name} must be normalised, but its {size} is {trace:.6g}")
+    if (least := np.linalg.eigvalsh(array)[0]) < -1e-6:
+        raise ValueError(f"{name} must be positive, but has the eigenvalue {least:.6g}")
+    return frozen(array / trace)
+
+
+def number(value: Any, name: str) -> float:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, but is {value!r:.80}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, but is {value}")
+    return float(value)
+
+
+def positive(value: Any, name: str) -> float:
+    if (result := number(value, name)) <= 0:
+        raise ValueError(f"{name} must be positive, but is {value}")
+    return result
+
+
+def non_negative(value: Any, name: str) -> float:
+    if (result := number(value, name)) < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}")
+    return result
+
+
+def integer(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, but is {value!r:.80}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, but is {value}")
+    return int(value)
+
+
+def increasing_times(value: Any, name: str = "times") -> Array:
+    times = real_array(value, name)
+    if times.ndim != 1 or not times.size:
+        raise ValueError(f"{name} must be a sequence of numbers, but has shape {times.shape}")
+    if times[0] < 0:
+        raise ValueError(f"{name} must not be negative: evolution starts at 0, not {times[0]:g}")
+    if (wrong := np.flatnonzero(np.diff(times) <= 0)).size:
+        i = wrong[0]
+        raise ValueError(
+            f"{name} must be increasing, but {name}[{i + 1}] = {times[i + 1]:g}"
+            f" follows {times[i]:g}"
+        )
+    return times
+
+
+def items(value: Any, name: str, what: str) -> list[Any]:
+    """The members of a sequence of `what`."""
+    try:
+        if isinstance(value, str | dict) or hasattr(value, "full"):
+            raise TypeError
+        return list(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a list of {what}, but is {value!r:.80}") from None
+
+
+def tuples(value: Any, name: str, size: int, what: str) -> list[Any]:
+    """The members of a sequence of tuples of one size."""
+    members = items(value, name, what)
+    for i, member in enumerate(members):
+        if not isinstance(member, tuple | list) or len(member) != size:
+            raise ValueError(f"{name} must be a list of {what}, but {name}[{i}] is not one")
+    return members
+
+
+def matrices(value: Any, name: str, dimension: int | None = None) -> tuple[Array, ...]:
+    members = items(value, name, "matrices")
+    return tuple(square(m, f"{name}[{i}]", dimension) for i, m in enumerate(members))

@@ -1,0 +1,1 @@
+"""The methods: short loops over what `network` offers."""

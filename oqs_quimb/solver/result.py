@@ -1,0 +1,126 @@
+"""What `solve` returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..methods.base import Method
+from ..summary import Summarised
+
+if TYPE_CHECKING:
+    import xarray
+
+    from ..network.edm import EDM
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One of the runs that led to a result. `error` is its estimate, if it had one."""
+
+    method: Method
+    states: Array = field(repr=False)
+    error: float | None
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Summarised):
+    """The system's states, how good they are, and how they were made.
+
+    Attributes:
+        times: The times asked for.
+        states: Density matrices in the Schrödinger picture, (times, d, d).
+        errors: The estimated largest error of an element of each state, or `None`.
+        method: The method with the settings chosen. Pass it to `solve` to repeat the run.
+        bond_dimensions: At each of `times`: for `March` the EDM's largest bond then, for `Stack`
+            the largest bond that any layer had there, for `Fold` the length of its state vector.
+        layer_bonds: For `Stack`, the largest bond after each layer.
+        layer_states: For `Stack(layers=...)`, the states with only the first L baths, for each
+            L in `method.layers`: (layers, times, d, d).
+        discarded_weight: The sum over all truncations of the relative squared norm dropped.
+        trace_drift: How far the trace had moved from 1 before the states were normalised.
+        runs: Every run that was made, in order.
+        warnings: The text of each `AccuracyWarning` that was given.
+        inputs: A record of the question: arrays and text by name.
+    """
+
+    times: Array
+    states: Array
+    errors: Array | None
+    method: Method
+    bond_dimensions: Array
+    layer_bonds: Array
+    layer_states: Array | None
+    discarded_weight: float
+    trace_drift: float
+    runs: tuple[Trial, ...]
+    warnings: tuple[str, ...]
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    _build_edm: "Callable[[], EDM] | None" = None
+
+    @property
+    def error(self) -> float | None:
+        """The estimated largest error of any element of any state, or `None` if none was made."""
+        return None if self.errors is None else float(self.errors.max())
+
+    @cached_property
+    def edm(self) -> "EDM | None":
+        """The EDM at the last time, built on first use. `None` if it was stored without one."""
+        return self._build_edm() if self._build_edm else None
+
+    def expect(self, operator: Any, *, layer: int | None = None) -> Array:
+        """Tr(operator rho) at each time: real for a Hermitian operator, and otherwise complex.
+
+        Args:
+            operator: A matrix.
+            layer: Give the dynamics with only this many baths, one of `Stack(layers=...)`.
+        """
+        matrix = checks.square(operator, "operator", self.states.shape[-1])
+        values = np.einsum("ij,tji->t", matrix, self._states(layer))
+        defect = np.abs(matrix - matrix.conj().T).max()
+        return values.real if defect <= checks.ROUNDING * np.abs(matrix).max() else values
+
+    def _states(self, layer: int | None) -> Array:
+        if layer is None:
+            return self.states
+        layers = list(self.method.settings().get("layers", ()))
+        if self.layer_states is None or layer not in layers:
+            raise ValueError(
+                f"layer must be one of {layers}, but is {layer}: use Stack(layers=[{layer}])"
+            )
+        return self.layer_states[layers.index(layer)]
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False, edm: bool = False) -> None:
+        """Write an HDF5 file that `load` and xarray open, with the EDM if `edm` is true."""
+        from ..runs.storage import save
+
+        save(self, path, overwrite=overwrite, edm=edm)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The result as a dataset with labelled dimensions."""
+        from ..runs.storage import to_xarray
+
+        return to_xarray(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The recipe for the EDM holds users' functions, which may not travel between processes."""
+        return {**vars(self), "_build_edm": None}
+
+    def _summary(self) -> dict[str, str]:
+        rows = {
+            "times": f"{len(self.times)} from {self.times[0]:g} to {self.times[-1]:g}",
+            "dimension": str(self.states.shape[-1]),
+            "method": repr(self.method),
+            "error": "not estimated" if self.error is None else f"{self.error:.1e}",
+            "runs": f"{len(self.runs)} in {sum(run.seconds for run in self.runs):.2f} s",
+            "largest bond": str(self.bond_dimensions.max()),
+            "discarded weight": f"{self.discarded_weight:.1e}",
+            "trace drift": f"{self.trace_drift:.1e}",
+        }
+        return rows | ({"warning": " ".join(self.warnings)} if self.warnings else {})
