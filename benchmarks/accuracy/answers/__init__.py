@@ -1,0 +1,1 @@
+"""Calculations that share no code with the library. Each measures its own uncertainty."""
