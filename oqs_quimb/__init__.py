@@ -12,7 +12,7 @@ _HOMES = {
     "baths.boson": ["BosonBath"],
     "baths.cumulant": ["CumulantBath"],
     "baths.finite": ["FiniteBath"],
-    "baths.gaussian": ["GaussianBath"],
+    "baths.gaussian": ["GaussianBath", "TabulatedCorrelation"],
     "baths.spin": ["SpinBath"],
     "baths.tree": ["TreeBath"],
     "methods.fold": ["Fold"],
@@ -23,7 +23,7 @@ _HOMES = {
     "solver.control": ["AccuracyWarning"],
     "solver.dynamics": ["correlation", "solve"],
     "solver.result": ["Result"],
-    "spectra": ["Drude", "Ohmic", "Tabulated", "Underdamped"],
+    "spectra": ["Drude", "Modes", "Ohmic", "Tabulated", "Underdamped"],
     "states": ["Correlated"],
     "system": ["System"],
 }
