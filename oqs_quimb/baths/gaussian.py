@@ -152,9 +152,9 @@ class GaussianBath(Bath):
         given = [self.correlation(*point) for point in points]
         try:
             values = np.array(given, complex)
-            if values.shape[1:] == (size, size) or values[0].size == size == 1:
-                if np.isfinite(values).all():
-                    return values.reshape(-1, size, size)
+            fits = values.shape[1:] == (size, size) or values[0].size == size == 1
+            if fits and np.isfinite(values).all():
+                return values.reshape(-1, size, size)
         except (TypeError, ValueError):
             pass
         names = (f"correlation({', '.join(f'{t:g}' for t in point)})" for point in points)

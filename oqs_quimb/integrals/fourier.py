@@ -101,7 +101,7 @@ class Transform:
         moments = np.where(finite, values * w, 0)[: last + 1]
         self.singular = bool(moments[-1] > 1e-3 * moments.max() and shares[last + 1] > 0)
         self.singular &= bool(shares[last] < TOLERANCE * shares.max())
-        low, high = np.log2(w[[shares.argmax(), last + 1]] / self._cell)
+        low, high = np.log2(np.r_[w[shares.argmax()], w[last + 1]] / self._cell)
         return self._cell * 2.0 ** np.arange(min(np.floor(low), 0) - 40, np.ceil(high) + 1)
 
     def _foot(self, panels: Panels) -> Panels:

@@ -1,0 +1,74 @@
+"""One Gaussian bath as the hierarchy sees it: its arms, and its modes at any accuracy."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..baths.base import GaussianNoise
+from ..checks import Array
+from ..integrals.stationary import StationaryCorrelation
+from ..methods.context import Context
+from ..operators import spread
+from .exponentials import Kernel, fit_exponentials
+from .generator import Arms
+from .modes import Balanced, MemoryModes
+from .space import Space, anticommutator, commutator
+
+WINDOWS = (48, 128, 384)
+"""Sizes of the matrix pencil, tried in turn. A sum of exponentials has at most as many terms."""
+
+
+class Noise:
+    """The couplings are scaled so that S^- and S^+ have norm 1, and the kernel takes the factors."""
+
+    def __init__(self, noise: GaussianNoise, space: Space) -> None:
+        assert isinstance(noise.correlation, StationaryCorrelation)
+        self.couplings, self._space = noise.couplings, space
+        self.spreads = np.array([spread(s) for s in noise.couplings])
+        self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
+        scales = np.outer(self.spreads, np.r_[self.spreads, self._norms])
+        self.kernel = Kernel(noise.correlation, scales)
+        self._balanced: dict[tuple[int, float], Balanced] = {}
+
+    @property
+    def silent(self) -> bool:
+        """Whether the bath does nothing within the duration."""
+        lags = np.r_[self.kernel.correlation.panels.ends]
+        return bool(np.abs(self.kernel.integral(lags, 2)).max() < 1e-14)
+
+    @cached_property
+    def arms(self) -> Arms:
+        def scaled(sizes: Array) -> list[Array]:
+            return [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
+
+        minus, plus = scaled(self.spreads), scaled(self._norms)
+        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+
+    def turning(self, operators: Array) -> Array:
+        """For each of (n, d, d) operators, its largest commutator with a coupling of unit spread."""
+        sizes = [
+            2 * np.linalg.norm(operators @ s - s @ operators, 2, axis=(1, 2)) / size
+            for s, size in zip(self.couplings, self.spreads)
+            if size
+        ]
+        return np.max(sizes, axis=0)
+
+    def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
+        """The fewest modes whose error is within `fit`, and the error that no more modes remove."""
+        duration = self.kernel.correlation.duration
+        best = None
+        for windows in WINDOWS:
+            if (windows, rate) not in self._balanced:
+                context.check_time()
+                context.reserve(100.0 * windows**2 * self.kernel.scales.size, "the bath's fit")
+                exponentials = fit_exponentials(self.kernel, rate, windows)
+                context.check_time()
+                self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration)
+            balanced = self._balanced[windows, rate]
+            if best is None or balanced.fit.error < best.fit.error:
+                best = balanced
+            if best.fit.error <= fit / 4:
+                break
+        assert best is not None
+        count = np.argmax(best.errors() <= max(fit, best.fit.error / 4))
+        return best.truncate(int(count)), best.fit.error
