@@ -1,0 +1,50 @@
+"""The largest error of a measured curve."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .problems import PROBLEMS, REFERENCE, Curve, Gaudin, Problem, SpinBoson
+
+
+def _table(name: str, columns: list[str]) -> Curve:
+    table = np.genfromtxt(REFERENCE / name, delimiter=",", names=True)
+    return table[table.dtype.names[0]], np.column_stack([table[column] for column in columns])
+
+
+def _many_spins(problem: Gaudin) -> Curve:
+    """Interpolate in 1/N between the 49-spin curve and the closed form for infinitely many.
+
+    Those make a frozen Gaussian field. At a fixed time the first correction is of order 1/N, as
+    is the sum of g^4. This serves for times well below 1/g of the strongest of the 49 spins.
+    """
+    times, few = reference(Gaudin(49))
+    phase = times[:, None] ** 2 / 4
+    frozen = (1 + 2 * (1 - phase) * np.exp(-phase / 2)) / 6
+    share = np.sum(problem.couplings**4) / np.sum(Gaudin(49).couplings ** 4)
+    return times, frozen + share * (few - frozen)
+
+
+def reference(problem: Problem) -> Curve:
+    if isinstance(problem, SpinBoson):
+        return _table(f"spin_boson_{problem.alpha}.csv", ["Sz"])
+    if isinstance(problem, Gaudin):
+        if problem.size > 49:
+            return _many_spins(problem)
+        return _table("gaudin.csv", [f"L{problem.spins}"])
+    return _table("fmo_300K.csv", [f"site{n + 1}" for n in range(problem.sites)])
+
+
+def distance(result: dict, expected: Curve) -> float:
+    """The largest difference at the solver's own times, as far as `expected` goes.
+
+    A curve that stops early or is not finite is infinitely wrong.
+    """
+    times, values = np.array(result["times"]), np.array(result["values"])
+    if times[-1] < PROBLEMS[result["case"]].end - 1e-6 or not np.isfinite(values).all():
+        return np.inf
+    covered = times <= expected[0][-1] + 1e-6
+    return float(abs(values[covered] - CubicSpline(*expected)(times[covered])).max())
+
+
+def largest_error(result: dict) -> float:
+    return distance(result, reference(PROBLEMS[result["case"]]))

@@ -1,0 +1,29 @@
+"""A virtual environment for each peer, made on first use."""
+
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from .problems import ROOT
+
+REQUIREMENTS = {
+    "ace": ["ace-oqs==1.3.3"],
+    "oqupy": ["oqupy==0.5.0", "numpy<2"],
+    "qutip": ["qutip==5.3.1"],
+}
+
+
+def interpreter(adapter: str) -> Path:
+    """The Python that runs `adapter`: a peer's own, or else this one."""
+    if adapter not in REQUIREMENTS:
+        return Path(sys.executable)
+    folder, wanted = ROOT / f".venv-{adapter}", REQUIREMENTS[adapter]
+    python, installed = folder / "bin" / "python", folder / "installed.txt"
+    if not (python.exists() and installed.exists() and installed.read_text().split() == wanted):
+        print(f"Installing {' '.join(wanted)} in {folder.name}", file=sys.stderr)
+        venv.create(folder, with_pip=True, symlinks=True)
+        command = [python, "-m", "pip", "install", "--quiet", *wanted]
+        subprocess.run(command, check=True, capture_output=True, text=True)
+        installed.write_text("\n".join(wanted))
+    return python

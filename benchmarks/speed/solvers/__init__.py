@@ -1,0 +1,5 @@
+"""One adapter for each solver, imported only in that solver's own process.
+
+Each offers `run(problem, **settings)`, which returns the times it reached and the problem's
+observables there, and `WARM_UP`, the settings to replace in the tiny first call.
+"""
