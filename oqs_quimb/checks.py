@@ -164,3 +164,11 @@ def tuples(value: Any, name: str, size: int, what: str) -> list[Any]:
 def matrices(value: Any, name: str, dimension: int | None = None) -> tuple[Array, ...]:
     members = items(value, name, "matrices")
     return tuple(square(m, f"{name}[{i}]", dimension) for i, m in enumerate(members))
+
+
+def truncation(cutoff: Any, max_bond: Any) -> tuple[float, int | None]:
+    if (level := non_negative(cutoff, "cutoff")) >= 1:
+        raise ValueError(
+            f"cutoff must be below 1, but is {cutoff}: it is relative to the largest singular value"
+        )
+    return level, None if max_bond is None else integer(max_bond, "max_bond", 1)

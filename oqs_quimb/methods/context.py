@@ -80,7 +80,12 @@ class Context:
             run.restore(stored)
         saved, hidden = stored is not None, not self.progress
         with tqdm(
-            desc=key[:50], total=run.length, initial=run.position, delay=2, leave=False, disable=hidden
+            desc=key[:50],
+            total=run.length,
+            initial=run.position,
+            delay=2,
+            leave=False,
+            disable=hidden,
         ) as bar:
             while run.position < run.length:
                 self.check_time()

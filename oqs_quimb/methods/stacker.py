@@ -1,0 +1,303 @@
+"""A run of Stack in progress."""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+import quimb.tensor as qtn
+
+from .. import checks
+from ..checks import Array
+from ..network.backend import Tensor
+from ..network.closing import read
+from ..network.compression import Chain, as_mpo, compress
+from ..network.correlations import Correlations, Frame, mapped
+from ..network.edm import EDM
+from ..network.front import Front
+from ..network.picking import open_arms
+from ..network.starts import Start
+from ..network.timeline import Site
+from ..summary import Summarised
+from .base import Run
+from .context import Context, Snapshot
+from .interpolation import at_outputs
+from .march import noise_weights
+from .scales import Scales
+from .stepped import Pass, SteppedMethod, to_states
+
+WEAK, GROUP_BOND = 1.2, 40
+"""Baths whose coupling times the duration is below WEAK enter in groups, of at most this bond."""
+
+LARGE_BOND, LARGEST_EDGE = 32, 3e5
+"""From this bond on, the last layers are closed uncompressed, as far as their bonds' product fits."""
+
+
+class Stacker(Summarised):
+    """An EDM that has taken in some of the finite baths. `Stack(...).start(...)` makes one.
+
+    Attributes:
+        method: The settings.
+        position: How many finite baths are in.
+        length: How many there are.
+        bonds: The largest bond after each of those.
+    """
+
+    def __init__(
+        self, method: SteppedMethod, scales: Scales, context: Context, layers: tuple[int, ...]
+    ) -> None:
+        self.method, self._scales, self._problem = method, scales, scales.problem
+        self._context, self._layers = context, layers
+        self._timeline = method.timeline(scales, readout=True)
+        self._sites, self._start = list(self._timeline), Start(self._problem)
+        self._backend = method.arrays(self._timeline.complex or self._start.complex)
+        self._truncation = method.truncation(self._problem, context, blocks=True)
+        self._strengths = np.sqrt(scales.finite[:, 0].max(1))
+        relative = (self._strengths / (self._strengths.max(initial=0) or 1)).round(9)
+        self._order = np.argsort(0 * relative if layers else -relative, kind="stable").tolist()
+        self.position, self.length = 0, len(self._order)
+        self.bonds: list[int] = []
+        self._absorbed = 0
+        self._readings: dict[int, Array] = {}
+        self._layer: list[Tensor] = []
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        """The EDM before any finite bath: bare, or marched through the other baths."""
+        rates = self._rates(0)
+        self._floors: dict[int, Array] = {}
+
+        def weigh(site: Site, eta: float) -> Array:
+            self._floors[index] = noise_weights(self.method, self._scales, site, eta)
+            return self._single(site, index, rates)
+
+        rows = np.pad(self._start.rows, [(0, 0), (0, 1)])
+        front = Front(self._timeline, rows, weigh, self._truncation, self._backend, False)
+        for index, site in enumerate(self._sites[:-1], 1):
+            self._context.check_time()
+            if site.step < self._timeline.steps:
+                front.add(site)
+        chain, self._legs = front.ended(self._timeline.steps)
+        self._chain = compress(chain, None, self._truncation, canonical=False)
+        self._profile = np.array(self._chain.bonds)
+        self._peak = 0
+        self._record()
+
+    def _rates(self, absorbed: int) -> Array:
+        """A channel keeps the weights of its last bath, so that the finished EDM has open arms."""
+        rates = self._scales.finite_rates(self._order[absorbed:])
+        for channel in np.flatnonzero(rates.min(1) == 0):
+            users = [c for c in self._order if self._scales.finite[c, 1, channel]]
+            rates[channel] = np.maximum(
+                rates[channel], self._scales.finite_rates(users[-1:])[channel]
+            )
+        return rates
+
+    def _single(self, site: Site, position: int, rates: Array) -> Array:
+        floor = self._floors.get(position, 1e-6)
+        if self.method.rule == "paper":
+            return np.broadcast_to(floor, rates.shape)
+        return np.maximum(np.sqrt(abs(site.length) * rates), floor)
+
+    def _weights(self, absorbed: int) -> list[Array]:
+        """For each position. Equal weights are one object, so that their layers are too."""
+        rates, known = self._rates(absorbed), {}
+        weights = [self._legs[0].weights]
+        for position, site in enumerate(self._sites, 1):
+            single = self._single(site, position, rates)
+            key = (id(site.arms), single.astype(np.float32).tobytes())
+            if key not in known:
+                known[key] = site.arms.weights(single)
+            weights.append(known[key])
+        return [*weights, self._legs[-1].weights]
+
+    @property
+    def states(self) -> Array:
+        """The density matrices at the output times, with the baths that are in."""
+        return self._outputs(self.position)[0]
+
+    @property
+    def edm(self) -> EDM:
+        """The EDM now."""
+        while self._absorbed < self.position:
+            self._context.deadline = np.inf
+            self._absorb(*self._next_baths())
+        first, second, *rest = self._chain.sites
+        closed = self._backend(self._closings(self._absorbed)[0]) @ first[0]
+        second = (closed @ second.reshape(len(closed), -1)).reshape(1, *second.shape[1:])
+        chain = Chain([second, *rest], self._chain.log_scale)
+        return EDM(chain, self._legs[1:], self._timeline.probe_basis, self._problem.physical)
+
+    @property
+    def layer(self) -> qtn.MatrixProductOperator:
+        """The last bath's correlation tensor with its picking tensors, on weighted arms."""
+        if not self._layer:
+            raise ValueError("no bath has been added yet: advance() first")
+        return as_mpo(self._layer)
+
+    def advance(self, baths: int = 1) -> "Stacker":
+        """Add some finite baths, in place."""
+        goal = self.position + checks.integer(baths, "baths", 0)
+        if goal > self.length:
+            raise ValueError(f"only {self.length - self.position} baths are left, not {baths}")
+        while self.position < goal:
+            if self._closes_rest():
+                self._close_rest()
+            else:
+                self._absorb(*self._next_baths())
+                self.position = self._absorbed
+                self._record()
+            self.bonds += [max(self._chain.bonds)] * (self.position - len(self.bonds))
+        return self
+
+    def _builder(self) -> Correlations:
+        frame = Frame(self._timeline, self._sites, len(self._legs[0].weights))
+        return Correlations(frame, [leg.weights for leg in self._legs], self._truncation)
+
+    def _bath(self, builder: Correlations, index: int) -> dict[tuple[int, int], Array]:
+        cluster = self._order[index]
+        clusters = self._problem.environment.clusters
+        return builder.of_cluster(clusters[cluster], self._start.omegas(cluster))
+
+    def _next_baths(self) -> tuple[list[Array], int]:
+        """The correlation tensor of the next bath or group of weak baths, and where it ends."""
+        builder, start = self._builder(), self._absorbed
+        stop = min([n for n in self._layers if n > start] + [self.length])
+        chain, end = self._bath(builder, start), start + 1
+        limit = min(GROUP_BOND, max(self._chain.bonds) // 2) * (self.method.rule != "paper")
+        while end < stop and max(site.shape[0] for site in chain.values()) < limit:
+            if (
+                self._strengths[self._order[end - 1 : end + 1]].max() * self._problem.duration
+                > WEAK
+            ):
+                break
+            chain = builder.join(chain, self._bath(builder, end), canonical=end > start + 1)
+            end += 1
+        return builder.sites(chain), end
+
+    def _opened(self, bath: list[Array], old: list[Array], new: list[Array]) -> list[Tensor]:
+        frame = self._builder().frame
+        arms = [frame.arms(position) for position in range(len(frame))]
+        return mapped(lambda *args: self._backend(open_arms(*args)), bath, arms, old, new)
+
+    def _absorb(self, bath: list[Array], end: int) -> None:
+        new = self._weights(end)
+        self._layer = self._opened(bath, [leg.weights for leg in self._legs], new)
+        chain = self._chain = compress(self._chain, self._layer, self._truncation)
+        self._legs = [replace(leg, weights=weights) for leg, weights in zip(self._legs, new)]
+        self._absorbed = end
+        self._profile = np.maximum(self._profile, chain.bonds)
+        self._peak = max(self._peak, sum(np.prod(site.shape) for site in chain.sites))
+        if not self._start.correlated and max(chain.sectors) == 1 and chain.sites[0].shape[1] > 1:
+            # No symmetry, so nothing is gained by keeping the initial state's parts apart.
+            chain.sites[0] = chain.sites[0].sum(1)[:, None]
+            self._legs[0] = replace(self._legs[0], weights=np.ones(1), names=("term0",))
+
+    def _closes_rest(self) -> bool:
+        """Whether the remaining baths are better contracted with closed arms than compressed."""
+        if any(self.position < n < self.length for n in self._layers) or self._by_hand:
+            return False
+        clusters = [
+            self._problem.environment.clusters[c] for c in self._order[self.position :][:12]
+        ]
+        widths = [64.0 if c.links else c.sites[0].dimension ** 2 for c in clusters]
+        bond = max(self._chain.bonds)
+        if bond < LARGE_BOND:
+            return (
+                len(widths) == 1
+                and bond * widths[0] > 128
+                and (self.method.max_bond or np.inf) >= LARGE_BOND
+            )
+        return len(widths) == 1 or bond * np.prod(widths) <= LARGEST_EDGE
+
+    @property
+    def _by_hand(self) -> bool:
+        return len(self._layers) > self.length or self.method.rule == "paper"
+
+    def _close_rest(self) -> None:
+        builder, old = self._builder(), [leg.weights for leg in self._legs]
+        baths = [builder.sites(self._bath(builder, k)) for k in range(self.position, self.length)]
+        widths = [max(site.shape[0] for site in bath) for bath in baths]
+        size = 8.0 * np.prod(widths, dtype=float) * max(self._chain.bonds) * (len(old) / 2 + 40)
+        self._context.reserve(size, "the last layers")
+        self._truncation.work += size * (max(self._chain.bonds) + 8 * sum(widths))
+        self.position = self.length
+        self._read([self._opened(bath, old, old) for bath in baths])
+        self._profile = np.maximum(self._profile, [site.shape[0] for site in baths[0]])
+
+    def _closings(self, absorbed: int) -> list[Array]:
+        first = self._start.traces(self._order[absorbed:], len(self._legs[0].weights))
+        return [first, *(leg.closing for leg in self._legs[1:])]
+
+    def _record(self) -> None:
+        if self.position in self._layers or self.position == self.length:
+            self._read([])
+
+    def _read(self, layers: list[list[Tensor]]) -> None:
+        places = [k for k, leg in enumerate(self._legs) if leg.kind == "readout"]
+        values = read(
+            self._chain, layers, self._closings(self.position), set(places), self._backend
+        )
+        self._readings[self.position] = (values / self._legs[places[0]].weights)[:, 1:]
+
+    def _outputs(self, position: int) -> tuple[Array, float, Array]:
+        vectors, between = at_outputs(self._timeline, self._readings[position])
+        return *to_states(self._problem, vectors), between
+
+    def copy(self) -> "Stacker":
+        """A branch that goes on independently."""
+        other = copy(self)
+        other._chain, other._truncation = self._chain.copy(), copy(self._truncation)
+        other._readings, other.bonds = dict(self._readings), list(self.bonds)
+        return other
+
+    def recompress(self, cutoff: float = 1e-12, max_bond: int | None = None) -> "Stacker":
+        """Truncate the EDM once, in place."""
+        cutoff, max_bond = checks.truncation(cutoff, max_bond)
+        truncation = replace(self._truncation, cutoff=cutoff, max_bond=max_bond)
+        self._chain = compress(self._chain, None, truncation, canonical=False)
+        self._record()
+        return self
+
+    def finished(self) -> Pass:
+        states, drift, between = self._outputs(self.length)
+        by_node = np.ones(self._timeline.steps + 1, int)
+        np.maximum.at(by_node, [leg.steps[0] for leg in self._legs], self._profile)
+        partial = np.array([self._outputs(n)[0] for n in self._layers]) if self._layers else None
+        account, self._layer = self._truncation, []
+        run = Run(
+            self.method,
+            states,
+            by_node[self._timeline.before_output],
+            drift,
+            account.discarded,
+            np.array(self.bonds, int),
+            partial,
+            lambda: self.edm,
+        )
+        return Pass(run, account.seconds, 30.0 * self._peak, account.capped, between)
+
+    def snapshot(self) -> Snapshot:
+        return self._chain.to_arrays() | {
+            "counts": np.array([self.position, self._absorbed, self._peak]),
+            "bonds": np.array(self.bonds, int),
+            "profile": self._profile,
+            "account": self._truncation.to_array(),
+            **{f"readings{position}": values for position, values in self._readings.items()},
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._chain = Chain.from_arrays(snapshot, len(self._legs), self._backend)
+        self.position, self._absorbed, self._peak = snapshot["counts"].tolist()
+        self.bonds, self._profile = snapshot["bonds"].tolist(), snapshot["profile"]
+        self._truncation.restore(snapshot["account"])
+        self._readings = {int(k[8:]): v for k, v in snapshot.items() if k.startswith("readings")}
+        if self._absorbed:
+            self._legs[0] = replace(self._legs[0], weights=np.ones(self._chain.sites[0].shape[1]))
+            weights = self._weights(self._absorbed)
+            self._legs = [replace(leg, weights=own) for leg, own in zip(self._legs, weights)]
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "finite baths": f"{self.position} of {self.length}",
+            "largest bond": str(max(self._chain.bonds)),
+        }

@@ -1,0 +1,185 @@
+"""Correlation tensors of finite baths, as chains over the sites of a run.
+
+One sub-bath's chain has its own density matrix on the bond:
+
+    Omega -- B -- B -- ... -- trace
+             |    |
+
+A cluster is taken in from its leaves. Each link gets sites of its own, on which the parent's arms
+meet the child's. The system's arms stay open, and where two sub-baths share them they are merged by
+the picking tensor.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..baths.base import Cluster, SubBath
+from ..checks import Array
+from . import liouville
+from .arms import Arms, TermArms
+from .compression import Chain, Truncation, compress
+from .picking import join_arms, passing, spread_scale
+from .timeline import Site, Timeline
+from .trees import Key, Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The positions of an EDM: the initial terms, the sites, and the state."""
+
+    timeline: Timeline
+    sites: Sequence[Site]
+    terms: int
+
+    def arms(self, position: int) -> Arms:
+        if 0 < position <= len(self.sites):
+            return self.sites[position - 1].arms
+        return TermArms(self.timeline.problem.dimension**2 if position else self.terms)
+
+    def __len__(self) -> int:
+        return len(self.sites) + 2
+
+
+Sparse = dict[Key, Array]
+"""A bath's chain by position, without the sites that it does not touch."""
+
+
+class Correlations:
+    """Builds chains whose arms carry the inverse of `weights`, one vector for each position."""
+
+    def __init__(self, frame: Frame, weights: Sequence[Array], truncation: Truncation) -> None:
+        self.frame, self.weights, self.truncation = frame, weights, truncation
+
+    def of_cluster(self, cluster: Cluster, omegas: Sequence[Array] | None) -> Sparse:
+        """`omegas` holds each sub-bath's (terms, d, d) operators, for a correlated start."""
+        tree = Tree(cluster, self.frame.sites, self.frame.timeline, omegas is None)
+        done: dict[int, Sparse] = {}
+        for node in tree.inward:
+            chain = self.of_node(tree, node, None if omegas is None else omegas[node])
+            for k, child in enumerate(tree.children[node]):
+                chain = self.join(chain, done.pop(child), canonical=k > 0)
+            done[node] = chain
+        return done[tree.root]
+
+    def of_node(self, tree: Tree, node: int, omega: Array | None) -> Sparse:
+        """One sub-bath alone, with open arms towards the system and along its links."""
+        bath = tree.cluster.sites[node]
+        chain = tree.start(node) if omega is None else {(0, 0): liouville.vector(omega)[None]}
+        chain |= tree.gates(node)
+        action = SubBathAction(bath, self.frame.timeline)
+        weighted: dict[tuple[int, int], Array] = {}
+        for position, site in enumerate(self.frame.sites, 1):
+            if (tensor := action(site)) is not None:
+                weights = self.weights[position]
+                if (key := (id(tensor), id(weights))) not in weighted:
+                    weighted[key] = tensor / weights[:, None]
+                chain[position, 0] = weighted[key]
+        chain = dict(sorted(chain.items()))
+        last = next(reversed(chain))
+        chain[last] = chain[last] @ liouville.trace(bath.dimension)[:, None]
+        return chain
+
+    def join(self, first: Sparse, second: Sparse, canonical: bool) -> Sparse:
+        """The product of two chains, summed over the link that they share.
+
+        `first` is `canonical` if it came from here.
+        """
+        keys = sorted(first.keys() | second.keys())
+        base, layer = _padded(first, keys), []
+        for key, own, site in zip(keys, base, _padded(second, keys)):
+            if key not in second:
+                layer.append(passing(len(site), own.shape[1]))
+            elif key[1] and key in first:
+                layer.append(site[:, :, None])
+            else:
+                arms = self.frame.arms(key[0])
+                layer.append(join_arms(site, arms, self.weights[key[0]], own.shape[1]))
+        chain = Chain(base)
+        if not canonical:
+            chain = compress(chain, None, Truncation(1e-13, blocks=True), canonical=False)
+        chain = compress(chain, layer, self.truncation)
+        return _squeezed(dict(zip(keys, spread_scale(chain))))
+
+    def sites(self, chain: Sparse) -> list[Array]:
+        """A finished chain at every position, without its weights."""
+        sites = _padded(_squeezed(chain), [(position, 0) for position in range(len(self.frame))])
+        return mapped(
+            lambda site, weights: site * weights[:, None] if site.shape[1] > 1 else site,
+            sites,
+            self.weights,
+        )
+
+
+def mapped(function: Callable[..., Array], *columns: Sequence[object]) -> list[Array]:
+    """`map` that makes one result for arguments that recur, as most sites of a run do."""
+    known: dict[tuple[int, ...], Array] = {}
+    results = []
+    for arguments in zip(*columns):
+        if (key := tuple(map(id, arguments))) not in known:
+            known[key] = function(*arguments)
+        results.append(known[key])
+    return results
+
+
+def _padded(chain: Sparse, keys: Sequence[Key]) -> list[Array]:
+    sites, idle = [], np.ones((1, 1, 1))
+    for key in keys:
+        if key in chain and len(idle) != chain[key].shape[2]:
+            idle = np.eye(chain[key].shape[2])[:, None]
+        sites.append(chain.get(key, idle))
+    return sites
+
+
+def _squeezed(chain: Sparse) -> Sparse:
+    """Multiply each link's site that has no arm left into a neighbour."""
+    kept: Sparse = {}
+    waiting = None
+    for key, site in chain.items():
+        site = site if waiting is None else np.tensordot(waiting, site, 1)
+        waiting = site[:, 0] if key[1] and site.shape[1] == 1 else None
+        if waiting is None:
+            kept[key] = site
+    if waiting is None:
+        return kept
+    if not kept:
+        return {(0, 0): waiting[:, None]}
+    last = next(reversed(kept))
+    return kept | {last: kept[last] @ waiting}
+
+
+class SubBathAction:
+    """B_phi of one sub-bath at each site, as (earlier, arm, later), or `None` where it is idle.
+
+    Its own evolution joins the innermost channel that it touches, so that a sub-bath with one
+    coupling is not split at all.
+    """
+
+    def __init__(self, bath: SubBath, timeline: Timeline) -> None:
+        partners = timeline.channels.partners(bath.couplings)
+        self._action = {c: (liouville.plus(b), liouville.minus(b)) for c, b in partners.items()}
+        self._free = liouville.lindbladian(bath.hamiltonian, bath.jumps)
+        self._scheme = timeline.scheme
+        order = [c for family in timeline.channels.families for c in family if c in partners]
+        self._inner = order[-1] if order else None
+        self._known: dict[tuple[int | None, str], Array] = {}
+
+    def __call__(self, site: Site) -> Array | None:
+        if self._action.keys().isdisjoint(site.arms.channels):
+            return None
+        key = (site.slot, f"{np.ptp(site.window):.11e}")
+        if key not in self._known:
+            self._known[key] = liouville.chop(self._tensor(site)).transpose(2, 0, 1)
+        return self._known[key]
+
+    def _tensor(self, site: Site) -> Array:
+        if self._scheme.order is None or not self._scheme.split:
+            free = self._free if self._inner in site.arms.channels else None
+            return site.arms.bath_side(self._action, free, site.length)
+        tensor = site.arms.bath_side(self._action, None, site.length)
+        half = expm(np.ptp(site.window) / 2 * self._free)
+        if site.slot == 0:
+            tensor = tensor @ half
+        return half @ tensor if site.slot == len(self._scheme.slots) - 1 else tensor

@@ -1,0 +1,156 @@
+"""The split driver that quimb's compression routines call at each bond.
+
+It adds to a truncated SVD: a record of what was dropped, the paper's rule, cuts that keep
+degenerate values together, and factorising apart the blocks that a symmetry leaves.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.linalg
+from autoray import do, get_namespace
+from quimb.tensor.decomp import register_split_driver
+
+from ..checks import Array
+from .backend import Tensor, to_numpy
+
+DRIVER = "oqs_quimb"
+
+GRAM_FLOOR = 2e-7
+"""The least relative singular value that the eigenvalues of X X^+ resolve well enough."""
+
+NOISE = 1e-14
+
+
+@dataclass
+class Sweep:
+    """The rule of one sweep, and what came of it.
+
+    Attributes:
+        cutoff: Singular values at or below this multiple of the reference one are dropped.
+        reference: Its place, from 0: the largest, or d^2 in the paper's rule.
+        blocks: Whether to look for blocks of exact zeros.
+        guard: Told at each bond how many numbers the sweep holds; may raise to stop it.
+        values: The normalised values kept at each bond, in the order of the sweep.
+        capped: The largest relative value that `max_bond` dropped and `cutoff` would have kept.
+        log_scale: The logarithm of the factor taken out, so that long chains do not overflow.
+        sectors: The number of blocks at each bond.
+        work: A count of floating-point operations.
+    """
+
+    cutoff: float
+    max_bond: int | None = None
+    reference: int = 0
+    blocks: bool = False
+    guard: Callable[[float], None] | None = None
+    held: float = 0.0
+    values: list[Array] = field(default_factory=list)
+    discarded: float = 0.0
+    capped: float = 0.0
+    log_scale: float = 0.0
+    sectors: list[int] = field(default_factory=list)
+    work: float = 0.0
+
+    def keep(self, values: Array) -> int:
+        """How many of the falling values to keep."""
+        level = self.cutoff * values[self.reference] if len(values) > self.reference else 0.0
+        count = max(1, int(np.count_nonzero(values > max(level, NOISE * values[0]))))
+        if self.max_bond is not None and count > self.max_bond:
+            count = self.max_bond
+            while count > 0.9 * self.max_bond + 1 and values[count] > values[count - 1] * (
+                1 - 1e-6
+            ):
+                count -= 1
+            self.capped = max(self.capped, values[count] / values[0])
+        return count
+
+
+@register_split_driver(DRIVER)
+def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tensor]:
+    """matrix = left @ right, up to the sweep's scale, with orthonormal rows in `right`."""
+    if sweep.guard:
+        sweep.guard(sweep.held + 8.0 * matrix.shape[0] * matrix.shape[1])
+    blocks = _blocks(matrix) if sweep.blocks else []
+    gram = sweep.cutoff >= GRAM_FLOOR and not sweep.reference
+    parts = [matrix[rows][:, columns] for rows, columns in blocks] or [matrix]
+    factors = [_Factors(part, gram) for part in parts]
+    values = np.concatenate([factor.values for factor in factors])
+    order = np.argsort(-values, kind="stable")
+    count = sweep.keep(values[order])
+    norm = float(np.linalg.norm(values)) or 1.0
+    sweep.values.append(values[order[:count]] / norm)
+    sweep.discarded += float(np.sum((values[order[count:]] / norm) ** 2))
+    sweep.log_scale += np.log(norm)
+    sweep.held += 2.5 * count * matrix.shape[1]
+    sweep.sectors.append(len(parts))
+    sweep.work += sum(factor.work for factor in factors) + 6.0 * count * np.prod(matrix.shape)
+    if not blocks:
+        left, right = factors[0].leading(count)
+        return left / norm, None, right
+    owner = np.repeat(np.arange(len(parts)), [len(factor.values) for factor in factors])
+    left = do("zeros", (matrix.shape[0], count), like=matrix)
+    right = do("zeros", (count, matrix.shape[1]), like=matrix)
+    start = 0
+    for (rows, columns), factor, kept in zip(blocks, factors, np.bincount(owner[order[:count]])):
+        if kept:
+            part = slice(start, start + kept)
+            left[rows, part], right[part, columns] = factor.leading(kept)
+            start += kept
+    return left / norm, None, right
+
+
+class _Factors:
+    """Singular values first, and vectors only for those that are kept."""
+
+    def __init__(self, matrix: Tensor, gram: bool) -> None:
+        self.matrix, self.xp = matrix, get_namespace(matrix)
+        short, long = sorted(matrix.shape)
+        self.gram, self.wide = gram and short > 8, matrix.shape[0] < matrix.shape[1]
+        self.work = short**2 * (2 * long + 14 * short if self.gram else 12 * long + 25 * short)
+        if self.gram:
+            adjoint = matrix.conj().T
+            squares, vectors = self.xp.linalg.eigh(
+                matrix @ adjoint if self.wide else adjoint @ matrix
+            )
+            self.vectors, self.exact = vectors, abs(squares) ** 0.5
+            self.values = np.sqrt(np.maximum(to_numpy(squares)[::-1], 0))
+        else:
+            self.u, self.exact, self.v = _svd(matrix)
+            self.values = to_numpy(self.exact)
+
+    def leading(self, count: int) -> tuple[Tensor, Tensor]:
+        if not self.gram:
+            return self.u[:, :count] * self.exact[:count], self.v[:count]
+        last = self.vectors.shape[1] - 1
+        chosen = list(range(last, last - count, -1))
+        vectors, values = self.vectors[:, chosen], self.exact[chosen] + 1e-300
+        if self.wide:
+            return vectors * values, (vectors / values).conj().T @ self.matrix
+        return self.matrix @ vectors, vectors.conj().T
+
+
+def _svd(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    if not isinstance(matrix, np.ndarray):
+        return get_namespace(matrix).linalg.svd(matrix, full_matrices=False)
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def _blocks(matrix: Tensor) -> list[tuple[Array, Array]]:
+    """The rows and columns of each block, or nothing if the matrix is one block."""
+    filled = to_numpy(matrix != 0)
+    waiting, blocks = filled.any(1), []
+    while waiting.any():
+        rows = np.zeros_like(waiting)
+        rows[waiting.argmax()] = True
+        columns, fresh = np.zeros(filled.shape[1], bool), rows
+        while (new := filled[fresh].any(0) & ~columns).any():
+            columns |= new
+            fresh = (filled & new).any(1) & ~rows
+            rows = rows | fresh
+        blocks.append((np.flatnonzero(rows), np.flatnonzero(columns)))
+        waiting &= ~rows
+    return [] if len(blocks) == 1 and rows.all() and columns.all() else blocks
