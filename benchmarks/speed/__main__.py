@@ -27,7 +27,7 @@ PEER_SECONDS, OTHER_SECONDS = 200.0, 2400.0
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     solvers = ", ".join(sorted({job.solver for job in plan()}))
-    names = {"nargs": "+", "default": ["*"], "metavar": "NAME"}
+    names: dict = {"nargs": "+", "default": ["*"], "metavar": "NAME"}
     add = parser.add_argument
     add("--cases", **names, help=f"names or patterns such as 'gaudin-*': {', '.join(CASES)}")
     add("--solvers", **names, help=f"names or patterns: {solvers}; or the groups product, sketch")

@@ -8,7 +8,8 @@ from .problems import PROBLEMS, REFERENCE, Curve, Gaudin, Problem, SpinBoson
 
 def _table(name: str, columns: list[str]) -> Curve:
     table = np.genfromtxt(REFERENCE / name, delimiter=",", names=True)
-    return table[table.dtype.names[0]], np.column_stack([table[column] for column in columns])
+    times = np.array([row[0] for row in table])
+    return times, np.column_stack([table[column] for column in columns])
 
 
 def _many_spins(problem: Gaudin) -> Curve:

@@ -23,7 +23,7 @@ def interpreter(adapter: str) -> Path:
     if not (python.exists() and installed.exists() and installed.read_text().split() == wanted):
         print(f"Installing {' '.join(wanted)} in {folder.name}", file=sys.stderr)
         venv.create(folder, with_pip=True, symlinks=True)
-        command = [python, "-m", "pip", "install", "--quiet", *wanted]
+        command: list = [python, "-m", "pip", "install", "--quiet", *wanted]
         subprocess.run(command, check=True, capture_output=True, text=True)
         installed.write_text("\n".join(wanted))
     return python

@@ -46,7 +46,7 @@ def _run(command: list, seconds: float, **variables: str) -> str:
 
 
 def _solve(job: Job, seconds: float, gigabytes: float, sketches: Path | None) -> dict:
-    order = {"adapter": job.adapter, "case": job.case, "settings": job.settings}
+    order: dict = {"adapter": job.adapter, "case": job.case, "settings": job.settings}
     order["memory_bytes"] = int(gigabytes * 1e9)
     variables = {"PYTHONPATH": str(sketches)} if job.adapter == "sketch" else {}
     command = [interpreter(job.adapter), "-m", f"{__package__}.worker", json.dumps(order)]

@@ -49,10 +49,10 @@ def plot(results: list[dict], path: Path) -> None:
         return
     columns, rows = min(3, len(cases)), math.ceil(len(cases) / 3)
     figure = Figure(figsize=(3.8 * columns + 1.6, 3.2 * rows), layout="constrained")
-    legend = {}
+    legend: dict = {}
     for index, case in enumerate(cases, 1):
         axes = figure.add_subplot(rows, columns, index)
         _panel(axes, case, [result for result in drawn if result["case"] == case])
         legend |= {line.get_label(): line for line in axes.lines}
-    figure.legend(legend.values(), legend.keys(), loc="outside right upper", frameon=False)
+    figure.legend(handles=list(legend.values()), loc="outside right upper", frameon=False)
     figure.savefig(path, dpi=130)

@@ -11,7 +11,8 @@ Each run had its own process and one thread. Times leave out the import and a ti
 (warm-up), and are the best of three below two seconds. Memory is the peak resident size of the
 process. The error is the largest in <S_z>, or in any FMO population, at the solver's own times.
 The long runs (t <= 150) have a reference up to t = 15 only. That of the 490 spins is interpolated
-in 1/N between 49 spins and infinitely many."""
+in 1/N between 49 spins and infinitely many. The settings of the peers were tuned against the
+reference curves, and their runs make no estimate of their error."""
 
 
 def _table(header: list[str], rows: Iterable[Iterable[str]]) -> str:

@@ -26,20 +26,20 @@ def tolerance(case: str) -> float:
     return TOLERANCES.get(case, TOLERANCE)
 
 
-def best(results: list[dict], key: Key, error: float = TOLERANCE) -> dict | None:
-    """The fastest run within `error`; failing that, the most accurate; failing that, any."""
+def best(results: list[dict], key: Key, error: float = TOLERANCE) -> dict:
+    """The fastest run within `error`; else the most accurate; else a failed one; else {}."""
     runs = [result for result in results if (result["case"], result["solver"]) == key]
     finished = [run for run in runs if "failure" not in run]
     if reached := [run for run in finished if run.get("error", 0) <= error]:
         return min(reached, key=lambda run: run["seconds"])
-    return min(finished, key=lambda run: run["error"], default=runs[-1] if runs else None)
+    return min(finished, key=lambda run: run["error"], default=runs[-1] if runs else {})
 
 
 def _status(met: bool) -> str:
     return "met" if met else "missed"
 
 
-def _unmeasured(work: str, target: str, ours: dict | None, *others: dict | None) -> Verdict | None:
+def _unmeasured(work: str, target: str, ours: dict, *others: dict) -> Verdict | None:
     """The verdict where a run that the target needs is absent or failed."""
     if ours and "failure" in ours:
         return Verdict(work, target, ours["failure"], "missed")

@@ -1,5 +1,7 @@
 """QuTiP's hierarchical equations of motion."""
 
+from typing import Any
+
 import numpy as np
 import qutip
 from qutip.solver.heom import HEOMSolver
@@ -10,8 +12,10 @@ WARM_UP = {"depth": 2, "terms": 2}
 INTEGRATOR = {"method": "tsit5", "rtol": 1e-3, "atol": 1e-5, "nsteps": 10**5, "progress_bar": False}
 
 
-def run(problem: SpinBoson | Fmo, **settings: object) -> Curve:
-    return (_fmo if isinstance(problem, Fmo) else _spin_boson)(problem, **settings)
+def run(problem: SpinBoson | Fmo, **settings: Any) -> Curve:
+    if isinstance(problem, Fmo):
+        return _fmo(problem, **settings)
+    return _spin_boson(problem, **settings)
 
 
 def _sparse(matrix: np.ndarray) -> qutip.Qobj:

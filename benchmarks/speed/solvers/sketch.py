@@ -12,7 +12,8 @@ WARM_UP = {"modes": 3, "threshold": 1e-3}
 
 
 def run(problem: SpinBoson | Gaudin, method: str, **settings: float) -> Curve:
-    return {"fold": _fold, "march": _march, "stack": _stack}[method](problem, **settings)
+    methods: dict = {"fold": _fold, "march": _march, "stack": _stack}
+    return methods[method](problem, **settings)
 
 
 def _fold(problem: SpinBoson, modes: int, threshold: float) -> Curve:
