@@ -1,0 +1,8 @@
+"""`python -m oqs_quimb` is `oqs-quimb`."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

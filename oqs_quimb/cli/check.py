@@ -1,0 +1,63 @@
+"""`oqs-quimb check`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import console
+
+if TYPE_CHECKING:
+    from ..runs.questions import Model
+
+
+def register(commands: Any) -> argparse.ArgumentParser:
+    text = "validate a run file and estimate its cost, without running it"
+    parser = commands.add_parser("check", help=text, description=text.capitalize() + ".")
+    parser.add_argument("file", metavar="FILE.toml", type=Path)
+    return parser
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..runs.runfile import RunFile, naming
+    from ..runs.sweeps import driver
+
+    file = RunFile.read(arguments.file)
+    plan, model = driver.from_file(file) if file.spec.sweep else (None, file.model())
+    with naming(file.path):
+        costs = _costs(model, plan.count if plan else 1)
+    if plan:
+        axes = " x ".join(f"{len(axis.values)} {axis.name}" for axis in plan.axes)
+        costs = {"sweep": f"{plan.count} points: {axes}", **costs}
+        _check_ends(file, plan)
+    print(console.printable(f"{file.path} is valid."))
+    console.table(model._summary() | costs)
+    return 0
+
+
+def _costs(model: "Model", points: int) -> dict[str, str]:
+    """Of each method that applies, cheapest first. A sweep's is that of one point, multiplied."""
+    rows = {}
+    for method, quote in model.forecast():
+        total = f"; {_duration(quote.remaining * points)} for the sweep" * (points > 1)
+        memory = f"{max(quote.memory / 1e6, 1):,.0f} MB for the first run"
+        cost = f"about {_duration(quote.remaining)} on one core, {memory}{total}"
+        rows[f"cost with {type(method).__name__}"] = cost
+    return rows
+
+
+def _check_ends(file: Any, plan: Any) -> None:
+    """A value at the end of an axis is the likeliest to be out of range."""
+    first = {axis.name: axis.values[0] for axis in plan.axes}
+    for point in [first, *(first | {axis.name: axis.values[-1]} for axis in plan.axes)]:
+        try:
+            file.model(point)
+        except ValueError as error:
+            where = ", ".join(f"{name} = {value}" for name, value in point.items())
+            raise ValueError(f"{error} (at {where})") from None
+
+
+def _duration(seconds: float) -> str:
+    for size, name in ((86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {name}"
+    return f"{max(seconds, 1):.0f} s"

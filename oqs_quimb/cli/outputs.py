@@ -1,0 +1,111 @@
+"""The table, the figure and the summary, which `run` and `show` share."""
+
+import argparse
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from . import console
+
+STDOUT = "-"
+SHOWN = 12
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--csv", metavar="TABLE.csv", help="write the observables as a table; - is standard output"
+    )
+    parser.add_argument("--plot", metavar="FIGURE.png", help="save a figure: .png, .pdf or .svg")
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def check_distinct(written: Iterable[Any], read: Iterable[Path]) -> None:
+    """Not even --overwrite lets one file replace an input, or another output."""
+    taken = {os.path.realpath(path): "is an input" for path in read}
+    for path in written:
+        if path is not None and path != STDOUT:
+            if (real := os.path.realpath(path)) in taken:
+                raise ValueError(f"cannot write {path}: it {taken[real]} of this command")
+            taken[real] = "is already another output"
+
+
+def check(arguments: argparse.Namespace) -> None:
+    from ..runs import figures, files
+
+    if arguments.plot is not None:
+        figures.file_format(arguments.plot)
+        files.check_writable(arguments.plot, arguments.overwrite, "--overwrite")
+    if arguments.csv not in (None, STDOUT):
+        files.check_writable(arguments.csv, arguments.overwrite, "--overwrite")
+
+
+def write(answer: Any, inputs: Mapping[str, Any], arguments: argparse.Namespace) -> None:
+    """`answer` is a `Result` or a dataset. The table has standard output to itself."""
+    from ..runs import figures
+
+    dataset = _dataset(answer)
+    if arguments.csv is not None:
+        _write_table(dataset, arguments.csv, arguments.overwrite)
+    rows = {"title": str(inputs["title"])} if "title" in inputs else {}
+    rows |= _overview(dataset) if dataset is answer else answer._summary()
+    if unit := inputs.get("time_unit"):
+        rows["unit of time"] = str(unit)
+    console.table(rows | _last_values(dataset), sys.stderr if arguments.csv == STDOUT else None)
+    if arguments.plot is not None:
+        figures.save_figure(answer, arguments.plot, arguments.overwrite)
+
+
+def _dataset(answer: Any) -> Any:
+    from ..runs import datasets
+
+    if not hasattr(answer, "inputs"):
+        return answer
+    observables = datasets.observables_or_populations(answer)
+    return datasets.with_expectations(answer.to_xarray(), observables)
+
+
+def _write_table(dataset: Any, path: str, overwrite: bool) -> None:
+    from ..runs import export, files
+
+    if path == STDOUT:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        export.write_csv(dataset, sys.stdout)
+        return
+    with files.atomic(path, overwrite) as file:
+        stream = io.TextIOWrapper(file, "utf-8", newline="")
+        export.write_csv(dataset, stream)
+        stream.detach()
+
+
+def _overview(dataset: Any) -> dict[str, str]:
+    from ..runs import export
+
+    rows = {"question": dataset.attrs["question"]}
+    for name in export.swept(dataset):
+        values, unit = dataset[name].values, dataset[name].attrs.get("units", "")
+        rows[f"sweep of {name}"] = f"{len(values)} from {values[0]} to {values[-1]} {unit}".rstrip()
+    if axis := export.abscissa(dataset):
+        values = axis[1]
+        span = f"{float(values.min()):g} to {float(values.max()):g} {values.attrs.get('units', '')}"
+        rows[str(values.dims[-1])] = f"{values.shape[-1]} from {span}".rstrip()
+    if "finished" in dataset:
+        rows["finished"] = f"{int(dataset['finished'].sum())} of {dataset['finished'].size} points"
+    if "error" in dataset:
+        rows["largest error"] = f"{float(dataset['error'].max()):.1e}"
+    notes = json.loads(dataset.attrs.get("warnings", "[]"))
+    return rows | ({"warning": " ".join(notes)} if notes else {})
+
+
+def _last_values(dataset: Any) -> dict[str, str]:
+    from ..runs import export
+
+    if export.swept(dataset) or "expectation" not in dataset:
+        return {}
+    when = f" at t = {float(dataset['time'][-1]):g}" if "time" in dataset.dims else ""
+    curves = export.curves(dataset)[:SHOWN]
+    return {f"<{name}>{when}": f"{values.flat[-1]:.6g}" for name, values in curves}

@@ -1,0 +1,142 @@
+"""`oqs-quimb run`."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import console, outputs
+
+if TYPE_CHECKING:
+    from ..runs.questions import Model
+    from ..runs.runfile import RunFile
+
+SWEEP_OPTIONS = ("workers", "threads", "scheduler")
+DYNAMICS_OPTIONS = ("edm", "checkpoint", "checkpoint_every")
+
+
+def register(commands: Any) -> argparse.ArgumentParser:
+    text = "solve the model in a run file, or every point of its sweep"
+    parser = commands.add_parser("run", help=text, description=text.capitalize() + ".")
+    parser.add_argument("file", metavar="FILE.toml", type=Path)
+    parser.add_argument("-o", "--output", metavar="RESULT.h5", type=Path, help="save the result")
+    outputs.add_options(parser)
+    parser.add_argument("--edm", action="store_true", default=None, help="save the EDM with it")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
+    group = parser.add_argument_group("checkpoints")
+    group.add_argument("--resume", action="store_true", help="continue an interrupted run")
+    group.add_argument(
+        "--checkpoint", metavar="PATH", type=Path, help="default: the first output + .checkpoint"
+    )
+    group.add_argument("--checkpoint-every", metavar="SECONDS", type=float, help="default: 30")
+    group = parser.add_argument_group("sweeps")
+    group.add_argument("--workers", metavar="N", type=int, help="default: one for each core")
+    group.add_argument("--threads", metavar="N", type=int, help="BLAS threads of each; default: 1")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
+    return parser
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..runs.runfile import RunFile
+
+    file = RunFile.read(arguments.file)
+    if file.spec.sweep:
+        _refuse(arguments, DYNAMICS_OPTIONS, "a sweep, which keeps each finished point")
+        return _sweep(file, arguments)
+    _refuse(arguments, SWEEP_OPTIONS, "a run file without a [sweep] table")
+    if (question := file.spec.question.kind) != "dynamics":
+        _refuse(arguments, DYNAMICS_OPTIONS, f"the question {question!r}")
+    if arguments.edm and arguments.output is None:
+        raise ValueError("--edm needs --output, the file to save it in")
+    _check_distinct(file, arguments)
+    model, digest = file.model(), file.digest()
+    if not (arguments.resume and _complete(digest, arguments)):
+        _single(model, digest, arguments)
+    return 0
+
+
+def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], what: str) -> None:
+    for name in names:
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}")
+
+
+def _check_distinct(file: "RunFile", arguments: argparse.Namespace) -> None:
+    if str(arguments.output) == outputs.STDOUT:
+        raise ValueError("--output needs a file. For a table on standard output, use --csv -")
+    written = (arguments.output, arguments.csv, arguments.plot, arguments.checkpoint)
+    outputs.check_distinct(written, [file.path, *file.data_files()])
+
+
+def _single(model: "Model", digest: str, arguments: argparse.Namespace) -> None:
+    from dataclasses import replace
+
+    from ..runs import files, storage
+    from ..runs.runfile import naming
+    from .resuming import checkpointing
+
+    if arguments.output is not None:
+        files.check_writable(arguments.output, arguments.overwrite, "--overwrite")
+    outputs.check(arguments)
+    model = replace(model, record={**model.record, "digest": digest})
+    with checkpointing(arguments, model.question == "dynamics") as (checkpoint, stoppable):
+        with stoppable, naming(arguments.file):
+            progress = False if arguments.quiet else None
+            answer: Any = model.run(progress=progress, checkpoint=checkpoint)
+        if arguments.output is not None and model.question == "dynamics":
+            answer.save(arguments.output, overwrite=arguments.overwrite, edm=bool(arguments.edm))
+        elif arguments.output is not None:
+            groups = {"inputs": model.inputs()}
+            storage.save_dataset(answer, arguments.output, groups, overwrite=arguments.overwrite)
+        outputs.write(answer, model.record, arguments)
+
+
+def _complete(digest: str, arguments: argparse.Namespace) -> bool:
+    """Finish a run that was stopped after it had saved its result."""
+    from ..runs import storage
+    from ..runs.checkpoint import Checkpoint
+    from .resuming import checkpoint_path
+
+    try:
+        inputs = storage.load_inputs(arguments.output) if arguments.output else {}
+    except (OSError, ValueError):
+        return False
+    if inputs.get("digest") != digest or arguments.overwrite:
+        return False
+    console.note(f"{arguments.output} already holds the result")
+    remaining = argparse.Namespace(**vars(arguments))
+    for name in ("csv", "plot"):
+        if (path := getattr(arguments, name)) not in (None, outputs.STDOUT) and os.path.exists(
+            path
+        ):
+            console.note(f"{path} exists, and is left as it is")
+            setattr(remaining, name, None)
+    outputs.check(remaining)
+    outputs.write(storage.load(arguments.output), inputs, remaining)
+    Checkpoint(checkpoint_path(arguments)).remove()
+    return True
+
+
+def _sweep(file: "RunFile", arguments: argparse.Namespace) -> int:
+    from ..runs.sweeps import driver
+
+    arguments.output = output = arguments.output or Path(file.path.stem + ".h5")
+    _check_distinct(file, arguments)
+    plan = driver.from_file(file)[0]
+    driver.check_output(plan, output, arguments.overwrite, "--overwrite")
+    outputs.check(arguments)
+    threads = 1 if arguments.threads is None else arguments.threads
+    try:
+        dataset = driver.execute(
+            plan, output, arguments.scheduler, arguments.workers, threads, not arguments.quiet
+        )
+    except KeyboardInterrupt as stop:
+        stop.add_note("The finished points are kept: run the same command to continue.")
+        raise
+    with dataset:
+        console.note(f"the sweep is in {output}")
+        for _, message in driver.complaints(dataset):
+            console.note(f"warning: {message}")
+        if dataset["finished"].any():
+            outputs.write(dataset, plan.inputs, arguments)
+        return 0 if dataset["finished"].all() else 1

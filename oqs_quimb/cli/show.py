@@ -1,0 +1,52 @@
+"""`oqs-quimb show`."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from . import console, outputs
+
+
+def register(commands: Any) -> argparse.ArgumentParser:
+    text = "summarise a saved result, and plot or tabulate it"
+    parser = commands.add_parser("show", help=text, description=text.capitalize() + ".")
+    parser.add_argument("file", metavar="RESULT.h5", type=Path)
+    outputs.add_options(parser)
+    parser.add_argument("--input", action="store_true", help="print only the stored run file")
+    return parser
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..runs import storage
+    from ..runs.sweeps.driver import complaints
+
+    inputs = storage.load_inputs(arguments.file)
+    if arguments.input:
+        return _print_input(inputs, arguments)
+    outputs.check_distinct([arguments.csv, arguments.plot], [arguments.file])
+    outputs.check(arguments)
+    with storage.open_dataset(arguments.file) as dataset:
+        swept = "sweep" in dataset.attrs
+        outputs.write(dataset if swept else storage.load(arguments.file), inputs, arguments)
+        for _, message in complaints(dataset) if swept else []:
+            console.note(f"warning: {message}")
+        versions = json.loads(dataset.attrs["versions"])
+    made = ", ".join(f"{name} {versions[name]}" for name in ("oqs_quimb", "quimb", "numpy"))
+    stream = sys.stderr if arguments.csv == outputs.STDOUT else sys.stdout
+    print(console.printable(f"Made with {made}."), file=stream)
+    return 0
+
+
+def _print_input(inputs: dict[str, Any], arguments: argparse.Namespace) -> int:
+    if arguments.csv or arguments.plot:
+        raise ValueError("--input prints the run file alone: leave out --csv and --plot")
+    if "run_file" not in inputs:
+        raise ValueError(f"{arguments.file} was saved from Python, and holds no run file")
+    if sys.stdout.isatty():
+        print(console.printable(inputs["run_file"].expandtabs()), end="")
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(inputs["run_file"].encode())
+    return 0

@@ -1,0 +1,1 @@
+"""Scripted runs: run files, tables, units, stored results, checkpoints and sweeps."""

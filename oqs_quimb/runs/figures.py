@@ -1,0 +1,96 @@
+"""The figure of a stored or fresh answer."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import export, files
+from .text import FilePath
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from ..solver.result import Result
+
+FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
+PANELS = 12
+CURVES = 50
+LEGEND = 10
+
+
+def file_format(path: FilePath) -> str:
+    if (suffix := Path(path).suffix[1:].lower()) not in FORMATS:
+        raise ValueError(f"cannot write the figure {path}: its name must end in .png, .pdf or .svg")
+    return suffix
+
+
+def save_figure(answer: "Result | xr.Dataset", path: FilePath, overwrite: bool) -> None:
+    import xarray as xr
+
+    figure = _curves(answer) if isinstance(answer, xr.Dataset) else _dynamics(answer)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format(path), dpi=150)
+    files.write(path, buffer.getbuffer(), overwrite)
+
+
+def _label(name: str, unit: Any) -> str:
+    return f"{name} / {unit}" if unit else name
+
+
+def _dynamics(result: "Result") -> "Figure":
+    from ..draw.plots import plot_result
+    from .datasets import observables_or_populations
+
+    label = _label("t", result.inputs.get("time_unit"))
+    return plot_result(result, observables_or_populations(result), time_label=label)
+
+
+def _curves(dataset: "xr.Dataset") -> "Figure":
+    """One panel for each curve, and in it one line for each of up to `CURVES` points."""
+    from matplotlib import colormaps
+    from matplotlib.figure import Figure
+
+    names = export.swept(dataset)
+    lines = _lines(dataset, names)
+    titles = [name for name, _ in lines[0][2]][:PANELS]
+    if not titles:
+        raise ValueError("there is nothing to plot: the result has no observables")
+    figure = Figure(figsize=(7, 1.2 + 2.2 * len(titles)), layout="constrained")
+    panels = figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0]
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(lines)))
+    for (_, (label, x), curves), colour in zip(lines, colours):
+        for panel, (name, values) in zip(panels, curves):
+            panel.plot(x, np.atleast_1d(values), color=colour, marker="o" if len(x) < 20 else "")
+            panel.set_ylabel(name, parse_math=False)
+        panels[-1].set_xlabel(label, parse_math=False)
+    for panel in panels:
+        for text in panel.get_xticklabels():
+            text.set_parse_math(False)
+    if lines[0][0]:
+        shown = np.unique(np.linspace(0, len(lines) - 1, LEGEND).round().astype(int))
+        handles = [panels[0].lines[k] for k in shown]
+        legend = figure.legend(handles, ["."] * len(shown), loc="outside right upper")
+        for text, k in zip(legend.get_texts(), shown):
+            text.set(text=lines[k][0], parse_math=False)
+    return figure
+
+
+def _lines(dataset: "xr.Dataset", names: list[str]) -> list[tuple[str, tuple[str, Any], Any]]:
+    """(legend, (label, x), curves). Swept steady states are drawn against the last parameter."""
+    along = None if export.abscissa(dataset) or not names else names[-1]
+    others = [name for name in names if name != along]
+    shape = [dataset.sizes[name] for name in others]
+    count, lines = int(np.prod(shape)), []
+    for flat in np.unique(np.linspace(0, count - 1, min(count, CURVES)).round().astype(int)):
+        point = dataset.isel(dict(zip(others, np.unravel_index(flat, shape))) if others else {})
+        legend = ", ".join(
+            f"{name} = {point[name].item()} {point[name].attrs.get('units', '')}".rstrip()
+            for name in others
+        )
+        label, x = (along, point[along]) if along else export.abscissa(point) or ("", None)
+        axis = (_label(label, x.attrs.get("units")), x.values) if x is not None else ("", [0])
+        lines.append((legend, axis, export.curves(point)))
+    return lines

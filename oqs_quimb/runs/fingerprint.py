@@ -1,0 +1,118 @@
+"""Numbers that tell one problem from another, part by part.
+
+Functions are sampled. Numbers are compared to round-off, so that a run can resume on another
+machine.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..baths.base import Cluster, CumulantNoise, GaussianNoise
+from ..checks import Array
+from ..problem import Problem
+
+SAMPLES = 2048
+WINDOWS = 32
+TOLERANCE = 1e-10
+
+Parts = Iterator[tuple[str, Array]]
+
+
+def fingerprint(problem: Problem) -> dict[str, Array]:
+    """By the name of each part, as a user would call it."""
+    return dict(_parts(problem))
+
+
+def difference(stored: Mapping[str, Array], present: Mapping[str, Array]) -> str | None:
+    """The first part that is not the same."""
+    for name in {**present, **stored}:
+        old, new = stored.get(name), present.get(name)
+        if old is None or new is None or old.shape != new.shape:
+            return name
+        if np.abs(old - new).max(initial=0) > TOLERANCE * np.abs(new).max(initial=0):
+            return name
+    return None
+
+
+def _flat(arrays: Iterable[Any]) -> Array:
+    return np.concatenate([np.zeros(0), *(np.ravel(a) for a in arrays if a is not None)])
+
+
+def _spread(count: int, axes: int = 1) -> Array:
+    """(count, axes) points that fill the unit cube evenly, and line up with no grid."""
+    return np.outer(np.arange(1, count + 1), np.sqrt(np.arange(axes) * 4 + 2) + np.e) % 1
+
+
+def _parts(problem: Problem) -> Parts:
+    system, environment, duration = problem.system, problem.environment, problem.duration
+    moments = np.r_[0, duration * _spread(SAMPLES).ravel()]
+    yield "the output times", problem.times
+    yield "the initial state", _flat([problem.state])
+    yield "the correlated state", _flat(m for a, rest in problem.terms or () for m in (a, *rest))
+    yield "the Hamiltonian", _hamiltonian(problem, moments)
+    yield "the jump operators", _flat(system.jumps)
+    yield "the times of the pulses", _flat(kick.time for kick in problem.kicks)
+    yield "the pulses", _flat(m for kick in problem.kicks for m in (kick.left, kick.right))
+    counts = [len(environment.gaussian), len(environment.cumulant), len(environment.sub_baths)]
+    yield "the number of baths", np.array(counts)
+    for k, noise in enumerate(environment.gaussian):
+        yield from _gaussian(noise, f"Gaussian bath {k}", duration or 1.0, moments)
+    for k, cumulants in enumerate(environment.cumulant):
+        yield from _cumulants(cumulants, f"cumulant bath {k}", duration)
+    for k, cluster in enumerate(environment.clusters):
+        yield from _cluster(cluster, f"finite bath {k}")
+
+
+def _hamiltonian(problem: Problem, moments: Array) -> Array:
+    """A drive is kept by its action on one vector, which bounds the size."""
+    if not problem.system.driven:
+        return problem.system.hamiltonian_at(0.0)
+    probe = np.exp(2j * np.pi * _spread(problem.dimension).ravel())
+    return np.array([problem.system.hamiltonian_at(time) @ probe for time in moments])
+
+
+def _gaussian(noise: GaussianNoise, name: str, duration: float, moments: Array) -> Parts:
+    yield f"the coupling of {name}", _flat(noise.couplings)
+    yield f"the memory of {name}", _flat([noise.memory])
+    means = map(noise.mean, moments) if callable(noise.mean) else [noise.mean]
+    yield f"the mean field of {name}", _flat(means)
+    edges = np.linspace(0, duration, WINDOWS + 1)
+    windows = np.c_[edges[:-1], edges[1:]]
+    later, earlier = np.tril_indices(WINDOWS, -1)
+    chosen = earlier == 0 if noise.correlation.stationary else earlier >= 0
+    integrals = noise.correlation.rectangles(windows[later[chosen]], windows[earlier[chosen]])
+    triangles = [noise.correlation.triangle(window) for window in windows]
+    what = f"the correlation (spectrum or temperature) of {name}"
+    yield what, _flat([integrals, *triangles])
+
+
+def _cumulants(noise: CumulantNoise, name: str, duration: float) -> Parts:
+    yield f"the coupling of {name}", _flat(noise.couplings)
+    yield f"the memory of {name}", _flat([noise.memory])
+    span = min(duration, noise.memory or duration)
+    for order, sample in sorted(noise.cumulants.items()):
+        points = _spread(SAMPLES // 4, order + 1)
+        times = span * np.sort(points[:, 1:])[:, ::-1]
+        start = 0 if noise.stationary else (duration - span) * points[:, :1]
+        yield f"the cumulant of order {order} of {name}", np.asarray(sample(start + times))
+
+
+def _cluster(cluster: Cluster, name: str) -> Parts:
+    sites = cluster.sites
+    yield f"the coupled sites of {name}", np.array([len(site.couplings) for site in sites])
+    yield (
+        f"the coupling of {name}",
+        _flat(
+            np.kron(s, b) if len(s) * len(b) <= 64 else _flat([s, b])
+            for site in sites
+            for s, b in site.couplings
+        ),
+    )
+    yield f"the Hamiltonian of {name}", _flat(site.hamiltonian for site in sites)
+    yield f"the state of {name}", _flat(cluster.state or [site.state for site in sites])
+    yield f"the damped sites of {name}", np.array([len(site.jumps) for site in sites])
+    yield f"the jump operators of {name}", _flat(m for site in sites for m in site.jumps)
+    yield f"the linked sites of {name}", _flat(link[:2] for link in cluster.links)
+    yield f"the links of {name}", _flat(link[2] for link in cluster.links)

@@ -1,0 +1,1 @@
+"""From the sections of a run file to the library's objects."""

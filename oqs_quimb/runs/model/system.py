@@ -1,0 +1,156 @@
+"""The parameters, the unit of time and the system of a run file."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...states import Correlated
+from ...system import System
+from .. import limits, schema, units
+from ..expressions import syntax, values
+from ..expressions.scope import Scope, Term, combine, is_built_in
+from ..expressions.values import Value
+from ..schema import Mistake
+from .reader import ENERGY, PURE, TIME, Reader, variable
+
+
+def open_reader(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> Reader:
+    """The top of a run file, once its unit of time and the system's dimension are known."""
+    clock = _clock(_reader(spec, folder, parameters, (2,), units.PICOSECOND), spec.time)
+    draft = _reader(spec, folder, parameters, (2,), clock)
+    reader = _reader(spec, folder, parameters, _factors(draft["system"], spec.system), clock)
+    reader.scope.trace.names |= draft.scope.trace.names
+    return reader
+
+
+def _reader(
+    spec: schema.RunFile,
+    folder: Path,
+    parameters: Mapping[str, Any],
+    factors: tuple[int, ...],
+    clock: units.Unit,
+) -> Reader:
+    sources = {**spec.parameters, **parameters}
+    definitions: dict[str, Callable[[], Term]] = {"t": lambda: variable("t")}
+    own = frozenset(map(syntax.normalise, sources))
+    reader = Reader(Scope(definitions, own, factors, clock), folder)
+    for name, source in sources.items():
+        place = reader["sweep" if name in spec.sweep and name in parameters else "parameters"][name]
+        definitions[_checked_name(place, name)] = _definition(place, source)
+    return reader
+
+
+def _checked_name(reader: Reader, name: str) -> str:
+    name = syntax.normalise(name)
+    if not syntax.NAME.fullmatch(name):
+        raise Mistake(reader.key, "a name must consist of letters, digits and _, a letter first")
+    if name == "t" or is_built_in(name):
+        raise Mistake(reader.key, f"{name} already has a meaning in expressions: use another name")
+    return name
+
+
+def _definition(reader: Reader, source: Any) -> Callable[[], Term]:
+    """Parameters may come in any order, so each is evaluated when it is first used."""
+    state: list[Term | None] = []
+
+    def define() -> Term:
+        if not state:
+            state.append(None)
+            try:
+                state[0] = _as_operand(reader, reader.term(source))
+            except BaseException:
+                state.clear()
+                raise
+        if state[0] is None:
+            raise Mistake(reader.key, "is defined in terms of itself")
+        return state[0]
+
+    return define
+
+
+def _as_operand(reader: Reader, term: Term) -> Term:
+    """A flat list is a ket."""
+
+    def shaped(value: Value) -> Value:
+        if not value.is_matrix:
+            return value
+        if value.data.ndim not in (1, 2) or not value.data.size:
+            raise Mistake(reader.key, f"must be a number, ket or matrix, but is {value.kind}")
+        values.check_dimension(max(value.data.shape))
+        return values.matrix(value.data.reshape(len(value.data), -1), value.power)
+
+    with reader.blame():
+        return combine(shaped, [term])
+
+
+def _clock(reader: Reader, time: Any) -> units.Unit:
+    """The unit that the times are written in, which is that of the results."""
+    if unit := getattr(time, "unit", None):
+        with reader["time"]["unit"].blame():
+            return units.of_power(unit, TIME)
+    if isinstance(time, schema.Range):
+        reader["time"]["end"].term(time.end)
+    elif time is not None:
+        reader["time"].term(time)
+    return next((u for u in reader.scope.trace.units if u.power == TIME), units.PICOSECOND)
+
+
+def _factors(reader: Reader, source: schema.System) -> tuple[int, ...]:
+    """Without `dimension`, that of a Hamiltonian made of explicit matrices, or else 2."""
+    if source.dimension is not None:
+        return reader["dimension"].factors(source.dimension, limits.SYSTEM_DIMENSION)
+    place = reader["hamiltonian"]
+    term = place.term(source.hamiltonian)
+    if reader.scope.trace.sized:
+        return (2,)
+    if not isinstance(term, Value):
+        return (_driven_size(place, term),)
+    return (len(place.square(term, None)),)
+
+
+def _driven_size(reader: Reader, term: Term) -> int:
+    drive = reader.function(term, ENERGY, {"t": TIME})
+    return len(reader.square(Value(drive(0.0)), None))
+
+
+def build_system(reader: Reader, source: schema.System) -> System:
+    place = reader["hamiltonian"]
+    declared = None if source.dimension is None else math.prod(reader.scope.factors)
+    term = place.term(source.hamiltonian)
+    function = place.function(term, ENERGY, {"t": TIME})
+    first = place.square(Value(function(0.0)), declared)
+    with place.blame():
+        limits.check(size := len(first), limits.SYSTEM_DIMENSION, "the system's dimension")
+        checks.hermitian(first, "the value")
+
+    def driven(time: float) -> Any:
+        return place.square(Value(function(time)), size)
+
+    pulses = [
+        (at["time"].number(pulse.time, TIME), at["unitary"].operator(pulse.unitary, PURE, size))
+        for at, pulse in reader["pulses"].each(source.pulses)
+    ]
+    jumps = reader["jumps"].operators(source.jumps, ENERGY / 2, size)
+    with reader.blame():
+        return System(first if isinstance(term, Value) else driven, jumps=jumps, pulses=pulses)
+
+
+def build_state(reader: Reader, source: Any, size: int) -> Any:
+    if not isinstance(source, schema.Correlated):
+        state = np.atleast_1d(reader.constant(source, PURE).data)
+        with reader.blame():
+            state = state[0] if state.shape[0] == 1 < state.size else state
+            return checks.density_matrix(state, "the state", size)
+    terms = [
+        (
+            place["system"].operator(term.system, PURE, size),
+            place["baths"].on(2).operators(term.baths, PURE, None),
+        )
+        for place, term in reader["terms"].each(source.terms)
+    ]
+    with reader.blame():
+        return Correlated(terms)

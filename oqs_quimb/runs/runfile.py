@@ -1,0 +1,159 @@
+"""Read a run file."""
+
+import hashlib
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import limits, schema
+from .text import UNDECODED, FilePath, read_text
+
+if TYPE_CHECKING:
+    from .questions import Model
+
+DOTTED = re.compile(r"""(?:\.\s*+(?:[\w-]++|"[^"\n]{0,80}+"|'[^'\n]{0,80}+')\s*+){32}""")
+ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
+HINTS = (
+    ("[“”‘’]", "Use straight quotes."),
+    (r"=\s*[+-]?\d+,\d", "Write decimals with a point."),
+    (r"=\s*[+-]?(?:\.\d|\d+\.(?!\d))", "A number needs a digit on both sides of its point."),
+    (r'=\s*"[^"]*\\', "In a path, write / for \\."),
+    (r"=\s*(?:True|False)\b", "Write true and false in lower case."),
+    (r"=\s*(?:[^\W\d]|[\d.]+\s*[^\W\d])", "Expressions and quantities with units need quotes."),
+    (r"\{[^}]*$", "A table in braces must fit on one line."),
+)
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """A run file whose keys are valid. Only its text travels between processes."""
+
+    path: Path
+    folder: Path
+    text: str
+    document: dict[str, Any]
+    spec: schema.RunFile
+
+    @classmethod
+    def read(cls, path: FilePath) -> "RunFile":
+        text = read_text(path, limits.RUN_FILE_BYTES)
+        return cls.parse(Path(path), Path(path).absolute().parent, text)
+
+    @classmethod
+    def parse(cls, path: Path, folder: Path, text: str) -> "RunFile":
+        with naming(path):
+            document = _parse(text)
+            spec = schema.validate(document)
+        return cls(path, folder, UNDECODED.sub("\ufffd", text), document, spec)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RunFile.parse, (self.path, self.folder, self.text)
+
+    def model(self, parameters: Mapping[str, Any] | None = None) -> "Model":
+        from .model.build import build
+
+        with naming(self.path):
+            model = build(self.spec, self.folder, parameters or {})
+        record = {"run_file": self.text, **model.record}
+        record |= {f"parameter:{name}": str(value) for name, value in (parameters or {}).items()}
+        return replace(model, record=record)
+
+    def data_files(self) -> list[Path]:
+        from .model.reader import locate
+
+        names = (value for key, value in _leaves(self.document) if key == "file")
+        return sorted({path for name in names if (path := locate(name, self.folder)).is_file()})
+
+    def digest(self) -> str:
+        """Changes with the model and its data, but not with comments, budgets or the sweep."""
+        model = {k: v for k, v in self.document.items() if k not in ("sweep", "title")}
+        model["method"] = {k: v for k, v in model.get("method", {}).items() if "_limit" not in k}
+        text = json.dumps([model, list(self.spec.observables)], sort_keys=True)
+        total = hashlib.sha256(text.encode())
+        for path in self.data_files():
+            with open(path, "rb") as file:
+                total.update(hashlib.file_digest(file, "sha256").digest())
+        return total.hexdigest()
+
+
+def load_run(path: FilePath, parameters: Mapping[str, float | str] | None = None) -> "Model":
+    """The model in a run file, with `parameters` in place of the file's own.
+
+    For a file with a `[sweep]`, parameters that have no other value take the sweep's first.
+    """
+    from .sweeps.grid import read_axes
+
+    file = RunFile.read(path)
+    with naming(path):
+        axes = read_axes(file.spec.sweep)
+    first = {axis.name: axis.values[0] for axis in axes if axis.name not in file.spec.parameters}
+    return file.model(first | dict(parameters or {}))
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Bad input within names the file."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if str(error).startswith(f"{path}: "):
+            raise
+        raise ValueError(f"{path}: {error}") from error
+    except RecursionError:
+        raise ValueError(f"{path}: its values are nested deeper than the limit") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise ValueError("the file is empty. `oqs-quimb init` writes a starter")
+    if DOTTED.search(text):
+        raise ValueError("a dotted key is nested deeper than the limit of 32")
+    document = _toml(text)
+    for key, value in _leaves(document):
+        if found := UNDECODED.search(key + value):
+            lines = enumerate(text.split("\n"), 1)
+            line = next((n for n, s in lines if found[0] in s.partition("#")[0]), 1)
+            raise ValueError(
+                f"line {line}: the byte 0x{ord(found[0]) & 255:X} is not UTF-8, and what it means"
+                " depends on the code page. Save the file as UTF-8"
+            )
+    return document
+
+
+def _toml(text: str) -> dict[str, Any]:
+    """Spaces copied from a web page are spaces, if the file is not valid with them."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        if ODD_SPACES.search(text):
+            return _toml(ODD_SPACES.sub(" ", text))
+        raise ValueError(_explain(str(error), text)) from None
+
+
+def _explain(message: str, text: str) -> str:
+    if not (place := re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", message)):
+        return message
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(place[1] or len(lines)), len(lines))
+    line = lines[number - 1][:200]
+    hints = [hint for pattern, hint in HINTS if re.search(pattern, line)]
+    hint = "Save the file as UTF-8." if UNDECODED.search(line) else "".join(hints[:1])
+    return f"line {number}: {message[: place.start()]} in {line.strip()[:80]!r}. {hint}".rstrip()
+
+
+def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Every key, with each text below it."""
+    if isinstance(value, dict):
+        for name, member in value.items():
+            yield from [] if isinstance(member, str) else [(name, "")]
+            yield from _leaves(member, name)
+    elif isinstance(value, list):
+        for member in value:
+            yield from _leaves(member, key)
+    elif isinstance(value, str):
+        yield key, value

@@ -1,0 +1,178 @@
+"""Run the points of a sweep on Dask's distributed scheduler."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
+from itertools import islice
+from typing import Any
+
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+LOOPBACK = "127.0.0.1"
+CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 2
+
+Task = Callable[[Mapping[str, Any]], bytes]
+Outcome = bytes | str
+"""A finished point, or why it failed."""
+
+
+def require_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise ImportError(
+            "sweeps need Dask, which is an extra: pip install 'oqs-quimb[cluster]'"
+        ) from None
+    return distributed
+
+
+def default_workers(threads: int) -> int:
+    from dask.system import CPU_COUNT
+
+    return max(1, CPU_COUNT // threads)
+
+
+@contextmanager
+def connect(scheduler: Any, workers: int, threads: int) -> Iterator[Any]:
+    """A client of the given scheduler, or else of a new cluster on this machine alone."""
+    distributed = require_dask()
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+    elif scheduler is not None:
+        with _client(scheduler) as client:
+            yield client
+    else:
+        with _local_cluster(workers, threads) as cluster, _client(cluster) as client:
+            yield client
+
+
+def _client(scheduler: Any) -> Any:
+    try:
+        return require_dask().Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+
+
+@contextmanager
+def _local_cluster(workers: int, threads: int) -> Iterator[Any]:
+    """Dask passes variables to its workers through this process's own, which are put back."""
+    import dask
+
+    variables = {f"{name}_NUM_THREADS": threads for name in THREAD_VARIABLES}
+    settings = {
+        "distributed.nanny.pre-spawn-environ": variables,
+        "distributed.scheduler.worker-ttl": None,
+        "distributed.worker.profile.enabled": False,
+    }
+    before = dict(os.environ)
+    try:
+        with (
+            dask.config.set(settings),
+            require_dask().LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                host=LOOPBACK,
+                dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
+            yield cluster
+    finally:
+        for name in [*variables, "PYTHONHASHSEED"]:
+            os.environ.pop(name, None)
+            os.environ.update({name: before[name]} if name in before else {})
+
+
+def run_points(
+    client: Any, task: Task, points: Iterable[tuple[int, Mapping[str, Any]]], threads: int
+) -> Iterator[tuple[int, Outcome]]:
+    """Each point's outcome, as it comes.
+
+    Dask moves the points of a worker that dies to another. It gives up on those that have been on
+    several dying workers, whichever of them was the cause, so these get a last run, each alone.
+    """
+    suspects = []
+    for number, parameters, outcome in _stream(client, task, iter(points), threads):
+        if outcome is None:
+            suspects.append((number, parameters))
+        else:
+            yield number, outcome
+    for suspect in suspects:
+        for number, _, outcome in _stream(client, task, iter([suspect]), threads):
+            died = "each worker that ran this point died, perhaps for want of memory"
+            yield number, died if outcome is None else outcome
+
+
+def _stream(
+    client: Any, task: Task, points: Iterator[tuple[int, Mapping[str, Any]]], threads: int
+) -> Iterator[tuple[int, Mapping[str, Any], Outcome | None]]:
+    """Only a few points for each worker are submitted at a time, so that memory stays flat."""
+    distributed = require_dask()
+    running: dict[Any, tuple[int, Mapping[str, Any]]] = {}
+    try:
+        while True:
+            room = 2 * max(1, _slots(client)) - len(running)
+            for number, parameters in islice(points, max(room, 0)):
+                future = client.submit(_attempt, task, _Opaque(parameters), threads, pure=False)
+                running[future] = number, parameters
+            if not running:
+                return
+            with suppress(TimeoutError, distributed.CancelledError):
+                distributed.wait(list(running), RECOUNT_SECONDS, "FIRST_COMPLETED")
+            for future in [future for future in running if future.done()]:
+                yield *running.pop(future), _outcome(future)
+    finally:
+        for future in running:
+            future.release()
+
+
+def _slots(client: Any) -> int:
+    try:
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    except OSError:
+        pass
+    raise ConnectionError("the Dask scheduler is gone. The finished points are kept")
+
+
+def _outcome(future: Any) -> Outcome | None:
+    distributed = require_dask()
+    try:
+        return future.result()
+    except distributed.KilledWorker:
+        return None
+    except (distributed.CancelledError, OSError):
+        raise ConnectionError("the Dask scheduler is gone. The finished points are kept") from None
+    except Exception as error:  # The worker could not even unpack the task.
+        return f"{type(error).__name__}: {error}"
+    finally:
+        future.release()
+
+
+class _Opaque:
+    """Dask looks inside dictionaries for the names of other tasks."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self.parameters = parameters
+
+
+def _attempt(task: Task, point: _Opaque, threads: int) -> Outcome:
+    _limit_threads(threads)
+    try:
+        return task(point.parameters)
+    except (Exception, SystemExit) as error:
+        return f"{type(error).__name__}: {error}"
+
+
+@cache
+def _limit_threads(threads: int) -> None:
+    """Once for each worker. NumPy and SciPy each bring a BLAS, which must be loaded to be set."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(threads)

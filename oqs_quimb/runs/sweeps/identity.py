@@ -1,0 +1,101 @@
+"""A digest of a user's function, so that points of an edited model are not taken for current."""
+
+import hashlib
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property, partial
+from numbers import Number
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+DEEPEST = 24
+INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
+def identity(value: Any) -> str:
+    """Follows a function's code, defaults, closure and globals, but not into installed packages."""
+    total = hashlib.sha256()
+    for part in _parts(value, ()):
+        total.update(hashlib.sha256(part).digest())
+    return total.hexdigest()
+
+
+def _parts(value: Any, above: tuple[int, ...]) -> Iterator[bytes]:
+    if value is None or isinstance(value, Number | str | bytes | range | np.generic):
+        yield repr(value).encode("utf-8", "backslashreplace")
+    elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    elif id(value) not in above and len(above) < DEEPEST:
+        yield type(value).__qualname__.encode()
+        for member in _members(value):
+            yield from _parts(member, (*above, id(value)))
+
+
+def _members(value: Any) -> list[Any]:
+    match value:
+        case list() | tuple() | np.ndarray():
+            return list(value)
+        case set() | frozenset():
+            return sorted(identity(member) for member in value)
+        case Mapping():
+            return list(value.items())
+        case partial():
+            return [value.func, value.args, value.keywords]
+        case MethodType():
+            return [value.__func__, value.__self__]
+        case CodeType():
+            return [value.co_code, value.co_consts, value.co_names]
+        case ModuleType():
+            return [value.__name__]
+        case FunctionType() | type() if _is_installed(value):
+            return [value.__module__, value.__qualname__]
+        case FunctionType():
+            return _function_members(value)
+        case type():
+            return [item for item in vars(value).items() if isinstance(item[1], FunctionType)]
+    return _object_members(value)
+
+
+def _object_members(value: Any) -> list[Any]:
+    if hasattr(type(value), "full"):  # A QuTiP operator.
+        with suppress(TypeError):
+            return [value.full()]
+    if hasattr(value, "__fspath__"):
+        return [str(value)]
+    if _is_installed(type(value)) and not type(value).__module__.startswith("oqs_quimb"):
+        plain = type(value).__module__ in ("types", "argparse")
+        return [
+            vars(value) if plain and hasattr(value, "__dict__") else getattr(value, "__name__", 0)
+        ]
+    state = getattr(value, "__dict__", {})
+    cached = {name for name in state if isinstance(getattr(type(value), name, 0), cached_property)}
+    return [type(value), {name: item for name, item in state.items() if name not in cached}]
+
+
+def _function_members(function: FunctionType) -> list[Any]:
+    closure = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):
+            closure.append(cell.cell_contents)
+    names = sorted(_names(function.__code__))
+    used = [function.__globals__[name] for name in names if name in function.__globals__]
+    for module in [item for item in used if isinstance(item, ModuleType)]:
+        if not _is_installed(module):
+            used += [vars(module)[name] for name in names if name in vars(module)]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, used]
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _is_installed(value: Any) -> bool:
+    name = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
+    path = getattr(sys.modules.get(name), "__file__", None) or ""
+    top = name.partition(".")[0]
+    return top == "oqs_quimb" or top in sys.stdlib_module_names or path.startswith(INSTALLED)

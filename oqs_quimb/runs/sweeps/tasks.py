@@ -1,0 +1,83 @@
+"""What a worker does with one point."""
+
+import json
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...checks import Array
+from ..questions import RECORDING
+from ..runfile import RunFile
+from .points import encode
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class FunctionTask:
+    function: Callable[..., Any]
+    observables: Mapping[str, Array]
+
+    def __call__(self, parameters: Mapping[str, Any]) -> bytes:
+        return _timed(lambda: self.function(**parameters), self.observables)
+
+
+@dataclass(frozen=True)
+class FileTask:
+    """`memory` is this worker's share, for a file that sets no `memory_limit`."""
+
+    file: RunFile
+    digest: str
+    memory: float | None = None
+
+    def __call__(self, parameters: Mapping[str, Any]) -> bytes:
+        model = self.file.model(parameters)
+        if self.file.digest() != self.digest:
+            raise ValueError("a data file has changed since the sweep began")
+        if self.memory:
+            model = replace(model, budgets={"memory_limit": self.memory, **model.budgets})
+        return _timed(lambda: model.run(progress=False), {})
+
+
+def _timed(solve: Callable[[], Any], observables: Mapping[str, Array]) -> bytes:
+    """A worker's warnings would be lost in its log, so those of accuracy are kept as data."""
+    from ...solver.control import AccuracyWarning
+
+    with RECORDING, warnings.catch_warnings(record=True) as caught:
+        start = time.perf_counter()
+        warnings.simplefilter("always", AccuracyWarning)
+        answer = solve()
+    seconds = time.perf_counter() - start
+    dataset = _as_dataset(answer, observables)
+    notes = json.loads(dataset.attrs.get("warnings", "[]"))
+    notes += [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
+    added = {"seconds": seconds, "warnings": " ".join(dict.fromkeys(notes))}
+    added |= {"method": dataset.attrs["method"]} if "method" in dataset.attrs else {}
+    return encode(dataset.assign({k: v for k, v in added.items() if k not in dataset}))
+
+
+def _as_dataset(answer: Any, observables: Mapping[str, Array]) -> "xr.Dataset":
+    import xarray as xr
+
+    from ...solver.result import Result
+    from ..datasets import with_expectations
+
+    if isinstance(answer, Result):
+        dataset = answer.to_xarray().drop_vars(["layer_bonds", "sub_bath"], errors="ignore")
+        return with_expectations(dataset, observables)
+    if observables:
+        raise TypeError("observables need a function that returns a Result")
+    if isinstance(answer, xr.Dataset):
+        return answer
+    if isinstance(answer, xr.DataArray):
+        return answer.to_dataset(name=answer.name or "value")
+    named = answer if isinstance(answer, Mapping) else {"value": answer}
+    arrays = {name: np.asarray(value) for name, value in named.items()}
+    return xr.Dataset(
+        {name: ([f"{name}_{k}" for k in range(a.ndim)], a) for name, a in arrays.items()}
+    )
