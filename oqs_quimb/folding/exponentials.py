@@ -55,7 +55,7 @@ def fit_exponentials(kernel: Kernel, rate: float, windows: int) -> Exponentials:
     lags = _graded(kernel, first, duration, 4 * windows + 6 * len(kernel.correlation.panels.starts))
     roots = np.sqrt(np.diff(lags))[:, None]
     data = np.diff(kernel.integral(lags, 2).reshape(len(lags), -1), axis=0) / roots
-    _, sizes, channels = la.svd(data, full_matrices=False)
+    _, sizes, channels = _svd(data)
     channels = channels[sizes >= 1e-12 * sizes[0]]
     poles = _pencil(kernel, _graded(kernel, first, duration / 2, windows), channels)
     basis = np.diff(_twice_integrated(poles, lags), axis=0) / roots
@@ -86,13 +86,20 @@ def _pencil(kernel: Kernel, edges: Array, channels: Array) -> Array:
         values = np.concatenate([row.reshape(*row.shape[:2], -1) @ channels.T for row in rows])
         return np.diff(np.diff(values, axis=0), axis=1).reshape(count, -1)
 
-    u, sizes, v = la.svd(windowed(2), full_matrices=False, lapack_driver="gesvd")
+    u, sizes, v = _svd(windowed(2))
     noise = 1e-14 * np.abs(kernel.integral(2 * edges, 2)).max()
     rank = np.count_nonzero(sizes > max(1e-12 * sizes[0], noise))
     root = np.sqrt(sizes[:rank])
     poles = np.linalg.eigvals((u[:, :rank] / root).T @ windowed(1) @ (v[:rank].T / root))
     poles = np.where(poles.real * duration > 0.5, -poles.conj(), poles).astype(complex)
     return np.r_[poles[poles.imag == 0], poles[poles.imag > 0]]
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return la.svd(matrix, full_matrices=False)
+    except la.LinAlgError:
+        return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def _twice_integrated(poles: Array, lags: Array) -> Array:

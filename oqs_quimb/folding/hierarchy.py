@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .drive import Drive
 from .generator import BYTES, assemble
 from .modes import MemoryModes
 from .noise import Noise
-from .patterns import Patterns, fastest_decay
+from .patterns import Patterns, census, fastest_decay
 from .propagation import Propagation
 from .space import Space, Sparse, commutator, liouvillian
 from .steppers import LARGEST_BASIS, Dense, Krylov, RungeKutta, Stepper, krylov_size
@@ -58,7 +59,7 @@ class Hierarchy:
     def _rate(self, noise: Noise) -> float:
         """How fast all else turns a bath's couplings. What is much faster acts locally in time."""
         problem = self.problem
-        terms = [(jump, np.linalg.norm(jump, 2)) for jump in problem.system.jumps]
+        terms: list[tuple[Array, Any]] = [(j, np.linalg.norm(j, 2)) for j in problem.system.jumps]
         for kick in problem.kicks:
             terms += [
                 (side, 0.5 / problem.duration / (np.linalg.norm(side, 2) or 1))
@@ -86,19 +87,19 @@ class Hierarchy:
             hamiltonian = hamiltonian + self.space.lift(self._samples[0])
         return liouvillian(hamiltonian, self.space.jumps)
 
-    def generator(self, fitted: Fitted, threshold: float) -> Sparse:
+    def generator(self, fitted: Fitted, budget: int) -> Sparse:
         """Without the system's Hamiltonian if that depends on time."""
-        patterns = Patterns(fitted.baths, threshold, self._context)
-        self._context.reserve(self.cost(fitted, threshold, len(patterns)).memory, "the hierarchy")
+        self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
+        patterns = Patterns(fitted.baths, budget, self._context)
         arms = [noise.arms for noise in self.noises]
         return assemble(self._system, arms, fitted.baths, patterns, self._context)
 
-    def run(self, fitted: Fitted, threshold: float, key: str) -> tuple[Array, int]:
+    def run(self, fitted: Fitted, budget: int, key: str) -> tuple[Array, int]:
         """The states, and the length of the vector that was propagated."""
-        generator = self.generator(fitted, threshold)
+        generator = self.generator(fitted, budget)
         patterns = generator.shape[0] // self.space.size**2
         error = min(fitted.fit, 1e-2) / 30 if self.noises else EXACT / 10
-        stepper = self._stepper(generator, self.cost(fitted, threshold, patterns).dense, error)
+        stepper = self._stepper(generator, self.cost(fitted, budget).dense, error)
         propagation = Propagation(self.problem, self.space, patterns, stepper)
         self._context.finish(propagation, key)
         return propagation.states, generator.shape[0]
@@ -129,7 +130,8 @@ class Hierarchy:
         couplings = [np.count_nonzero(np.abs(n.couplings).sum(axis=0)) for n in self.noises]
         return system, 2 * max(couplings, default=0) * space.size**2 / self.problem.dimension
 
-    def cost(self, fitted: Fitted, threshold: float, patterns: float) -> Cost:
+    def cost(self, fitted: Fitted, budget: int) -> Cost:
+        patterns = census(fitted.baths, budget)[-1]
         problem, head = self.problem, self.space.size**2
         length, rows = patterns * head, 1 if problem.physical else 2
         modes = [len(bath.drift) for bath in fitted.baths]
@@ -141,7 +143,7 @@ class Hierarchy:
         memory = BYTES * entries + 8 * rows * length * (LARGEST_BASIS + 4)
         product = rows * (1.0e-9 * entries + 1.2e-5)
         turns = problem.duration * self._frequency
-        stiff = problem.duration * fastest_decay(fitted.baths, threshold)
+        stiff = problem.duration * fastest_decay(fitted.baths, budget)
         stretches = 1 + len(problem.kicks)
         if self._drive:
             slopes = 30 * (stretches + len(self._drive.edges)) + 8 * turns + 2.5 * stiff

@@ -100,7 +100,7 @@ class Balanced:
 
     def errors(self) -> Array:
         """The error with 0, 1, ... modes; infinite where that would split equal ones."""
-        errors = np.r_[self.strengths, 0] * self._rate / self._discount
+        errors = np.cumsum(np.r_[0, self.strengths[::-1]])[::-1] * self._rate / self._discount
         errors[1:-1][self.strengths[1:] > DEGENERATE * self.strengths[:-1]] = np.inf
         return errors
 
@@ -120,7 +120,7 @@ class Balanced:
 
 def _to_real(poles: Array) -> Array:
     """The unitary that turns each conjugate pair of states into its real and imaginary parts."""
-    pairs = np.count_nonzero(poles.imag > 0)
+    pairs = int(np.count_nonzero(poles.imag > 0))
     mix = np.kron(np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2), np.eye(pairs))
     return la.block_diag(np.eye(len(poles) - 2 * pairs), mix)
 
@@ -134,4 +134,4 @@ def _cauchy_factor(rates: Array) -> Array:
 
 def _real_factor(factor: Array) -> Array:
     """A real, square Z with the same Z Z^+."""
-    return np.linalg.qr(np.c_[factor.real, factor.imag].T, mode="r").T
+    return la.qr(np.c_[factor.real, factor.imag].T, mode="r")[0][: len(factor)].T

@@ -19,7 +19,7 @@ WINDOWS = (48, 128, 384)
 
 
 class Noise:
-    """The couplings are scaled so that S^- and S^+ have norm 1, and the kernel takes the factors."""
+    """Each S^- and S^+ is scaled to norm 1, and the kernel takes the factors."""
 
     def __init__(self, noise: GaussianNoise, space: Space) -> None:
         assert isinstance(noise.correlation, StationaryCorrelation)
@@ -33,7 +33,7 @@ class Noise:
     @property
     def silent(self) -> bool:
         """Whether the bath does nothing within the duration."""
-        lags = np.r_[self.kernel.correlation.panels.ends]
+        lags = self.kernel.correlation.panels.ends
         return bool(np.abs(self.kernel.integral(lags, 2)).max() < 1e-14)
 
     @cached_property
@@ -45,7 +45,7 @@ class Noise:
         return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
 
     def turning(self, operators: Array) -> Array:
-        """For each of (n, d, d) operators, its largest commutator with a coupling of unit spread."""
+        """Each of n operators' largest commutator with a coupling of unit spread."""
         sizes = [
             2 * np.linalg.norm(operators @ s - s @ operators, 2, axis=(1, 2)) / size
             for s, size in zip(self.couplings, self.spreads)

@@ -17,7 +17,7 @@ from .modes import MemoryModes
 
 DEEPEST = 10_000
 BINS = 10
-"""For each decade of importance, when patterns are counted."""
+"""A pattern's price is -log10 of its importance in these parts, so that patterns can be counted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +38,20 @@ class Links:
 
 
 class Patterns:
-    """Every pattern whose importance is above a threshold, and every single quantum.
+    """Every pattern whose price is within a budget, and every single quantum.
 
     Attributes:
         occupations: (patterns, modes). The empty pattern comes first.
     """
 
-    def __init__(self, baths: Sequence[MemoryModes], threshold: float, context: Context) -> None:
-        occupations, costs = np.zeros((1, 0), np.int16), np.zeros(1)
-        budget = -np.log10(threshold)
+    def __init__(self, baths: Sequence[MemoryModes], budget: int, context: Context) -> None:
+        occupations, costs = np.zeros((1, 0), np.int16), np.zeros(1, int)
         for size, occupation in (group for bath in baths for group in bath.groups()):
             filled, prices = np.zeros(len(costs), int), _prices(occupation, budget)
             for _ in range(size):
                 context.check_time()
-                counts = np.maximum(np.searchsorted(prices, budget - costs) - filled, 1)
+                counts = np.maximum(np.searchsorted(prices, budget - costs, "right") - filled, 1)
                 counts[0] = max(counts[0], 2)
-                context.reserve(counts.sum() * (4.0 * occupations.shape[1] + 100), "the hierarchy")
                 source, added = expand(counts)
                 occupations = np.c_[occupations[source], added.astype(np.int16)]
                 costs, filled = costs[source], filled[source] + added
@@ -83,31 +81,36 @@ def expand(counts: Array) -> tuple[Array, Array]:
     return source, np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
 
 
-def census(baths: Sequence[MemoryModes], decades: float) -> Array:
-    """About how many patterns are more important than 10^(-k / BINS), for each k up to a limit."""
-    counts = np.eye(1, int(decades * BINS) + 2)[0]
+def census(baths: Sequence[MemoryModes], budget: int) -> Array:
+    """The number of patterns for each budget up to this one."""
+    counts, singles = np.eye(1, budget + 1)[0], np.zeros(budget + 1)
     for size, occupation in (group for bath in baths for group in bath.groups()):
-        prices = _prices(occupation, decades)
+        prices = _prices(occupation, budget)
         ways = binom(np.arange(len(prices)) + size - 1, size - 1)
-        own = np.bincount(np.round(prices * BINS).astype(int), ways)
-        counts = np.minimum(np.convolve(counts, own)[: len(counts)], 1e30)
-    return np.maximum(np.cumsum(counts), 1 + sum(len(bath.drift) for bath in baths))
+        counts = np.minimum(np.convolve(counts, np.bincount(prices, ways))[: budget + 1], 1e30)
+        singles[: prices[1]] += size
+    return np.cumsum(counts) + singles
 
 
-def fastest_decay(baths: Sequence[MemoryModes], threshold: float) -> float:
+def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
     """About the largest rate at which a kept pattern decays or turns."""
-    rates, budget = [0.0], -np.log10(threshold)
+    rates = [0.0]
     for bath in baths:
         first = 0
         for size, occupation in bath.groups():
-            depth = max(np.searchsorted(_prices(occupation, budget), budget) - 1, 1)
+            depth = max(np.count_nonzero(_prices(occupation, budget) <= budget) - 1, 1)
             rates.append(depth * np.linalg.norm(bath.drift[first : first + size], axis=1).max())
             first += size
     return float(max(rates))
 
 
-def _prices(occupation: float, budget: float) -> Array:
-    """-log10 of the importance of 0, 1, ... quanta, at least as far as the budget."""
+def budget_for(threshold: float) -> int:
+    return round(-BINS * np.log10(threshold))
+
+
+def _prices(occupation: float, budget: int) -> Array:
+    """The prices of 0, 1, ... quanta, at least as far as the budget."""
     strength = (2 * occupation) ** 1.2  # measured: weak modes converge faster than Poisson's law
-    depth = min(int(3 + 3 * budget + 3 * np.sqrt(budget * strength)), DEEPEST)
-    return np.cumsum(np.log10(1 + np.arange(depth) / strength))
+    decades = budget / BINS
+    depth = min(int(3 + 3 * decades + 3 * np.sqrt(decades * strength)), DEEPEST)
+    return np.round(BINS * np.cumsum(np.log10(1 + np.arange(depth) / strength))).astype(int)

@@ -81,7 +81,7 @@ class Space:
             for cluster in self._problem.environment.clusters
             for site in cluster.sites
         ]
-        return float(np.count_nonzero(self._problem.state) * np.prod(counts, dtype=float))
+        return float(np.count_nonzero(self._problem.state) * math.prod(map(float, counts)))
 
     def state(self) -> Sparse:
         def product(factors: list[Array]) -> Sparse:

@@ -17,6 +17,8 @@ from .drive import Drive
 from .space import Sparse
 
 LARGEST_BASIS = 56
+LONG, RECENT = 10_000, 6
+"""Long vectors are orthogonalised against a few recent ones only. The residual stays exact."""
 TAYLOR = 12
 
 
@@ -109,12 +111,14 @@ class Krylov:
         basis, small = np.empty((size + 1, vector.size)), np.zeros((size + 1, size))
         shaped = basis.reshape(-1, *vector.shape)
         shaped[0] = vector
+        depth = size if vector.size < LONG else RECENT
         for k in range(size):
             new = basis[k + 1]
             for row, source in zip(shaped[k + 1], shaped[k]):
                 row[:] = self._generator @ source
-            small[: k + 1, k] = overlaps = basis[: k + 1] @ new
-            new -= overlaps @ basis[: k + 1]
+            recent = slice(max(k + 1 - depth, 0), k + 1)
+            small[recent, k] = overlaps = basis[recent] @ new
+            new -= overlaps @ basis[recent]
             small[k + 1, k] = norm = np.sqrt(new @ new)
             if norm <= 1e-3 * self._leak:
                 break

@@ -16,7 +16,7 @@ from .. import checks
 from ..checks import Array
 from ..folding.closed import Closed
 from ..folding.hierarchy import EXACT, Fitted, Hierarchy
-from ..folding.patterns import census
+from ..folding.patterns import budget_for
 from ..folding.refinement import Refinement, rounded
 from ..folding.space import joint_dimension
 from ..folding.steppers import Unstable
@@ -88,7 +88,7 @@ class Fold(Method):
         fitted = hierarchy.fitted(self.fit or rounded(min(tol, 1e-2) / 2))
         method = replace(self, fit=fitted.fit) if hierarchy.noises else self
         threshold = self.threshold or 0.1
-        cost = hierarchy.cost(fitted, threshold, census(fitted.baths, -np.log10(threshold))[-1])
+        cost = hierarchy.cost(fitted, budget_for(threshold))
         yield Quote(cost.seconds, cost.seconds, cost.memory)
         try:
             run = method._propagate(hierarchy, fitted)
@@ -115,7 +115,7 @@ class Fold(Method):
             refinement.tighten()
 
     def _propagate(self, hierarchy: Hierarchy, fitted: Fitted) -> Run:
-        states, length = hierarchy.run(fitted, self.threshold or 0.1, repr(self))
+        states, length = hierarchy.run(fitted, budget_for(self.threshold or 0.1), repr(self))
         run = self._run(hierarchy.problem, states, length)
         if self.threshold and fitted.floor > fitted.fit:
             text = f"the bath's correlation is fitted only to {fitted.floor:.1e}: try March."
