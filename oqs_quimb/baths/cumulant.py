@@ -1,6 +1,7 @@
 """A bath known by its cumulants."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,10 +84,31 @@ class CumulantBath(Bath):
         if sampled and self.grid is not None and self.grid[-1] < needed * (1 - checks.ROUNDING):
             raise ValueError(f"grid ends at {self.grid[-1]:g}, but must reach {needed:g}")
         span = min(duration, self.memory or duration)
-        for n, sampler in self._samplers.items():
-            sampler(span * np.arange(n, 0, -1)[None] / (n + 1))
+        lags = span * np.array([[0.02], [0.2], [0.9]])
+        _check_causal({n: f(lags * np.arange(n, 0, -1) / n) for n, f in self._samplers.items()})
         noise = CumulantNoise(self.couplings, self._samplers, self.memory, self.stationary)
         return Environment(cumulant=(noise,))
+
+    def __add__(self, other: "CumulantBath") -> "CumulantBath":
+        """One bath for two independent ones on the same couplings: their cumulants add."""
+        if not isinstance(other, CumulantBath):
+            return NotImplemented
+        if not np.array_equal(self.couplings, other.couplings):
+            raise ValueError(
+                "baths that are added need the same couplings; else pass them as a list"
+            )
+        parts = (self, other)
+        for part in parts:
+            if part.grid is not None and not (
+                part.stationary and part.grid[-1] >= (part.memory or np.inf)
+            ):
+                raise ValueError("a bath whose samples end cannot be added; pass the two as a list")
+        return CumulantBath(
+            self.couplings,
+            {n: partial(_summed, parts) for n in sorted({*self.cumulants, *other.cumulants})},
+            self.memory and other.memory and max(self.memory, other.memory),
+            stationary=self.stationary and other.stationary,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         keywords = {"grid": self.grid, "stationary": self.stationary}
@@ -100,6 +122,18 @@ class CumulantBath(Bath):
         }
 
 
+def _summed(parts: Iterable[CumulantBath], *times: float) -> Array:
+    return np.sum(
+        [
+            part._samplers[len(times)](np.array([times]))[0]
+            * (times[0] - times[-1] <= (part.memory or np.inf))
+            for part in parts
+            if len(times) in part.cumulants
+        ],
+        axis=0,
+    )
+
+
 def _rebuild(couplings: Any, cumulants: Any, memory: Any, keywords: Any) -> CumulantBath:
     return CumulantBath(couplings, cumulants, memory, **keywords)
 
@@ -109,14 +143,15 @@ def _check_shape(found: tuple[int, ...], wanted: tuple[int, ...], order: int) ->
         raise ValueError(f"cumulants[{order}] must have shape {wanted}, but has shape {found}")
 
 
-def _causal(values: Array) -> Array:
-    """The trace of a commutator is zero, so B^- never comes last."""
-    if np.abs(values[:, ::2]).max(initial=0) > 1e-7 * np.abs(values).max(initial=0):
-        raise ValueError(
-            f"cumulants[{values.ndim - 1}] must be zero where its first axis, that of the latest"
-            " time, is a B^-. Each axis runs over (B_1^-, B_1^+, B_2^-, ...)."
-        )
-    return values
+def _check_causal(samples: Mapping[int, Array]) -> None:
+    """The trace of a commutator is zero, so B^- never comes last. Noise in such entries is ignored."""
+    scale = max((np.abs(values).max() ** (1 / n) for n, values in samples.items()), default=0)
+    for n, values in samples.items():
+        if np.abs(values[:, ::2]).max() > max(0.05 * np.abs(values).max(), 1e-9 * scale**n):
+            raise ValueError(
+                f"cumulants[{n}] must be zero where its first axis, that of the latest time, is a"
+                " B^-. Each axis runs over (B_1^-, B_1^+, B_2^-, ...)."
+            )
 
 
 def _from_function(function: Callable[..., Any], shape: tuple[int, ...]) -> Sampler:
@@ -124,7 +159,7 @@ def _from_function(function: Callable[..., Any], shape: tuple[int, ...]) -> Samp
         values = [function(*row) for row in times.tolist()]
         array = checks.real_array(values, f"cumulants[{len(shape)}]")
         _check_shape(array.shape[1:], shape, len(shape))
-        return _causal(array)
+        return array
 
     return sample
 
@@ -141,7 +176,7 @@ def _from_samples(
 
     def sample(times: Array) -> Array:
         where = (times[:, :1] - times[:, 1:]) if stationary else times
-        return _causal(_interpolate(table, points, where))
+        return _interpolate(table, points, where)
 
     return sample
 

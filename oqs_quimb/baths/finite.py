@@ -1,14 +1,17 @@
 """One sub-bath with its own Hilbert space."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm
 
-from .. import checks
+from .. import checks, liouville
 from ..checks import Array
 from ..operators import hermitian_parts
 from .base import Bath, Cluster, Environment, SubBath
+from .conversions import cumulants_from_correlations
+from .cumulant import CumulantBath
 
 
 class FiniteBath(Bath):
@@ -72,6 +75,23 @@ class FiniteBath(Bath):
     def describe(self, dimension: int, duration: float) -> Environment:
         return Environment(clusters=(Cluster((self.sub_bath(self.dimension or 1),)),))
 
+    def correlations(self, order: int) -> dict[int, Callable[..., Array]]:
+        """Tr[B(t_n) ... B(t_1) Omega] up to that order, as `CumulantBath` takes cumulants."""
+        if not self.couplings:
+            raise ValueError("a bath without couplings has no correlations")
+        function = _Correlations(self.sub_bath(len(self.couplings[0][1])))
+        return dict.fromkeys(range(1, checks.integer(order, "order", 1) + 1), function)
+
+    def cumulants(self, order: int, memory: float | None = None) -> CumulantBath:
+        """This bath as known by its cumulants up to that order: an approximation."""
+        correlations = self.correlations(order)
+        return CumulantBath(
+            [s for s, _ in self.couplings],
+            cumulants_from_correlations(correlations),
+            memory,
+            stationary=_Correlations(self.sub_bath(len(self.couplings[0][1]))).stationary,
+        )
+
     def _summary(self) -> dict[str, str]:
         return {
             "dimension": str(self.dimension),
@@ -79,6 +99,27 @@ class FiniteBath(Bath):
             "state": "maximally mixed" if self.state is None else "given",
             "jumps": str(len(self.jumps)),
         }
+
+
+class _Correlations:
+    def __init__(self, bath: SubBath) -> None:
+        self._generator = liouville.lindbladian(bath.hamiltonian, bath.jumps)
+        sides = (liouville.minus, liouville.plus)
+        self._sides = np.array([side(b) for _, b in bath.couplings for side in sides])
+        self._state, self._trace = liouville.vector(bath.state), liouville.trace(bath.dimension)
+        self._steps: dict[float, Array] = {}
+        change = np.abs(self._generator @ self._state).max()
+        self.stationary = bool(change <= 1e-12 * np.abs(self._generator).max())
+
+    def __call__(self, *times: float) -> Array:
+        vectors, now = self._state[None], 0.0
+        for time in times[::-1]:
+            if (lag := time - now) not in self._steps:
+                if len(self._steps) > 4096:
+                    self._steps.clear()
+                self._steps[lag] = (self._sides @ expm(lag * self._generator)).transpose(0, 2, 1)
+            vectors, now = (vectors @ self._steps[lag]).reshape(-1, len(self._state)), time
+        return (vectors @ self._trace).reshape([len(self._sides)] * len(times))
 
 
 def _hermitian_pairs(pairs: Sequence[tuple[Array, Array]]) -> tuple[tuple[Array, Array], ...]:

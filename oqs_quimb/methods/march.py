@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .. import checks
+from .. import checks, liouville
 from ..checks import Array
-from ..network import liouville
 from ..network.compression import FLOPS, SPLIT_SECONDS, as_mpo, compress
+from ..network.contraction import Network
 from ..network.edm import EDM
 from ..network.front import Front
 from ..network.fusion import arm_weight
 from ..network.timeline import Site, Timeline
+from ..network.whole import next_step
 from ..problem import Problem, pose
 from ..summary import Summarised
 from .base import Run
@@ -150,6 +151,7 @@ class Marcher(Summarised):
         self.bonds: list[int] = []
         self._vectors = np.zeros((len(self._problem.times), self._problem.dimension**2), complex)
         self._peak = 0
+        self._kernel: list[Array] = []
         self._record()
 
     @property
@@ -168,10 +170,19 @@ class Marcher(Summarised):
 
     @property
     def kernel(self) -> qtn.MatrixProductOperator:
-        """The combined kernel that the last site applied, on weighted arms."""
-        if not self._front.kernel:
+        """The combined kernel of the newest site, with its picking tensors, on weighted arms.
+
+        For Gaussian noise its last site also holds the system's tensor.
+        """
+        if not self._kernel:
             raise ValueError("no kernel has been applied yet: advance() first")
-        return as_mpo(self._front.kernel)
+        return as_mpo(self._kernel)
+
+    def step_network(self, closed: bool = True) -> Network:
+        """The EDM under the kernels of the next step, uncompressed. The march does not move."""
+        if self.position == self.length:
+            raise ValueError("no step is left")
+        return next_step(self._front, self._timeline.sites(self.position), closed)
 
     def advance(self, steps: int = 1) -> "Marcher":
         """Make some steps, in place."""
@@ -189,7 +200,7 @@ class Marcher(Summarised):
                 branch.add(site, output, final=site is sites[-1])
             self._vectors[output] = branch.state()
         for site in timeline.sites(self.position):
-            front.add(site)
+            self._kernel = front.add(site)[-1]
         self.position += 1
         self.bonds.append(max(front.chain.bonds))
         self._peak = max(self._peak, sum(np.prod(site.shape) for site in front.chain.sites))
@@ -211,7 +222,7 @@ class Marcher(Summarised):
         """A branch that goes on independently."""
         other = copy(self)
         other._front, other._vectors = self._front.copy(), self._vectors.copy()
-        other._front.truncation, other.bonds = copy(self._front.truncation), list(self.bonds)
+        other.bonds = list(self.bonds)
         return other
 
     def recompress(self, cutoff: float = 1e-12, max_bond: int | None = None) -> "Marcher":

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, liouville
 from ..checks import Array
-from ..network import liouville
 from ..network.backend import Backend, check_backend
 from ..network.compression import Truncation
 from ..network.schemes import exact_scheme, taylor_scheme

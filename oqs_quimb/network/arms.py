@@ -12,8 +12,8 @@ from math import factorial
 import numpy as np
 from scipy.linalg import expm
 
+from .. import liouville
 from ..checks import Array
-from . import liouville
 
 Action = Mapping[int, tuple[Array, Array]]
 """By channel, the superoperators (B^+, B^-) of a sub-bath, the partners of S^- and S^+."""
@@ -50,6 +50,11 @@ class Arms(ABC):
     def variables(self, channel: int) -> Array:
         """(2, out, in): what one more S^- and one more S^+ of a channel do to an EDM's arm."""
         raise NotImplementedError
+
+    @property
+    def all_variables(self) -> Array:
+        """`variables` of each channel in turn."""
+        return np.concatenate([self.variables(channel) for channel in self.channels])
 
     @abstractmethod
     def weights(self, single: Array) -> Array:
@@ -101,27 +106,33 @@ class ExactArms(Arms):
         return sizes[1:][np.diff(sizes) > 1e-10]
 
     @cached_property
-    def projectors(self) -> Array:
-        """Where S^- = 0, and for each gap P(-i gap) + P(i gap) and i P(-i gap) - i P(i gap)."""
+    def sectors(self) -> Array:
+        """At the points: where S^- = 0, and for each gap P(-i gap) + P(i gap) and i times their
+        difference, where P(x) is 1 where S^- = x."""
         signed = -self.points[0].imag
         nearest = np.abs(np.abs(signed)[:, None] - np.r_[0, self.gaps]).argmin(1)
         rows = [nearest == 0]
         for k in range(1, len(self.gaps) + 1):
             rows += [nearest == k, 1j * np.sign(signed) * (nearest == k)]
-        return np.array([self.function(row) for row in rows])
+        return np.array(rows)
 
-    def _expand(self, values: Array) -> Array:
+    @cached_property
+    def projectors(self) -> Array:
+        """The superoperators of `sectors`."""
+        return np.array([self.function(row) for row in self.sectors])
+
+    def expand(self, values: Array) -> Array:
         """Coefficients over the arms, on the last axis, of functions given at the points."""
         return liouville.chop(values @ self.values.conj().T / self.values.shape[1]).real
 
     @cached_property
     def picking(self) -> Array:
         """The multiplication table."""
-        return self._expand(self.values[:, None] * self.values)
+        return self.expand(self.values[:, None] * self.values)
 
     @cached_property
     def _variables(self) -> Array:
-        return self._expand(self.points[:, None] * self.values)
+        return self.expand(self.points[:, None] * self.values)
 
     def variables(self, channel: int) -> Array:
         return self._variables
@@ -132,7 +143,7 @@ class ExactArms(Arms):
     def bath_side(self, action: Action, free: Array | None, length: complex) -> Array:
         generators = np.tensordot(self.points.T, action[self.channels[0]], 1)
         joint = expm(length * (generators if free is None else generators + free))
-        return self._expand(joint.transpose(1, 2, 0)).transpose(2, 0, 1)
+        return self.expand(joint.transpose(1, 2, 0)).transpose(2, 0, 1)
 
 
 def _polynomials(points: Array, reach: float, floor: float) -> tuple[Array, Array, Array]:

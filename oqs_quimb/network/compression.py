@@ -85,6 +85,9 @@ class Chain:
     def copy(self) -> "Chain":
         return Chain(list(self.sites), self.log_scale, list(self.values), list(self.sectors))
 
+    def numpy(self) -> "Chain":
+        return Chain([to_numpy(site) for site in self.sites], self.log_scale)
+
     def to_arrays(self) -> dict[str, Array]:
         sites = {f"site{k}": to_numpy(site) for k, site in enumerate(self.sites)}
         return sites | {"log_scale": np.array(self.log_scale)}

@@ -165,7 +165,7 @@ def _automaton(polynomial: dict[Monomial, complex], arms: Sequence[Arms]) -> lis
     sites, earlier = [], {("seen", ()): 0}
     kind = np.result_type(np.array(list(polynomial.values())), float)
     for own, table in zip(arms, moves):
-        variables = np.concatenate([own.variables(channel) for channel in own.channels])
+        variables = own.all_variables
         later = {state: k for k, state in enumerate(dict.fromkeys(key[2] for key in table))}
         rows: dict[Monomial, Array] = {}
         tensor = np.zeros((len(earlier), len(own), len(later)), kind)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .. import checks
+from .. import checks, liouville
 from ..checks import Array
 from ..summary import Summarised
-from . import liouville, probes
-from .backend import Backend, to_numpy
+from . import probes
+from .backend import Backend
 from .closing import close
 from .compression import Chain, Truncation, as_mps, compress
 from .legs import Leg, legs_from_text, legs_to_text
@@ -35,7 +35,7 @@ class EDM(Summarised):
     def __init__(
         self, chain: Chain, legs: Sequence[Leg], probe_basis: Array, normalise: bool = False
     ) -> None:
-        self._chain = Chain([to_numpy(site) for site in chain.sites], chain.log_scale)
+        self._chain = chain.numpy()
         self.legs = tuple(legs)
         self._probe_basis = probe_basis
         if normalise and 0 < (trace := abs(np.trace(self.state()))) < np.inf:

@@ -64,7 +64,6 @@ class Front:
         self.memories: list[Memory] = []
         self.places: list[tuple[int, float] | None] = []
         self.chain = Chain([backend(start.reshape(1, -1, 1))])
-        self.kernel: list[Array] = []
         self.row = 0
         self._rows_per_step = (
             len(self.gaussian.schedule.windows) / timeline.steps if self.gaussian else 1
@@ -76,6 +75,7 @@ class Front:
     def copy(self) -> "Front":
         other = copy(self)
         other.chain, other.legs = self.chain.copy(), list(self.legs)
+        other.truncation = copy(self.truncation)
         other.memories, other.places = list(self.memories), list(self.places)
         return other
 
@@ -95,42 +95,41 @@ class Front:
         leg = end_leg("state", node, float(timeline.nodes[node]), np.ones(len(ending)))
         return front.chain, [*front.legs, leg]
 
-    def add(self, site: Site, output: int | None = None, final: bool = False) -> None:
-        """Apply a site's kernels and append it.
+    def add(self, site: Site, output: int | None = None, final: bool = False) -> list[list[Array]]:
+        """Append a site and apply its kernels. Returns the layers that did so.
 
         Args:
             output: The output between nodes that this site leads to, if it is on a branch.
             final: Only `state` will be asked for after this, so nothing needs compressing.
         """
-        memory, eta, old = NO_MEMORY, 0.0, None
-        new = site.tensor[None]
-        if self.gaussian and site.kind == "arms":
-            row, end = self.gaussian.schedule.rows(site, output)
+        gaussian = self.gaussian if site.kind == "arms" else None
+        kernels = [kernel for kernel in self.cumulants if kernel.touches(site.arms)]
+        memory, eta, layer = NO_MEMORY, 0.0, [site.tensor[None]]
+        if gaussian:
+            row, end = gaussian.schedule.rows(site, output)
             self.row = row + len(site.arms.channels)
-            future = self.gaussian.future(site, self.row, end)
-            sizes = [len(leg.weights) for leg in self.legs]
-            old, new = self.gaussian.layer(self.memories, sizes, site, row)
-            eta = np.abs(future).max(initial=0) or np.abs(self.gaussian.own(site)).max()
+            future = gaussian.future(site, self.row, end)
+            layer = gaussian.layer(
+                self.memories, [len(leg.weights) for leg in self.legs], site, row
+            )
+            eta = np.abs(future).max(initial=0) or np.abs(gaussian.own(site)).max()
         weights = site.arms.weights(self._weigh(site, eta))
-        if old is not None:
-            variables = np.concatenate([site.arms.variables(c) for c in site.arms.channels])
-            memory = Memory(variables * weights[:, None] / weights, future, self.row)
-        new = (new * weights[:, None, None]).transpose(0, 3, 1, 2)
-        last = new.reshape(*new.shape[:2], -1, 1)
-        if old is None:
-            self.chain.sites[-1] = multiply(self.backend(last), self.chain.sites[-1])
+        new = (layer[-1] * weights[:, None, None]).transpose(0, 3, 1, 2)
+        layer[-1] = new.reshape(*new.shape[:2], -1, 1)
+        if gaussian:
+            memory = Memory(site.arms.all_variables * weights[:, None] / weights, future, self.row)
+            self._apply(layer, final and not kernels)
         else:
-            self._apply([*old, last], final and not self.cumulants)
-            self.kernel = [*old, last]
+            self.chain.sites[-1] = multiply(self.backend(layer[0]), self.chain.sites[-1])
         grown = self.chain.sites[-1]
         self.chain.sites[-1:] = [grown.reshape(len(grown), len(weights), -1), self._identity]
-        duration = np.ptp(site.window)
-        place = None if site.slot is None else (site.slot, float(duration))
+        place = None if site.slot is None else (site.slot, float(np.ptp(site.window)))
         self._remember(site.leg(weights), memory, place)
-        for kernel in self.cumulants:
-            if place and kernel.touches(site.arms):
-                self.kernel = self._cumulant_layer(kernel)
-                self._apply(self.kernel, final and kernel is self.cumulants[-1])
+        layers = [layer]
+        for kernel in kernels:
+            layers.append(self._cumulant_layer(kernel))
+            self._apply(layers[-1], final and kernel is kernels[-1])
+        return layers
 
     def _remember(self, leg: Leg, memory: Memory, place: tuple[int, float] | None) -> None:
         self.legs.append(leg)

@@ -19,7 +19,7 @@ from scipy.linalg import expm
 
 from ..baths.base import GaussianNoise
 from ..checks import Array
-from .arms import ExactArms
+from .arms import Arms, ExactArms
 from .timeline import Site, Timeline
 
 
@@ -142,28 +142,48 @@ class GaussianKernel:
 
     def layer(
         self, memories: Sequence[Memory], sizes: Sequence[int], site: Site, row: int
-    ) -> tuple[list[Array], Array]:
-        """The kernel on the old sites, and the new site as (bond, arms, out, in)."""
+    ) -> list[Array]:
+        """The kernel on the old sites, and last the new site as (bond, arms, out, in)."""
         if isinstance(site.arms, ExactArms):
-            gaps, projectors = site.arms.gaps, site.arms.projectors
-            old = [_exponential(m.operator(row), gaps, size) for m, size in zip(memories, sizes)]
-            start = np.r_[1, np.tile([1, 0], len(gaps))]
-            (minus, plus), eta = site.arms.points, self.own(site)[0]
-            inner = projectors @ site.arms.function(
-                np.exp(minus * (eta.real * minus + 2 * eta.imag * plus))
-            )
-            extra = len(site.before) - inner.shape[1]
-            inner = np.pad(inner, [(0, 0), (0, extra), (0, extra)])
-            inner[0, -1, -1] += extra
+            inner = site.arms.projectors @ site.arms.function(self._own_factor(site.arms, site))
+            if len(site.before) > inner.shape[1]:
+                inner = np.pad(inner, [(0, 0), (0, 1), (0, 1)])
+                inner[0, -1, -1] = 1
             new = site.after @ site.middle @ (inner @ site.before)[:, None]
         else:
-            rows = range(row, row + len(site.arms.channels))
-            old = [_sum([m.operator(r) for r in rows], size) for m, size in zip(memories, sizes)]
-            start = np.eye(len(rows) + 1)[0]
-            raised = [site.arms.variables(channel)[0] for channel in site.arms.channels]
-            new = np.tensordot([np.eye(len(site.arms)), *raised], site.tensor, 1)
-        *old, new = _started([*old, new], start)
-        return old, new
+            new = np.tensordot(_raised(site.arms), site.tensor, 1)
+        return self._after_old(memories, sizes, site, row, new)
+
+    def chain(
+        self, memories: Sequence[Memory], sizes: Sequence[int], site: Site, row: int
+    ) -> list[Array]:
+        """The same kernel as a bath's chain, without picking tensors or the system's site."""
+        if isinstance(site.arms, ExactArms):
+            new = site.arms.expand(site.arms.sectors * self._own_factor(site.arms, site))
+        else:
+            new = _raised(site.arms)[:, 0]
+        *old, new = self._after_old(memories, sizes, site, row, new)
+        return [*(tensor[:, :, 0] for tensor in old), new[:, :, None]]
+
+    def _own_factor(self, arms: ExactArms, site: Site) -> Array:
+        (minus, plus), eta = arms.points, self.own(site)[0]
+        return np.exp(minus * (eta.real * minus + 2 * eta.imag * plus))
+
+    def _after_old(
+        self, memories: Sequence[Memory], sizes: Sequence[int], site: Site, row: int, new: Array
+    ) -> list[Array]:
+        if isinstance(site.arms, ExactArms):
+            gaps = site.arms.gaps
+            old = [_exponential(m.operator(row), gaps, size) for m, size in zip(memories, sizes)]
+            return _started([*old, new], np.r_[1, np.tile([1, 0], len(gaps))])
+        rows = range(row, row + len(site.arms.channels))
+        old = [_sum([m.operator(r) for r in rows], size) for m, size in zip(memories, sizes)]
+        return _started([*old, new], np.eye(len(rows) + 1)[0])
+
+
+def _raised(arms: Arms) -> Array:
+    """(bond, out, in): nothing, or one more S^- of a channel."""
+    return np.array([np.eye(len(arms)), *arms.all_variables[::2]])
 
 
 def _started(sites: list[Array], start: Array) -> list[Array]:

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .. import liouville
 from ..checks import Array
 from ..problem import Problem
-from . import liouville
 
 MOST_SECTORS = 4
 

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ..checks import Array, frozen
+from .checks import Array, frozen
 
 
 @cache
