@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "baths.boson": ["BosonBath"],
+    "baths.conversions": ["correlations_from_cumulants", "cumulants_from_correlations"],
     "baths.cumulant": ["CumulantBath"],
     "baths.finite": ["FiniteBath"],
     "baths.gaussian": ["GaussianBath", "TabulatedCorrelation"],
@@ -34,6 +35,7 @@ _HOMES = {
     ],
     "solver.control": ["AccuracyWarning"],
     "solver.dynamics": ["correlation", "solve"],
+    "solver.exploring": ["independent_vectors", "whole_network"],
     "solver.result": ["Result"],
     "spectra": ["Drude", "Modes", "Ohmic", "Tabulated", "Underdamped"],
     "states": ["Correlated"],
