@@ -27,6 +27,10 @@ HOMES = {
     "[[bath]]": ("temperature", "spectrum"),
     "the bath's spectrum": ("alpha", "reorganization"),
 }
+SETTINGS = {
+    **dict.fromkeys(("step", "cutoff", "max_bond", "order"), "kind = 'march' or 'stack'"),
+    **dict.fromkeys(("fit", "threshold"), "kind = 'fold'"),
+}
 
 
 class Mistake(ValueError):
@@ -53,6 +57,8 @@ class Section(BaseModel):
         if not isinstance(given, dict):
             raise _mistake(f"must be a table with the keys {', '.join(cls.model_fields)}")
         for key in given:
+            if given.get("kind") == "auto" and key in SETTINGS:
+                raise _mistake(f"this setting needs a kind of method: {SETTINGS[key]}", key)
             if key not in cls.model_fields:
                 homes = [f"It belongs in {home}." for home, keys in HOMES.items() if key in keys]
                 hint = advice(key, cls.model_fields)

@@ -122,7 +122,7 @@ def _stream(
                 running[future] = number, parameters
             if not running:
                 return
-            with suppress(TimeoutError, distributed.CancelledError):
+            with client.as_current(), suppress(TimeoutError, distributed.CancelledError):
                 distributed.wait(list(running), RECOUNT_SECONDS, "FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
                 yield *running.pop(future), _outcome(future)

@@ -18,6 +18,7 @@ RULE = re.compile(r"[-=_+|:*\s,;\"]*")
 REAL = r"\s*([+-]?)([0-9]+\.[0-9]*(?:[eEdD][+-]?[0-9]+)?)\s*"
 FORTRAN_COMPLEX = re.compile(rf"\({REAL},{REAL}\)")
 THIN_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3}(?![0-9]))")
+TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 DASHES = str.maketrans("−–‐‑", "----")
 
 
@@ -25,6 +26,7 @@ DASHES = str.maketrans("−–‐‑", "----")
 class Row:
     line: int
     cells: list[str]
+    is_comment: bool = False
 
     @property
     def numeric(self) -> tuple[int, ...]:
@@ -55,12 +57,17 @@ def find_layout(text: str, single: bool) -> Layout:
         raise ValueError(_no_numbers(rows))
     usual = max(counts, key=lambda pattern: (counts[pattern], len(pattern)))
     start = next(k for k, pattern in enumerate(patterns) if set(usual) <= set(pattern))
-    body = _without_footer(rows[start:])
+    body = _without_footer(rows[start:]) if usual[0] == 0 else rows[start:]
     if start:
         _check_title(rows[start - 1], usual, separator, len(body))
+    if usual[0] > 0:
+        _check_labelled(rows[:start], body, usual)
     width = _width(body, separator, usual)
     above = {n: line for n, line in (lines | comments).items() if n < body[0].line}
-    headings = _headings(above, separator, width, body)
+    headings = [
+        Row(number, names, number in comments)
+        for number, names in _headings(above, separator, width, body)
+    ]
     return Layout(body, _numeric_columns(body, usual, width), headings, separator)
 
 
@@ -197,6 +204,16 @@ def _is_title(row: Row, columns: tuple[int, ...], separator: str, count: int) ->
     return labelled or words > 1 or (words == 1 and numbers < len(columns))
 
 
+def _check_labelled(above: list[Row], body: list[Row], columns: tuple[int, ...]) -> None:
+    """Where rows start with a label, a total looks like data, and a row without data like a title."""
+    for row in body:
+        if TOTAL.fullmatch(row.cell(0)):
+            raise ValueError(f"line {row.line}: {row.cell(0)!r} is not data. Start the line with #")
+    filled = [any(row.cell(k) for k in columns) for row in above[-2:]]
+    if filled == [True, False]:
+        raise ValueError(f"line {above[-1].line}: a number is missing")
+
+
 def _width(rows: list[Row], separator: str, usual: tuple[int, ...]) -> int:
     """The usual number of cells. A row with more numbers or fewer has shifted its columns."""
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
@@ -222,7 +239,9 @@ def _numeric_columns(rows: list[Row], usual: tuple[int, ...], width: int) -> lis
     return [k for k in range(width) if k in usual or has_gaps(k)]
 
 
-def _headings(above: dict[int, str], separator: str, width: int, body: list[Row]) -> list[Row]:
+def _headings(
+    above: dict[int, str], separator: str, width: int, body: list[Row]
+) -> list[tuple[int, list[str]]]:
     """Each line above the data that splits into one name for each column."""
     numbered, found = counts_up([row.cell(0) for row in body]), []
     for number in sorted(above, reverse=True)[:4]:
@@ -232,9 +251,8 @@ def _headings(above: dict[int, str], separator: str, width: int, body: list[Row]
         choices = [spaced, *choices] if separator == " " else choices
         if numbered:
             choices.append(["", *choices[0]])
-        if separator != " " and len(choices[0]) > width:
-            choices.append(choices[0][:width])
-        names = next((names for names in choices if len(names) == width), None)
+        wider = choices[0] if separator != " " and len(choices[0]) > width else None
+        names = next((names for names in choices if len(names) == width), wider)
         if names:
-            found.append(Row(number, [name.strip("\"' ") for name in names]))
+            found.append((number, [name.strip("\"' ") for name in names]))
     return found

@@ -49,9 +49,8 @@ class Table:
             return chosen
         named, numeric = self.named(roles), self.layout.columns
         known = [named[role] for role in wanted if role in named]
-        if len(named) == len(wanted):
-            return known
-        if list(named) == wanted[:least] and set(numeric) <= set(known):
+        if len(named) == len(wanted) or (list(named) == wanted[:least] and {*numeric} <= {*known}):
+            self._check_order(known, roles)
             return known
         advise = f"Name the columns in a header ({', '.join(wanted)}), or set columns"
         if not least <= len(numeric) <= len(wanted):
@@ -63,12 +62,26 @@ class Table:
                 + commas * (len(numeric) > least and self.layout.separator == ",")
             )
         for role, column in named.items():
-            if column not in numeric[wanted.index(role) :][:1]:
+            if column not in numeric[wanted.index(role) :][:1] and not self._commented(roles):
                 raise ValueError(
                     f"line {self.layout.headings[0].line}: the header puts {role} in an unusual"
                     f" place, and does not say what the other columns are. {advise}"
                 )
         return numeric
+
+    def _commented(self, roles: Roles) -> bool:
+        """Whether only a comment names columns. It may be prose that happens to fit."""
+        return not any(_recognise(h, roles) for h in self.layout.headings if not h.is_comment)
+
+    def _check_order(self, chosen: list[int], roles: Roles) -> None:
+        """A comment may move the abscissa only to a column that is in order."""
+        if chosen[0] != min(chosen) and self._commented(roles):
+            steps = np.diff(self.numbers(chosen[:1]).ravel())
+            if not ((steps > 0).all() or (steps < 0).all()):
+                raise ValueError(
+                    f"line {self.layout.headings[0].line}: this comment may or may not say that"
+                    f" {next(iter(roles))} is column {chosen[0]}. Set columns"
+                )
 
     def positions(self, columns: Sequence[int | str]) -> list[int]:
         chosen = [self._position(c) for c in checks.items(columns, "columns", "names or positions")]
