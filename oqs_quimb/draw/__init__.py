@@ -1,0 +1,1 @@
+"""Diagrams and plots. They read the rest of the library and change nothing."""
