@@ -205,7 +205,7 @@ def _is_title(row: Row, columns: tuple[int, ...], separator: str, count: int) ->
 
 
 def _check_labelled(above: list[Row], body: list[Row], columns: tuple[int, ...]) -> None:
-    """Where rows start with a label, a total looks like data, and a row without data like a title."""
+    """Where rows start with a label, a total looks like data, and an empty row like a title."""
     for row in body:
         if TOTAL.fullmatch(row.cell(0)):
             raise ValueError(f"line {row.line}: {row.cell(0)!r} is not data. Start the line with #")

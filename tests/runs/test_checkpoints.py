@@ -1,0 +1,173 @@
+"""An interrupted run resumes to the uninterrupted result."""
+
+import os
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import oqs_quimb as oq
+
+X, Y, Z = oq.spin_operators(0.5)
+BOSONS = oq.BosonBath(Z, oq.Ohmic(0.1, 2))
+MODEL = {
+    "system": oq.System(lambda t: X + np.sin(t) * Z),
+    "baths": BOSONS,
+    "initial_state": [1, 0],
+    "times": np.linspace(0, 2, 5),
+    "method": oq.March(0.25),
+}
+SPINS = {"baths": oq.SpinBath([0.5, 0.3, 0.2]), "method": oq.Stack(0.5)}
+
+
+class Crashing(oq.Checkpoint):
+    """Saves at every step, and fails after `saves` of them."""
+
+    def __init__(self, path, saves=None):
+        super().__init__(path, resume=True, every=0)
+        self.saves, self.count = saves, 0
+
+    def save(self, key, snapshot):
+        super().save(key, snapshot)
+        self.count += 1
+        if self.count == self.saves:
+            raise KeyboardInterrupt
+
+
+def crash(path, saves, **changes):
+    with pytest.raises(KeyboardInterrupt), Crashing(path, saves) as checkpoint:
+        oq.solve(**MODEL | changes, checkpoint=checkpoint)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, SPINS, {"method": oq.March(), "tol": 1e-2}, {"method": None, "system": oq.System(X)}],
+    ids=["march", "stack", "ladder", "automatic"],
+)
+def test_resuming_repeats_no_work_and_changes_no_number(tmp_path, changes):
+    path = tmp_path / "saved"
+    with Crashing(path) as whole:
+        expected = oq.solve(**MODEL | changes, checkpoint=whole)
+    done = max(1, 2 * whole.count // 3)
+    crash(path, done, **changes)
+    with Crashing(path) as rest:
+        result = oq.solve(**MODEL | changes, checkpoint=rest)
+    assert np.abs(result.states - expected.states).max() < 1e-12
+    assert rest.count == whole.count - done
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("start", "change", "part"),
+    [
+        ({}, {"system": oq.System(lambda t: X + np.sin(t) * Z * (1 + (1.2 < t < 1.21)))}, "Hamil"),
+        ({}, {"system": oq.System(MODEL["system"].hamiltonian, jumps=[Z])}, "jump"),
+        ({}, {"system": oq.System(MODEL["system"].hamiltonian, pulses=[(1, 2 * X)])}, "pulses"),
+        ({}, {"baths": oq.BosonBath(Z, oq.Ohmic(0.1, 2), 0.01)}, "temperature"),
+        ({}, {"baths": oq.BosonBath(X, oq.Ohmic(0.1, 2))}, "coupling of Gaussian bath 0"),
+        ({}, {"baths": [BOSONS, BOSONS]}, "number of baths"),
+        ({}, {"initial_state": [0, 1]}, "initial state"),
+        ({}, {"times": np.linspace(0, 2, 6)}, "output times"),
+        ({}, {"method": oq.March(0.125)}, r"March\(step=0.25\)"),
+        (SPINS, {"baths": oq.SpinBath([0.5, 0.3, 0.21])}, "coupling of finite bath 2"),
+    ],
+)
+def test_another_model_is_refused_by_the_part_that_differs(tmp_path, start, change, part):
+    path = tmp_path / "saved"
+    crash(path, 1, **start)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=f"checkpoint .*saved .*{part}"), Crashing(path) as saved:
+        oq.solve(**MODEL | start | change, checkpoint=saved)
+    assert path.read_bytes() == before
+
+
+def test_a_checkpoint_is_not_replaced_unasked(tmp_path):
+    crash(tmp_path / "saved", 1)
+    with pytest.raises(FileExistsError, match="resume=True"):
+        oq.solve(**MODEL, checkpoint=oq.Checkpoint(tmp_path / "saved"))
+
+
+def test_damage_is_refused_or_harmless(tmp_path):
+    path, model, dice = tmp_path / "saved", MODEL | {"system": oq.System(X)}, random.Random(0)
+    crash(path, 6, **model)
+    whole, expected, refused = path.read_bytes(), oq.solve(**model).states, 0
+    for trial in range(30):
+        damaged, place = bytearray(whole), dice.randrange(len(whole))
+        damaged[place] ^= 1 << dice.randrange(8)
+        path.write_bytes(damaged if trial % 5 else whole[:place])
+        try:
+            result = oq.solve(**model, checkpoint=oq.Checkpoint(path, resume=True))
+            assert np.abs(result.states - expected).max() < 1e-12
+        except ValueError as error:
+            assert "saved is damaged" in str(error)
+            refused += 1
+    assert refused > 15
+
+
+LONG = """
+system = { hamiltonian = "Sx", initial_state = "up" }
+bath = [{ kind = "boson", coupling = "Sz", spectrum = { kind = "ohmic", alpha = 0.1, cutoff = 2 } }]
+time = { end = 30, points = 31 }
+method = { kind = "march", step = 0.2 }
+"""
+RUN = ("run", "run.toml", "--output", "out.h5", "--resume", "--checkpoint-every")
+
+
+def start(every, **options):
+    words = [sys.executable, "-m", "oqs_quimb", *RUN, str(every)]
+    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_for_a_save(process, path):
+    def stamp():
+        return path.stat().st_mtime_ns if path.exists() else None
+
+    before = stamp()
+    while stamp() == before:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+
+
+def test_real_processes_killed_at_random_moments_and_a_full_disk(write, command):
+    expected = oq.load_run(write(LONG)).run(progress=False)
+    path, dice = Path("out.h5.checkpoint"), random.Random(1)
+    for number, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)):
+        with start(0) as process:
+            wait_for_a_save(process, path)
+            time.sleep(dice.uniform(0, 0.03))
+            process.send_signal(number)
+            message = process.stderr.read()
+        assert process.returncode == status and "Traceback" not in message
+        assert number == signal.SIGKILL or "--resume" in message
+
+    before = path.read_bytes()
+    with start(
+        0.2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))
+    ) as full:
+        message = full.stderr.read()
+    assert full.returncode == 1 and "cannot write out.h5:" in message and "--resume" in message
+    assert path.read_bytes() == before
+
+    status, _, message = command("run", "run.toml", "--output", "out.h5")
+    assert status == 2 and "--resume" in message
+    assert command(*RUN, 30)[0] == 0
+    round_off = 10 * np.finfo(float).eps / expected.method.cutoff  # Truncation amplifies it.
+    assert np.abs(oq.load("out.h5").states - expected.states).max() < round_off
+    assert sorted(os.listdir()) == ["out.h5", "run.toml"]
+
+
+def test_a_signal_saves_the_present_step(write, command, monkeypatch):
+    def due(self):
+        signal.raise_signal(signal.SIGTERM)
+        monkeypatch.setattr(oq.Checkpoint, "due", lambda self: False)
+        return False
+
+    monkeypatch.setattr(oq.Checkpoint, "due", due)
+    assert command("run", write(LONG), "--csv", "-")[0] == 143
+    assert Path("run.toml.checkpoint").is_file()
