@@ -37,6 +37,7 @@ _HOMES = {
     "solver.dynamics": ["correlation", "solve"],
     "solver.exploring": ["independent_vectors", "whole_network"],
     "solver.result": ["Result"],
+    "solver.stationary": ["absorption_spectrum", "emission_spectrum", "steady_state"],
     "spectra": ["Drude", "Modes", "Ohmic", "Tabulated", "Underdamped"],
     "states": ["Correlated"],
     "system": ["System"],

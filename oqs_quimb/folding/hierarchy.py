@@ -48,7 +48,7 @@ class Hierarchy:
     def __init__(self, problem: Problem, context: Context) -> None:
         self.problem, self.space, self._context = problem, Space(problem), context
         noises = (Noise(noise, self.space) for noise in problem.environment.gaussian)
-        self.noises = [noise for noise in noises if not noise.silent]
+        self.noises = [noise for noise in noises if noise.strength > 1e-14]
         self._drive = Drive(problem, context) if problem.driven else None
         if self._drive:
             self._samples, self._shares = self._drive.samples, self._drive.shares
@@ -108,14 +108,14 @@ class Hierarchy:
         head, duration = self.space.size**2, self.problem.duration
         if self._drive:
             terms = [commutator(self.space.lift(h)) for h in self._drive.operators]
-            each = error / (10 + self._frequency * duration)
+            each = error / (10 + self.frequency * duration)
             return RungeKutta(generator, self._drive, terms, each, self._context)
         return (
             Dense(generator, head, duration) if dense else Krylov(generator, head, error / duration)
         )
 
     @cached_property
-    def _frequency(self) -> float:
+    def frequency(self) -> float:
         """About the largest frequency or damping rate of the system with its finite baths."""
         operators = [self.space.bath_hamiltonian, *(j.conj().T @ j for j in self.space.jumps)]
         baths = sum(abs(operator).sum(axis=1).max() for operator in operators)
@@ -142,7 +142,7 @@ class Hierarchy:
         setup = 3e-3 * (1 + len(modes) / 3) + 8e-8 * entries
         memory = BYTES * entries + 8 * rows * length * (LARGEST_BASIS + 4)
         product = rows * (1.0e-9 * entries + 1.2e-5)
-        turns = problem.duration * self._frequency
+        turns = problem.duration * self.frequency
         stiff = problem.duration * fastest_decay(fitted.baths, budget)
         stretches = 1 + len(problem.kicks)
         if self._drive:

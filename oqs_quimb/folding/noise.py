@@ -30,11 +30,17 @@ class Noise:
         self.kernel = Kernel(noise.correlation, scales)
         self._balanced: dict[tuple[int, float], Balanced] = {}
 
-    @property
-    def silent(self) -> bool:
-        """Whether the bath does nothing within the duration."""
-        lags = self.kernel.correlation.panels.ends
-        return bool(np.abs(self.kernel.integral(lags, 2)).max() < 1e-14)
+    @cached_property
+    def strength(self) -> float:
+        """The largest twice integrated kernel: the bath's effect within the duration."""
+        return float(np.abs(self.kernel.integral(self.kernel.correlation.panels.ends, 2)).max())
+
+    def decays(self, context: Context) -> bool:
+        """Whether any part of the correlation dies out."""
+        duration = self.kernel.correlation.duration
+        modes, floor = self.modes(1e-6 * self.strength, 3 / duration, context)
+        damping = -np.linalg.eigvals(modes.drift).real * duration
+        return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
 
     @cached_property
     def arms(self) -> Arms:

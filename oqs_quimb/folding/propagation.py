@@ -5,7 +5,7 @@ import numpy as np
 from ..checks import Array
 from ..methods.context import Snapshot
 from ..problem import Kick, Problem
-from .space import Space, as_vector
+from .space import Space, apply, as_vector
 from .steppers import Stepper, Unstable
 
 TICKS = 1000
@@ -60,12 +60,7 @@ class Propagation:
         self._outputs += len(states)
 
     def _kick(self, kick: Kick) -> None:
-        d, size = self._problem.dimension, self._space.size
-        real = _join(self._vector).reshape(-1, size, size)
-        rho = ((1 + 1j) * real + (1 - 1j) * real.swapaxes(1, 2)).reshape(-1, *(d, size // d) * 2)
-        rho = np.einsum("ab,nbicj,cd->naidj", kick.left, rho, kick.right, optimize=True)
-        rho = rho.reshape(real.shape)
-        vector = ((1 - 1j) * rho + (1 + 1j) * rho.swapaxes(1, 2)).ravel() / 4
+        vector = apply(kick.left, _join(self._vector), kick.right, self._space.size)
         self._vector = np.array([vector.real, vector.imag][: len(self._vector)])
         self._kicks += 1
 

@@ -26,8 +26,9 @@ class Refinement:
     """
 
     def __init__(self, hierarchy: Hierarchy, tol: float, fit: float | None = None) -> None:
-        self._hierarchy, self._tol, self._given = hierarchy, tol, fit
+        self.hierarchy, self._tol, self._given = hierarchy, tol, fit
         self._rung, self._idle, self._best = 0, 0, np.inf
+        self._misfit = 0.0
         self._last: Array | None = None
         self._changes: list[tuple[int, Array]] = []
         self.fitted = self._fit()
@@ -39,7 +40,7 @@ class Refinement:
 
     def quote(self) -> Quote:
         final = int(min(self._forecast() + self._idle * BINS, LARGEST_BUDGET))
-        now, then = (self._hierarchy.cost(self.fitted, budget) for budget in (self.budget, final))
+        now, then = (self.hierarchy.cost(self.fitted, budget) for budget in (self.budget, final))
         remaining = now.seconds + 1.5 * then.seconds * min((final - self.budget) / BINS, 1)
         return Quote(now.seconds, remaining + 1e6 * (self.fitted.floor > self._tol), now.memory)
 
@@ -53,10 +54,13 @@ class Refinement:
         power = np.clip(power, max(0.6 / len(self._changes), 0.15), 1)
         return max(least, last + BINS * np.log10(late.max() / self._tol) / power)
 
-    def record(self, values: Array) -> Array:
-        """The estimated error of each of a run's values, which lie along the first axis."""
+    def record(self, values: Array, size: float = 1.0, share: float = 1.0) -> Array:
+        """The estimated error of each of a run's values, which lie along the first axis.
+
+        Errors are relative to `size`. The values remember only a `share` of the duration.
+        """
         if self._last is not None:
-            change = np.abs(values - self._last).reshape(len(values), -1).max(axis=1)
+            change = np.abs(values - self._last).reshape(len(values), -1).max(axis=1) / size
             self._changes.append((self.budget, np.maximum(change, 1e-16)))
         self._last = values
         if len(self._changes) < 2:
@@ -66,19 +70,22 @@ class Refinement:
         errors = np.maximum(change * max(0.6, ratio / (1 - ratio)), before / 8)
         self._idle = 0 if errors.max() < 0.9 * self._best else self._idle + 1
         self._best = min(self._best, errors.max())
-        return np.hypot(errors, 0.7 * self.fitted.error + self.fitted.floor) + self.fitted.fit / 300
+        self._misfit = share * (0.7 * self.fitted.error + self.fitted.floor)
+        return np.hypot(errors, self._misfit) + share * self.fitted.fit / 300
 
     def fail(self) -> None:
         self._idle += 1
         self._last, self._changes = None, []
 
-    def tighten(self) -> None:
+    def tighten(self, hierarchy: Hierarchy | None = None) -> None:
+        """Move on, to another hierarchy if the duration grows."""
         if self._idle >= PATIENCE or self.budget >= LARGEST_BUDGET:
             state = "stays unstable" if self._last is None else "has stopped converging"
             raise OutOfReach(f"the hierarchy {state} as it grows")
         old, self._rung = self.fitted, self._rung + 1
+        self.hierarchy = hierarchy or self.hierarchy
         self.fitted = self._fit()
-        if self._best < self.fitted.error / 4 and self.fitted.error > self._tol:
+        if self._misfit > max(self._tol, 4 * self._best) and self.fitted.error > old.error / 2:
             raise OutOfReach(
                 f"the bath's correlation is fitted only to {self.fitted.error:.1e}"
                 + (f", as fit={self._given:g} asks" if self._given else " by damped modes")
@@ -90,7 +97,7 @@ class Refinement:
 
     def _fit(self) -> Fitted:
         scheduled = rounded(min(self._tol, 1e-2) * FITS[min(self._rung, len(FITS) - 1)])
-        return self._hierarchy.fitted(self._given or scheduled)
+        return self.hierarchy.fitted(self._given or scheduled)
 
 
 def rounded(value: float) -> float:

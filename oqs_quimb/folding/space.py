@@ -111,6 +111,14 @@ def as_vector(matrix: Array) -> Array:
     return ((1 - 1j) * matrix + (1 + 1j) * matrix.T).ravel() / 2
 
 
+def apply(left: Array, vector: Array, right: Array, size: int) -> Array:
+    """rho -> left rho right for each pattern, with operators of the system alone."""
+    d, real = len(left), vector.reshape(-1, size, size)
+    rho = ((1 + 1j) * real + (1 - 1j) * real.swapaxes(1, 2)).reshape(-1, *(d, size // d) * 2)
+    rho = np.einsum("ab,nbicj,cd->naidj", left, rho, right, optimize=True).reshape(real.shape)
+    return ((1 - 1j) * rho + (1 + 1j) * rho.swapaxes(1, 2)).ravel() / 4
+
+
 def sandwich(left: Sparse, right: Sparse) -> Sparse:
     """The real part of rho -> left rho right: the map to (left rho right + h.c.) / 2."""
     a, b, size = left.tocoo(), right.tocoo(), left.shape[0]
