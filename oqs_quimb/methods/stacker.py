@@ -67,7 +67,7 @@ class Stacker(Summarised):
         self._floors: dict[int, Array] = {}
 
         def weigh(site: Site, eta: float) -> Array:
-            self._floors[index] = noise_weights(self.method, self._scales, site, eta)
+            self._floors.setdefault(index, noise_weights(self.method, self._scales, site, eta))
             return self._single(site, index, rates)
 
         rows = np.pad(self._start.rows, [(0, 0), (0, 1)])
