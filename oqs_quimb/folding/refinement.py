@@ -1,5 +1,7 @@
 """The order in which `fit` and `threshold` tighten, and the error that the runs then show."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..checks import Array
@@ -8,8 +10,6 @@ from ..methods.context import OutOfReach
 from .hierarchy import Fitted, Hierarchy
 from .patterns import BINS, budget_for, census
 
-FITS = (8, 2, 1 / 2, 1 / 8)
-"""`fit` on the first runs, in units of `tol`."""
 GROWTH = 1.6
 """Each run has at least this many times the patterns of the last, or their difference is luck."""
 PATIENCE = 6
@@ -20,13 +20,16 @@ LARGEST_BUDGET = 250 * BINS
 class Refinement:
     """After each run call `record` or `fail`, and then `tighten`.
 
+    Args:
+        fits: `fit` for the first runs. The last one then stays.
+
     Attributes:
         fitted: The modes for the next run.
         budget: Its limit on the price of a pattern.
     """
 
-    def __init__(self, hierarchy: Hierarchy, tol: float, fit: float | None = None) -> None:
-        self.hierarchy, self._tol, self._given = hierarchy, tol, fit
+    def __init__(self, hierarchy: Hierarchy, tol: float, fits: Sequence[float]) -> None:
+        self.hierarchy, self._tol, self._fits = hierarchy, tol, fits
         self._rung, self._idle, self._best = 0, 0, np.inf
         self._misfit = 0.0
         self._last: Array | None = None
@@ -86,18 +89,14 @@ class Refinement:
         self.hierarchy = hierarchy or self.hierarchy
         self.fitted = self._fit()
         if self._misfit > max(self._tol, 4 * self._best) and self.fitted.error > old.error / 2:
-            raise OutOfReach(
-                f"the bath's correlation is fitted only to {self.fitted.error:.1e}"
-                + (f", as fit={self._given:g} asks" if self._given else " by damped modes")
-            )
+            raise OutOfReach(f"the memory modes fit the bath only to {self._misfit:.1e}")
         counts = census(old.baths, min(3 * self.budget + 2 * BINS, LARGEST_BUDGET))[self.budget :]
         least, most = np.searchsorted(counts, [GROWTH * counts[0], 2 * GROWTH * counts[0]])
         step = max(least, np.clip(most, 0.7 * BINS, BINS)) if least < len(counts) else BINS
         self.budget = min(self.budget + int(step), LARGEST_BUDGET)
 
     def _fit(self) -> Fitted:
-        scheduled = rounded(min(self._tol, 1e-2) * FITS[min(self._rung, len(FITS) - 1)])
-        return self.hierarchy.fitted(self._given or scheduled)
+        return self.hierarchy.fitted(self._fits[min(self._rung, len(self._fits) - 1)])
 
 
 def rounded(value: float) -> float:

@@ -6,6 +6,7 @@ G' x = -rate e has the steady state as its solution.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import scipy.linalg as la
@@ -16,11 +17,11 @@ from ..checks import Array
 from ..methods.context import Context, OutOfReach
 from .space import Sparse
 
-DIRECT = 4000
-"""Beyond this length a factorisation fills in too much, and GMRES takes over."""
-RESTART = 120
-BASIS = 40
-RESIDUAL = 1e-10
+SMALL, LARGE = 3000, 15_000
+"""Factors are nearly dense. Between these lengths they are made only if GMRES is slow."""
+RESTART = 100
+BASIS = 60
+RESIDUAL = 1e-9
 
 Solver = Callable[[Array], Array]
 
@@ -36,8 +37,10 @@ class Resolvent:
         self._levels, self.rate, self._context = levels, rate, context
         places = np.zeros(levels, int), np.arange(levels) * (levels + 1)
         trace = sp.csr_array((np.ones(levels), places), shape=generator.shape)
-        self._matrix = trace - generator / rate
+        self._decay = -generator / rate
+        self._matrix = trace + self._decay
         self._length = generator.shape[0]
+        self._direct = self._length <= max(SMALL, levels**2)
         self._at_zero = self._solver(0.0)
 
     def steady(self) -> Array:
@@ -77,26 +80,31 @@ class Resolvent:
 
     def _solver(self, shift: complex) -> Solver:
         self._context.check_time()
-        matrix, head = self._matrix + shift * sp.eye_array(self._length), self._levels**2
-        if self._length <= max(DIRECT, head):
+        matrix = self._matrix + shift * sp.eye_array(self._length)
+        if self._direct:
             return self._factorise(matrix)
         self._context.reserve(16.0 * self._length * (RESTART + BASIS), "the linear solver")
-        inverse = spla.LinearOperator(matrix.shape, self._precondition(matrix), dtype=matrix.dtype)
+        precondition = self._precondition(matrix, shift)
+        inverse = spla.LinearOperator(matrix.shape, precondition, dtype=matrix.dtype)
+        factorised = cache(lambda: self._factorise(matrix))
 
         def solve(vector: Array) -> Array:
+            if self._direct:
+                return factorised()(vector)
             solution, failed = spla.gmres(
                 matrix,
                 vector,
                 M=inverse,
                 rtol=RESIDUAL,
                 restart=RESTART,
-                maxiter=40,
+                maxiter=3 if self._length <= LARGE else 40,
                 callback=lambda _: self._context.check_time(),
                 callback_type="pr_norm",
             )
-            if failed:
+            if failed and self._length > LARGE:
                 raise OutOfReach("the linear solver does not converge")
-            return solution
+            self._direct = bool(failed)
+            return solve(vector) if failed else solution
 
         return solve
 
@@ -108,13 +116,17 @@ class Resolvent:
             raise Singular from None
         return factors.solve
 
-    def _precondition(self, matrix: Sparse) -> Solver:
+    def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
         """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
-        head = self._levels**2
-        decays = matrix.diagonal().real.reshape(-1, head).mean(axis=1)
-        levels = np.round(np.log2(np.maximum(decays - decays[0], 0) + 0.03))
-        block, unit = matrix[:head, :head], sp.eye_array(head)
-        parts = [(levels == k, self._factorise(block + 2**k * unit)) for k in np.unique(levels)]
+        head, firsts = self._levels**2, np.arange(0, self._length, self._levels**2)
+        populations = np.arange(self._levels) * (self._levels + 1)
+        decays = np.abs(sum(self._decay[firsts + k, firsts] for k in populations))
+        levels = np.round(np.log2(decays + 1e-6))
+        levels[0] = np.nan
+        block = self._decay[:head, :head] + shift * sp.eye_array(head)
+        parts = [(np.isnan(levels), self._factorise(matrix[:head, :head]))]
+        for level in np.unique(levels[1:]):
+            parts.append((levels == level, self._factorise(block + 2**level * sp.eye_array(head))))
 
         def apply(vector: Array) -> Array:
             rows = vector.reshape(-1, head).astype(matrix.dtype)

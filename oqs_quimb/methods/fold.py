@@ -25,6 +25,9 @@ from ..problem import Problem
 from .base import Answer, Ladder, Method, Quote, Run
 from .context import Context, OutOfReach
 
+FITS = (8, 2, 1 / 2, 1 / 8)
+"""`fit` on the first runs, in units of `tol`."""
+CHEAP = 0.3
 MOST_LEVELS = 2**14
 MOST_OPEN_LEVELS = 2**10
 
@@ -102,16 +105,20 @@ class Fold(Method):
             raise OutOfReach(f"round-off limits the accuracy to {error:.0e}")
 
     def _refine(self, hierarchy: Hierarchy, tol: float) -> Ladder:
-        refinement = Refinement(hierarchy, tol, self.fit)
+        fits = [self.fit] if self.fit else [rounded(min(tol, 1e-2) * share) for share in FITS]
+        refinement = Refinement(hierarchy, tol, fits)
         while True:
-            yield refinement.quote()
+            yield (quote := refinement.quote())
             method = Fold(fit=refinement.fitted.fit, threshold=refinement.threshold)
             try:
                 run = method._propagate(hierarchy, refinement.fitted)
             except Unstable:
                 refinement.fail()
             else:
-                yield Answer(run, refinement.record(run.states))
+                errors = refinement.record(run.states)
+                # An estimate may be low by up to half. A close call is worth another cheap run.
+                close = tol / 2 < errors.max() <= tol and quote.seconds < CHEAP
+                yield Answer(run, 2 * errors if close else errors)
             refinement.tighten()
 
     def _propagate(self, hierarchy: Hierarchy, fitted: Fitted) -> Run:

@@ -191,28 +191,32 @@ class _Stationary:
 
     def _relaxation_time(self, hierarchy: Hierarchy) -> float:
         """A horizon that is as long as the slowest relaxation of a coarse hierarchy up to it."""
+        if not hierarchy.space.jumps and not any(n.decays(self._context) for n in hierarchy.noises):
+            raise ValueError(
+                "the steady state is not unique, or is never reached: nothing is damped. Use"
+                " solve, or add a jump operator or a bath with a continuous spectrum."
+            )
+        lifetime, rises = np.inf, 0
         while True:
-            horizon, damped = hierarchy.problem.duration, bool(hierarchy.space.jumps)
-            if not damped and not any(noise.decays(self._context) for noise in hierarchy.noises):
-                raise ValueError(
-                    "the steady state is not unique, or is never reached: nothing is damped. Use"
-                    " solve, or add a jump operator or a bath with a continuous spectrum."
-                )
+            horizon = hierarchy.problem.duration
             strength = min((noise.strength for noise in hierarchy.noises), default=1.0)
             fitted = hierarchy.fitted(1e-2 * min(strength, 1))
+            last = lifetime
             lifetime = self._resolvent(hierarchy, fitted, budget_for(1e-2)).lifetime()
-            if not lifetime * self._rate < LONGEST:
+            rises += lifetime > 10 * last  # only the misfit relaxes the system
+            if rises > 1 or not lifetime * self._rate < LONGEST:
                 raise Singular
             if lifetime <= 2 * horizon or not hierarchy.noises:
                 return max(lifetime, 10 / self._rate)
-            hierarchy = self._hierarchy(min(lifetime, 100 * horizon))
+            hierarchy = self._hierarchy(min(lifetime, 30 * horizon))
 
     def answer(self, question: Question, method: Fold, tol: float) -> Array:
-        horizon = self._lifetime * (1 if method.threshold is None else STRETCH**3)
+        horizon = self._lifetime * STRETCH ** (1 if method.threshold is None else 3)
+        fit = method.fit or 5 * min(tol, 1e-2)
         hierarchy = self._hierarchy(horizon)
         if hierarchy.noises and method.threshold is None:
-            return self._refine(question, Refinement(hierarchy, tol, method.fit), tol)
-        fitted = hierarchy.fitted(method.fit or tol)
+            return self._refine(question, Refinement(hierarchy, tol, [fit]), tol)
+        fitted = hierarchy.fitted(fit)
         resolvent = self._resolvent(hierarchy, fitted, budget_for(method.threshold or 0.1))
         return question(resolvent, hierarchy.space)[0]
 
