@@ -11,9 +11,9 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import check, console, init, run, show
+from . import check, console, draw, init, run, show
 
-COMMANDS = (run, check, init, show)
+COMMANDS = (run, check, init, show, draw)
 
 FAILED, BAD_INPUT = 1, 2
 FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)

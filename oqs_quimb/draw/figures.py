@@ -59,6 +59,7 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
     """As plain text, since users choose some of it."""
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
+    ax.yaxis.get_offset_text().set_horizontalalignment("right")
     ax.spines[["top", "right"]].set_visible(False)
 
 

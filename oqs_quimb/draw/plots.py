@@ -16,6 +16,7 @@ from ..methods.stepped import SteppedMethod
 from ..network.edm import EDM
 from ..solver.result import Result
 from .figures import BLUE, GREY, INK, figure_of, label_axes, legend, line_style, new_figure, panel
+from .networks import bond_position
 
 NAMED, LONGEST_NAME = 12, 60
 """A legend names this many curves, with this many characters."""
@@ -51,7 +52,7 @@ def plot_observables(
     where there is no estimate. A complex value gives two curves.
     """
     ax, handles, names = panel(ax), [], []
-    for index, (name, values, size) in enumerate(_curves(result, observables)):
+    for index, (name, values, size) in enumerate(curves(result.states, observables)):
         style = line_style(index)
         handles += ax.plot(result.times, values, marker=_marker(result.times), ms=3, **style)
         names.append(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…")
@@ -70,24 +71,22 @@ def plot_observables(
     return figure_of(ax)
 
 
-def _curves(
-    result: Result, observables: Mapping[str, Any] | None
-) -> list[tuple[str, Array, float]]:
+def curves(states: Array, observables: Mapping[str, Any] | None) -> list[tuple[str, Array, float]]:
     """Each curve's name and values, and the most that it moves if each element moves by 1."""
-    size = result.states.shape[-1]
+    size = states.shape[-1]
     if observables is None:
         observables = {f"P{k}": np.diag(row) for k, row in enumerate(np.eye(size))}
     if not isinstance(observables, Mapping) or not observables:
         raise TypeError('observables must be matrices by name, such as {"Sz": Sz}')
-    curves = []
+    found = []
     for name, operator in observables.items():
         matrix = checks.square(operator, f"observables[{name!r}]", size)
-        values, reach = result.expect(matrix), float(np.abs(matrix).sum())
-        if np.iscomplexobj(values):
-            curves += [(f"Re {name}", values.real, reach), (f"Im {name}", values.imag, reach)]
+        values, reach = np.einsum("ij,tji->t", matrix, states), float(np.abs(matrix).sum())
+        if np.abs(matrix - matrix.conj().T).max() > checks.ROUNDING * np.abs(matrix).max():
+            found += [(f"Re {name}", values.real, reach), (f"Im {name}", values.imag, reach)]
         else:
-            curves.append((str(name), values, reach))
-    return curves
+            found.append((str(name), values.real, reach))
+    return found
 
 
 def _marker(points: Array) -> str:
@@ -116,14 +115,8 @@ def plot_bonds(result: Result, *, ax: Axes | None = None, time_label: str = "t")
 def plot_singular_values(edm: EDM, bond: int | None = None, *, ax: Axes | None = None) -> Figure:
     """The Schmidt values of the bond after site `bond`, or of up to six bonds along the EDM."""
     ax, values = panel(ax), edm.singular_values()
-    if not values:
-        raise ValueError("this EDM is a single site, and has no bond")
-    if bond is None:
-        bonds = np.unique(np.linspace(0, len(values) - 1, 6).round().astype(int)).tolist()
-    elif checks.integer(bond, "bond", -len(values)) < len(values):
-        bonds = [bond % len(values)]
-    else:
-        raise ValueError(f"the bonds are 0 to {len(values) - 1}, but not {bond}")
+    wanted = np.linspace(0, len(values) - 1, 6).round().astype(int) if bond is None else [bond]
+    bonds = sorted({bond_position(k, len(values)) for k in wanted})
     handles, names = [], []
     for index, k in enumerate(bonds):
         kept = values[k][values[k] > 0]
@@ -145,7 +138,8 @@ def plot_convergence(result: Result, *, ax: Axes | None = None, time_label: str 
         raise ValueError("there was one run and no error estimate: leave out step or threshold")
     colours = colormaps["viridis"](np.linspace(0.8, 0, len(earlier)))
     for index, (k, colour) in enumerate(zip(earlier, colours)):
-        style = line_style(index) | {"color": colour, "marker": _marker(result.times), "ms": 3}
+        style = line_style(index)
+        style.update(color=colour, marker=_marker(result.times), ms=3)
         handles += ax.plot(result.times, _positive(gaps[k]), **style)
         names.append(shorten(f"run {k + 1}: {result.runs[k].method!r}", 75, placeholder=" …"))
     if result.errors is not None:

@@ -9,11 +9,12 @@ import quimb.tensor as qtn
 
 from .. import checks, liouville
 from ..checks import Array
-from ..network.compression import FLOPS, SPLIT_SECONDS, as_mpo, compress
+from ..network.compression import FLOPS, SPLIT_SECONDS, compress
 from ..network.contraction import Network
 from ..network.edm import EDM
 from ..network.front import Front
 from ..network.fusion import arm_weight
+from ..network.layer import as_layer
 from ..network.timeline import Site, Timeline
 from ..network.whole import next_step
 from ..problem import Problem, pose
@@ -176,7 +177,7 @@ class Marcher(Summarised):
         """
         if not self._kernel:
             raise ValueError("no kernel has been applied yet: advance() first")
-        return as_mpo(self._kernel)
+        return as_layer(self._kernel, "KERNEL")
 
     def step_network(self, closed: bool = True) -> Network:
         """The EDM under the kernels of the next step, uncompressed. The march does not move."""
@@ -217,6 +218,10 @@ class Marcher(Summarised):
     def _record(self) -> None:
         for output in self._outputs(on_node=True):
             self._vectors[output] = self._timeline.kick(self.position) @ self._front.state()
+
+    def draw(self, **options: Any) -> Any:
+        """Draw the EDM now; `oqs_quimb.draw.draw_edm` has the options."""
+        return self.edm.draw(**options)
 
     def copy(self) -> "Marcher":
         """A branch that goes on independently."""

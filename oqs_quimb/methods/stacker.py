@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
@@ -10,10 +11,11 @@ from .. import checks
 from ..checks import Array
 from ..network.backend import Tensor
 from ..network.closing import read
-from ..network.compression import Chain, as_mpo, compress
+from ..network.compression import Chain, compress
 from ..network.correlations import Correlations, Frame, mapped
 from ..network.edm import EDM
 from ..network.front import Front
+from ..network.layer import as_layer
 from ..network.picking import open_arms
 from ..network.starts import Start
 from ..network.timeline import Site
@@ -111,6 +113,11 @@ class Stacker(Summarised):
         return [*weights, self._legs[-1].weights]
 
     @property
+    def times(self) -> Array:
+        """The output times."""
+        return self._problem.times
+
+    @property
     def states(self) -> Array:
         """The density matrices at the output times, with the baths that are in."""
         return self._outputs(self.position)[0]
@@ -132,7 +139,7 @@ class Stacker(Summarised):
         """The last bath's correlation tensor with its picking tensors, on weighted arms."""
         if not self._layer:
             raise ValueError("no bath has been added yet: advance() first")
-        return as_mpo(self._layer)
+        return as_layer(self._layer, "CORRELATION")
 
     def advance(self, baths: int = 1) -> "Stacker":
         """Add some finite baths, in place."""
@@ -242,6 +249,10 @@ class Stacker(Summarised):
     def _outputs(self, position: int) -> tuple[Array, float, Array]:
         vectors, between = at_outputs(self._timeline, self._readings[position])
         return *to_states(self._problem, vectors), between
+
+    def draw(self, **options: Any) -> Any:
+        """Draw the EDM now; `oqs_quimb.draw.draw_edm` has the options."""
+        return self.edm.draw(**options)
 
     def copy(self) -> "Stacker":
         """A branch that goes on independently."""

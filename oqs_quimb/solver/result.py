@@ -102,6 +102,12 @@ class Result(Summarised):
 
         save(self, path, overwrite=overwrite, edm=edm)
 
+    def plot(self, observables: Mapping[str, Any] | None = None, **options: Any) -> Any:
+        """Plot matrices given by name, and the bonds, with `oqs_quimb.draw.plot_result`."""
+        from ..draw import plot_result
+
+        return plot_result(self, observables, **options)
+
     def to_xarray(self) -> "xarray.Dataset":
         """The result as a dataset with labelled dimensions."""
         from ..runs.storage import to_xarray

@@ -1,0 +1,221 @@
+"""Diagrams as lines, shapes and text, in units of about the distance between two tensors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from ..checks import Array
+from .diagram import Arm, Diagram, Node, Sheet
+from .figures import GREY, INK, VERMILION
+from .symbols import SYMBOLS, line_width
+
+LETTER = 0.23
+"""The size of ordinary text."""
+
+ARM_LENGTH, CLEARANCE = 0.6, 0.27
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """
+    Attributes:
+        form: "wire" for an index, "rule" for any other line, "shape", "shade" or "text".
+        points: (n, 2).
+        name: The index of a wire, the kind of a shape, or the text.
+        size: A line's width in points, or the size of text as a multiple of LETTER.
+    """
+
+    form: str
+    points: Array
+    name: str = ""
+    colour: str = INK
+    size: float = 1.0
+    align: str = "center"
+
+    @property
+    def extent(self) -> Array:
+        if self.form != "text":
+            return self.points
+        width, height = text_width(self.name, self.size), 0.7 * LETTER * self.size
+        left = -width * {"left": 0, "center": 0.5, "right": 1}[self.align]
+        return self.points + np.array([[left, -height], [left + width, height]])
+
+
+def text(x: float, y: float, words: str, size: float = 1.0, **style: str) -> Mark:
+    return Mark("text", np.array([[x, y]]), words, size=size, **style)
+
+
+def rule(*points: tuple[float, float], size: float = 0.8, colour: str = GREY) -> Mark:
+    return Mark("rule", np.array(points), colour=colour, size=size)
+
+
+@lru_cache(maxsize=4096)
+def text_width(words: str, size: float = 1.0) -> float:
+    font = FontProperties(size=100)
+    width = text_to_path.get_text_width_height_descent(words, font, "$" in words)[0]
+    return width / 100 * LETTER * size
+
+
+def bounds(marks: list[Mark]) -> tuple[Array, Array]:
+    points = np.concatenate([mark.extent for mark in marks])
+    return points.min(0), points.max(0)
+
+
+def moved(marks: list[Mark], x: float, y: float) -> list[Mark]:
+    return [replace(mark, points=mark.points + np.array([x, y])) for mark in marks]
+
+
+def of_sheet(sheet: Sheet, key: bool) -> list[Mark]:
+    return stacked([_of_row(row) for row in sheet], key)
+
+
+def stacked(rows: list[list[Mark]], key: bool) -> list[Mark]:
+    """One below another and centred, above the key."""
+    if key:
+        width = max(np.ptp(bounds(row), axis=0)[0] for row in rows)
+        rows = [*rows, _key([mark for row in rows for mark in row], max(width, 5))]
+    marks, top = [], 0.0
+    for row in filter(None, rows):
+        low, high = bounds(row)
+        marks += moved(row, -(low[0] + high[0]) / 2, top - high[1])
+        top -= high[1] - low[1] + 0.4
+    return marks
+
+
+def _of_row(row: Sequence[Diagram | str]) -> list[Mark]:
+    """Side by side, with the signs level with the flattest diagram."""
+    marks, left = [], 0.0
+    heights = [[n.y for n in item.nodes.values()] for item in row if isinstance(item, Diagram)]
+    lowest = min(heights, key=np.ptp)
+    middle = (min(lowest) + max(lowest)) / 2
+    for item in row:
+        own = [text(0, middle, item, 1.6)] if isinstance(item, str) else of_diagram(item)
+        low, high = bounds(own)
+        marks += moved(own, left - low[0], 0)
+        left += high[0] - low[0] + 0.3
+    return marks
+
+
+def of_diagram(diagram: Diagram) -> list[Mark]:
+    shown = [node for node in diagram.nodes.values() if not node.hidden]
+    marks = [mark for node in shown for mark in of_node(node)]
+    marks += _wires(diagram, np.array([(node.x, node.y) for node in shown]))
+    for (left, low), (right, high) in diagram.shades:
+        corners = np.array([(left, low), (right, low), (right, high), (left, high)])
+        marks.append(Mark("shade", corners, colour=SYMBOLS["KERNEL"].colour))
+    if diagram.ticks is not None:
+        marks += _time_axis(diagram, *bounds(marks))
+    return marks + [text(*n.place, n.text, n.size, align=n.align) for n in diagram.notes]
+
+
+def of_node(node: Node) -> Iterator[Mark]:
+    symbol = SYMBOLS[node.kind]
+    outline = symbol.stretched(node.width, node.height) + np.array([node.x, node.y])
+    yield Mark("shape", outline, node.kind, symbol.colour)
+    if node.label:
+        room = 0.85 * np.ptp(outline[:, 0])
+        size = min(1.0, room / text_width(node.label))
+        yield text(node.x, node.y - 0.01, node.label, size, colour=symbol.ink)
+
+
+def _wires(diagram: Diagram, centres: Array) -> Iterator[Mark]:
+    ellipses: dict[tuple[float, float], Array] = {}
+    for index, numbers in diagram.network.ind_map.items():
+        first, *others = sorted((diagram.nodes[n] for n in numbers), key=lambda node: node.hidden)
+        if first.hidden:
+            continue
+        if others:
+            points = _joined(first, others[0], diagram.lanes.get(index), centres)
+        else:
+            arm = diagram.arms.get(index, Arm())
+            points = _loose(first, arm, diagram.lanes.get(index))
+            yield from _arm_label(points[-1], arm)
+        if others and others[0].hidden:
+            way = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
+            ellipses[tuple(points[-1])] = way
+            points = np.array([points[0], points[-1] - 0.33 * way])
+        colour = VERMILION if index == diagram.highlight else INK
+        yield Mark("wire", points, index, colour, line_width(diagram.network.ind_size(index)))
+        if index in diagram.names and not (others and others[0].hidden):
+            yield _wire_label(points, diagram.names[index], colour)
+    for place, way in ellipses.items():
+        for step in (-0.13, 0, 0.13):
+            dot = 0.09 * SYMBOLS["SYSTEM"].outline + place + step * way
+            yield Mark("shape", dot, "ELLIPSIS")
+
+
+def _joined(first: Node, second: Node, lane: float | None, centres: Array) -> Array:
+    """Upright where a stretched node allows it, and bent round any other node in the way."""
+    ends = np.array([(first.x, first.y), (second.x, second.y)], float)
+    narrow, wide = sorted([first, second], key=lambda node: node.width)
+    if lane is not None:
+        ends[:, 0] = lane
+    elif first.y != second.y and abs(narrow.x - wide.x) <= wide.width / 2 + 1e-9:
+        ends[:, 0] = narrow.x
+    length = np.linalg.norm(ends[1] - ends[0])
+    way = (ends[1] - ends[0]) / length
+    across = np.array([way[1], -way[0]])
+    along, aside = (centres - ends[0]) @ way, (centres - ends[0]) @ across
+    if (
+        second.hidden
+        or not ((abs(along - length / 2) < length / 2 - 0.4) & (abs(aside) < 0.15)).any()
+    ):
+        return ends
+    bends = [ends[0] + 0.4 * way, ends[1] - 0.4 * way] + CLEARANCE * across
+    return np.array([ends[0], *bends, ends[1]])
+
+
+def _loose(node: Node, arm: Arm, lane: float | None) -> Array:
+    start, way = np.array([node.x, node.y], float), np.array(arm.direction)
+    if lane is not None:
+        start[int(way[0] != 0)] = lane
+    reach = ARM_LENGTH + arm.reach + np.abs(way) @ [node.width, node.height] / 2
+    return np.array([start, start + reach * way])
+
+
+def _arm_label(end: Array, arm: Arm) -> Iterator[Mark]:
+    if arm.label:
+        x, y = end + np.multiply(arm.direction, [0.1, 0.25])
+        yield text(x, y, arm.label, align=("center", "left", "right")[int(arm.direction[0])])
+
+
+def _wire_label(points: Array, words: str, colour: str) -> Mark:
+    (x, y), (width, height) = points.mean(0), np.ptp(points, axis=0)
+    if width > height:
+        return text(x, y + 0.19, words, 0.8, colour=colour)
+    return text(x + 0.1, y, words, 0.85, colour=colour, align="left")
+
+
+def _time_axis(diagram: Diagram, low: Array, high: Array) -> Iterator[Mark]:
+    ticks, y = diagram.ticks or {}, low[1] - 0.22
+    left, right = min([low[0], *ticks]), max(n.x + n.width / 2 for n in diagram.nodes.values())
+    right = max([right, *ticks]) + 0.5
+    yield rule((left, y), (right, y))
+    yield rule((right - 0.12, y + 0.06), (right, y), (right - 0.12, y - 0.06))
+    yield text(right + 0.1, y, diagram.axis, 0.85, align="left")
+    free = -np.inf
+    for x, words in sorted(ticks.items()):
+        half = text_width(words, 0.8) / 2
+        if x - half > free:
+            yield rule((x, y), (x, y - 0.07))
+            yield text(x, y - 0.24, words, 0.8)
+            free = x + half + 0.1
+
+
+def _key(marks: list[Mark], width: float) -> list[Mark]:
+    """The symbols that occur, in lines of at most this width."""
+    kinds = {mark.name for mark in marks if mark.form == "shape"}
+    key, x, y = [], 0.0, 0.0
+    for kind, symbol in SYMBOLS.items():
+        if kind in kinds and symbol.name:
+            size = 0.8 + text_width(symbol.name, 0.85)
+            if x and x + size > width + 0.3:
+                x, y = 0.0, y - 0.45
+            key.append(Mark("shape", 0.65 * symbol.outline + [x + 0.2, y], "KEY", symbol.colour))
+            key.append(text(x + 0.48, y, symbol.name, 0.85, align="left"))
+            x += size
+    return key

@@ -1,0 +1,56 @@
+"""The visual language: a shape and a colour for each kind of tensor, and a width for each bond."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .figures import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, YELLOW
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    """`name` is its entry in the key, if any. `outline` is (corners, 2), about its centre."""
+
+    name: str
+    colour: str
+    outline: Array
+    ink: str = INK
+
+    def stretched(self, width: float, height: float) -> Array:
+        """The outline with its halves moved apart."""
+        return self.outline + np.sign(self.outline) * [width / 2, height / 2]
+
+
+def _polygon(corners: int, radius: float, turn: float) -> Array:
+    angles = 2 * np.pi * (np.arange(corners) + turn) / corners
+    return (radius * np.c_[np.cos(angles), np.sin(angles)]).round(9)
+
+
+def _rounded(half: float, radius: float) -> Array:
+    circle = _polygon(24, radius, 0.5)
+    return circle + np.sign(circle) * (half - radius)
+
+
+_TRAPEZIUM = np.array([[-0.34, -0.2], [0.34, -0.2], [0.16, 0.2], [-0.16, 0.2]])
+
+SYMBOLS = {
+    "INITIAL": Symbol("initial state", "white", _polygon(3, 0.27, 0)),
+    "SYSTEM": Symbol("system", BLUE, _polygon(40, 0.26, 0.5), "white"),
+    "PICKING": Symbol("picking", ORANGE, _polygon(4, 0.17, 0)),
+    "KERNEL": Symbol("kernel", GREEN, _polygon(4, 0.3, 0.5)),
+    "CORRELATION": Symbol("correlation", PURPLE, _polygon(6, 0.25, 0)),
+    "LINK": Symbol("link", "#f0d0e2", _polygon(6, 0.17, 0)),
+    "CLOSING": Symbol("closing", GREY, _polygon(3, 0.17, 0.25) * [1, -1]),
+    "EDM": Symbol("EDM", SKY, _rounded(0.26, 0.12)),
+    "READOUT": Symbol("readout", "white", _rounded(0.15, 0.07)),
+    "PROBE": Symbol("probe", YELLOW, _rounded(0.15, 0.07)),
+    "ISOMETRY": Symbol("isometry", YELLOW, _TRAPEZIUM),
+    "INVERSE": Symbol("its inverse", YELLOW, _TRAPEZIUM * [1, -1]),
+    "OTHER": Symbol("", "#e6e6e6", _polygon(4, 0.33, 0.5)),
+}
+
+
+def line_width(dimension: float) -> float:
+    """In points."""
+    return 0.4 + 0.6 * min(float(np.log2(dimension)), 14)
