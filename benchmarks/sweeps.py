@@ -22,7 +22,7 @@ GROWTH = 1.15
 
 MODEL = """
 system = {{ hamiltonian = "delta * Sx", initial_state = "up" }}
-time = {{ end = {end}, points = 151 }}
+time = {{ end = {end}, points = {times} }}
 method = {{ kind = "march", step = {step} }}
 
 [[bath]]
@@ -30,6 +30,7 @@ kind = "boson"
 coupling = "Sz"
 spectrum = {{ kind = "ohmic", alpha = {alpha}, cutoff = 5.0 }}
 """
+SMALL = MODEL.format(end=0.4, times=5, step=0.1, alpha=0.1)
 
 
 def timed_sweep(text: str, points: int, workers: int) -> float:
@@ -46,8 +47,8 @@ def timed_sweep(text: str, points: int, workers: int) -> float:
 
 
 def scaling(points: int) -> bool:
-    text = MODEL.format(end=15, step=0.1, alpha=0.5)
-    timed_sweep(MODEL.format(end=0.1, step=0.05, alpha=0.01), 1, 1)  # Neither pays for imports.
+    text = MODEL.format(end=15, times=151, step=0.1, alpha=0.5)
+    timed_sweep(SMALL, 1, 1)  # Neither pays for imports.
     one, two = (timed_sweep(text, points, workers) for workers in (1, 2))
     print(f"{points} spin-boson points: {one:.1f} s on one worker, {two:.1f} s on two")
     print(f"speed-up {one / two:.2f} (target {SPEED_UP})")
@@ -69,7 +70,7 @@ def peak_memory(points: int) -> tuple[float, float]:
     watcher = threading.Thread(target=watch)
     watcher.start()
     try:
-        seconds = timed_sweep(MODEL.format(end=0.1, step=0.025, alpha=0.01), points, 2)
+        seconds = timed_sweep(SMALL, points, 2)
     finally:
         done.set()
         watcher.join()

@@ -48,15 +48,17 @@ def write(answer: Any, inputs: Mapping[str, Any], arguments: argparse.Namespace)
     from ..runs import figures
 
     dataset = _dataset(answer)
-    if arguments.csv is not None:
-        _write_table(dataset, arguments.csv, arguments.overwrite)
+    try:
+        if arguments.csv is not None:
+            _write_table(dataset, arguments.csv, arguments.overwrite)
+    finally:  # The table's reader may have left, as `head` does.
+        if arguments.plot is not None:
+            figures.save_figure(answer, arguments.plot, arguments.overwrite)
     rows = {"title": str(inputs["title"])} if "title" in inputs else {}
     rows |= _overview(dataset) if dataset is answer else answer._summary()
     if unit := inputs.get("time_unit"):
         rows["unit of time"] = str(unit)
     console.table(rows | _last_values(dataset), sys.stderr if arguments.csv == STDOUT else None)
-    if arguments.plot is not None:
-        figures.save_figure(answer, arguments.plot, arguments.overwrite)
 
 
 def _dataset(answer: Any) -> Any:

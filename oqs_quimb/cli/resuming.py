@@ -56,7 +56,7 @@ class Stoppable(Checkpoint):
 
 
 def checkpoint_path(arguments: argparse.Namespace) -> Path:
-    names = (arguments.output, arguments.csv, arguments.plot, arguments.file.name)
+    names = (arguments.output, arguments.csv, arguments.plot, arguments.file)
     first = next(name for name in names if name not in (None, outputs.STDOUT))
     return arguments.checkpoint or Path(f"{first}.checkpoint")
 

@@ -1,6 +1,7 @@
 """`oqs-quimb run`."""
 
 import argparse
+import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -126,6 +127,7 @@ def _sweep(file: "RunFile", arguments: argparse.Namespace) -> int:
     driver.check_output(plan, output, arguments.overwrite, "--overwrite")
     outputs.check(arguments)
     threads = 1 if arguments.threads is None else arguments.threads
+    logging.disable(logging.ERROR)  # Dask logs tracebacks for what is reported here in a line.
     try:
         dataset = driver.execute(
             plan, output, arguments.scheduler, arguments.workers, threads, not arguments.quiet
@@ -133,6 +135,8 @@ def _sweep(file: "RunFile", arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt as stop:
         stop.add_note("The finished points are kept: run the same command to continue.")
         raise
+    finally:
+        logging.disable(logging.NOTSET)
     with dataset:
         console.note(f"the sweep is in {output}")
         for _, message in driver.complaints(dataset):

@@ -10,8 +10,9 @@ import shutil
 import time
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
@@ -51,7 +52,7 @@ class Checkpoint:
         self.path, self.resume = Path(path), resume
         self.every = checks.non_negative(every, "every")
         self._contents: dict[str, Any] = {}
-        self._fingerprint: Mapping[str, Array] = {}
+        self._fingerprint: Callable[[], Mapping[str, Array]] = dict
         self._last = time.monotonic()
         self._failing = False
 
@@ -62,7 +63,7 @@ class Checkpoint:
         return self
 
     def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
-        if kind is None and self._contents:
+        if kind is None and self._contents and (self._is_ours() or not self.path.exists()):
             self.remove()
 
     def remove(self) -> None:
@@ -78,9 +79,9 @@ class Checkpoint:
             )
         files.remove_leftovers(self.path)
         files.check_writable(self.path, overwrite=True)
-        self._fingerprint = fingerprint(problem)
+        self._fingerprint = cache(partial(fingerprint, problem))  # Short runs never need it.
         contents = {"format": FORMAT, "version": VERSION, "library": __version__}
-        contents |= {"settings": settings, "problem": list(self._fingerprint), "runs": {}}
+        contents |= {"settings": settings, "runs": {}}
         self._contents = self._stored(contents) if self.path.exists() else contents
         self._last = time.monotonic()
 
@@ -112,10 +113,10 @@ class Checkpoint:
         kept = tuple(f"{run['folder']}/" for name, run in runs.items() if name != key)
         folder = runs[key]["folder"] if key in runs else f"run{len(runs)}"
         runs[key] = {"folder": folder, "arrays": list(snapshot)}
-        contents = {**self._contents, "runs": runs}
+        contents = {**self._contents, "problem": list(self._fingerprint()), "runs": runs}
         with files.atomic(self.path, overwrite=True) as file, zipfile.ZipFile(file, "w") as archive:
             archive.writestr(CONTENTS, json.dumps(contents))
-            _add(archive, "problem", self._fingerprint)
+            _add(archive, "problem", self._fingerprint())
             _add(archive, folder, snapshot)
             if kept:
                 _copy(self.path, archive, kept)
@@ -138,7 +139,7 @@ class Checkpoint:
             if (contents["version"], contents["library"]) != (VERSION, __version__):
                 self._refuse(f"was written by oqs_quimb {contents['library']}, not {__version__}")
             stored = _read(archive, "problem", contents["problem"])
-        if part := difference(stored, self._fingerprint):
+        if part := difference(stored, self._fingerprint()):
             self._refuse(f"belongs to a different model: there is a change in {part}")
         if contents["settings"] != expected["settings"]:
             self._refuse(f"was made with {contents['settings']}, not {expected['settings']}")

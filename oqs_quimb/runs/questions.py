@@ -56,7 +56,9 @@ class Model(Summarised):
     ) -> "Result | xr.Dataset":
         """A `Result` for the dynamics, and a labelled dataset for any other question."""
         oq = import_module("oqs_quimb")
-        keywords = {"method": self.method, "progress": progress, **self.budgets}
+        keywords: dict[str, Any] = {"method": self.method, **self.budgets}
+        if self.times is not None:
+            keywords["progress"] = progress
         if self.question == "dynamics":
             start = self.system, self.baths, self.initial_state, self.times
             result = oq.solve(*start, checkpoint=checkpoint, **keywords)
@@ -74,12 +76,22 @@ class Model(Summarised):
         )
 
     def forecast(self) -> "list[tuple[Method, Quote]]":
-        """Each method that could run the dynamics, with its cost, the cheapest first."""
+        """Each method that could run, with its cost, the cheapest first.
+
+        A stationary question is priced as the dynamics over some periods of the system.
+        """
+        from ..methods.fold import Fold
+        from ..operators import spread
         from ..problem import pose
         from ..solver.control import check_tol, forecast
 
-        problem = pose(self.system, self.baths, self.initial_state, self.times)
-        return forecast(problem, self.method, check_tol(self.budgets["tol"]))
+        system, method, state, times = self.system, self.method, self.initial_state, self.times
+        if times is None:
+            rate = spread(system.hamiltonian_at(0)) + sum(np.vdot(j, j).real for j in system.jumps)
+            method, times = method or Fold(), np.array([30 / (rate or 1)])
+            state = np.eye(system.dimension) / system.dimension
+        problem = pose(system, self.baths, state, times)
+        return forecast(problem, method, check_tol(self.budgets["tol"]))
 
     def inputs(self) -> dict[str, Any]:
         """What is stored with the answer, beyond what `solve` records."""

@@ -104,6 +104,8 @@ def naming(path: FilePath) -> Iterator[None]:
         if str(error).startswith(f"{path}: "):
             raise
         raise ValueError(f"{path}: {error}") from error
+    except MemoryError as error:
+        raise MemoryError(f"{path}: {str(error) or 'out of memory'}") from error
     except RecursionError:
         raise ValueError(f"{path}: its values are nested deeper than the limit") from None
 

@@ -11,7 +11,6 @@ from ...baths.boson import BosonBath
 from ...baths.cumulant import CumulantBath
 from ...baths.finite import FiniteBath
 from ...baths.gaussian import GaussianBath, TabulatedCorrelation
-from ...baths.spin import SpinBath
 from ...baths.tree import TreeBath
 from ...checks import Array
 from .. import limits, schema, units
@@ -200,6 +199,8 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
     limits.check(len(couplings), limits.BATHS, "the number of spins")
     spins = reader["spins"].reals(source.spins, PURE)
     values.check_dimension(2 * spins.max(initial=0) + 1)
+    from ...baths.spin import SpinBath  # It loads SciPy, which would delay every refusal.
+
     return SpinBath(
         couplings,
         spins=spins,

@@ -34,6 +34,8 @@ def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> 
     size, start = system.dimension, spec.system.initial_state
     state = None if start is None else build_state(reader["system"]["initial_state"], start, size)
     baths = build_baths(reader["bath"], spec.bath, size)
+    if times is None and (system.driven or system.pulses):
+        raise Mistake("system", "a stationary question needs a constant Hamiltonian and no pulses")
     if times is not None and (baths or system.driven):
         phase = times[-1] * spread(system.hamiltonian_at(0.0))
         with reader["time"].blame():
@@ -67,6 +69,8 @@ def _check_sections(spec: schema.RunFile) -> None:
             raise Mistake(key, "this key is missing")
         if given is not None and kind not in TIMED:
             raise Mistake(key, f"the question {kind!r} does not use it, so remove it")
+    if kind not in TIMED and spec.method.kind not in ("auto", "fold"):
+        raise Mistake("method.kind", f"the question {kind!r} needs 'fold' or 'auto'")
     if spec.observables and kind not in WITH_STATES:
         raise Mistake("observables", f"the question {kind!r} has none, so remove them")
 

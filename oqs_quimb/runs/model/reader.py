@@ -15,7 +15,7 @@ from ..expressions import values
 from ..expressions.scope import Scope, Term, Varying, arithmetic, combine
 from ..expressions.values import Value
 from ..schema import Mistake
-from ..tables.readers import read_array, read_matrix
+from ..tables.readers import matrix_table, read_array
 
 ENERGY, TIME, PURE, ANY = 1, -1, 0, None
 
@@ -36,6 +36,7 @@ class Reader:
     folder: Path
     key: str = ""
     ledger: Ledger = field(default_factory=Ledger)
+    largest: int = limits.MATRIX_DIMENSION
 
     def __getitem__(self, part: str | int) -> "Reader":
         step = f"[{part}]" if isinstance(part, int) else f".{part}"
@@ -164,7 +165,7 @@ class Reader:
             if not value.is_matrix:
                 return value.data * np.eye(size or math.prod(self.scope.factors))
             data = values.square(value, "the value")
-            values.check_dimension(len(data))
+            limits.check(len(data), self.largest, "the dimension")
             if size and len(data) != size:
                 raise ValueError(
                     f"must be a {size} x {size} matrix, but is {value.kind}. If the system is not"
@@ -216,7 +217,7 @@ class Reader:
         path = self.path(source.file)
         if path.suffix.lower() == ".npy":
             return read_array(path)
-        return read_matrix(path, decimal=source.decimal)
+        return matrix_table(path, source.decimal, self.largest)
 
     def _in_unit(self, term: Term, unit: str | None) -> Term:
         """A table's `unit` is for those of its numbers that have none of their own."""
@@ -228,6 +229,8 @@ class Reader:
     def _nested(self, source: Any, unit: str | None) -> Term:
         if not isinstance(source, list):
             return self._in_unit(self.scope.evaluate(source), unit)
+        if all(isinstance(member, int | float) for member in source):
+            return self._in_unit(Value(np.array(source, complex), 0 if any(source) else None), unit)
         return _stack([self._nested(member, unit) for member in source], scalars=source)
 
     def _spaced(self, source: schema.Range) -> Value:

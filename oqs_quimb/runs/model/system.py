@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +104,7 @@ def _factors(reader: Reader, source: schema.System) -> tuple[int, ...]:
     """Without `dimension`, that of a Hamiltonian made of explicit matrices, or else 2."""
     if source.dimension is not None:
         return reader["dimension"].factors(source.dimension, limits.SYSTEM_DIMENSION)
-    place = reader["hamiltonian"]
+    place = replace(reader["hamiltonian"], largest=limits.SYSTEM_DIMENSION)
     term = place.term(source.hamiltonian)
     if reader.scope.trace.sized:
         return (2,)
@@ -118,13 +119,13 @@ def _driven_size(reader: Reader, term: Term) -> int:
 
 
 def build_system(reader: Reader, source: schema.System) -> System:
-    place = reader["hamiltonian"]
+    place = replace(reader["hamiltonian"], largest=limits.SYSTEM_DIMENSION)
     declared = None if source.dimension is None else math.prod(reader.scope.factors)
     term = place.term(source.hamiltonian)
     function = place.function(term, ENERGY, {"t": TIME})
     first = place.square(Value(function(0.0)), declared)
+    size = len(first)
     with place.blame():
-        limits.check(size := len(first), limits.SYSTEM_DIMENSION, "the system's dimension")
         checks.hermitian(first, "the value")
 
     def driven(time: float) -> Any:

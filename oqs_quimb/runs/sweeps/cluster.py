@@ -2,10 +2,12 @@
 
 import logging
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
@@ -68,24 +70,38 @@ def _local_cluster(workers: int, threads: int) -> Iterator[Any]:
     }
     before = dict(os.environ)
     try:
-        with (
-            dask.config.set(settings),
-            require_dask().LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host=LOOPBACK,
-                dashboard_address=f"{LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
+        with dask.config.set(settings), ExitStack() as stack:
+            with _ctrl_c_held():
+                cluster = require_dask().LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    processes=True,
+                    host=LOOPBACK,
+                    dashboard_address=f"{LOOPBACK}:0",
+                    scheduler_kwargs={"dashboard": False},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
             yield cluster
     finally:
         for name in [*variables, "PYTHONHASHSEED"]:
             os.environ.pop(name, None)
             os.environ.update({name: before[name]} if name in before else {})
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Processes that start within never see Ctrl-C, and leave it to this one to stop them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would unblock the signal.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def run_points(

@@ -1,6 +1,7 @@
 """A digest of a user's function, so that points of an edited model are not taken for current."""
 
 import hashlib
+import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -12,27 +13,31 @@ from typing import Any
 
 import numpy as np
 
-DEEPEST = 24
+DEEPEST = 100
 INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
 def identity(value: Any) -> str:
     """Follows a function's code, defaults, closure and globals, but not into installed packages."""
     total = hashlib.sha256()
-    for part in _parts(value, ()):
+    for part in _parts(value, {}, 0):
         total.update(hashlib.sha256(part).digest())
     return total.hexdigest()
 
 
-def _parts(value: Any, above: tuple[int, ...]) -> Iterator[bytes]:
+def _parts(value: Any, seen: dict[int, Any], depth: int) -> Iterator[bytes]:
     if value is None or isinstance(value, Number | str | bytes | range | np.generic):
         yield repr(value).encode("utf-8", "backslashreplace")
     elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
         yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
-    elif id(value) not in above and len(above) < DEEPEST:
+    elif id(value) not in seen and depth < DEEPEST:
+        if not isinstance(value, tuple | frozenset):  # Python may or may not share equal ones.
+            seen[id(value)] = value
         yield type(value).__qualname__.encode()
         for member in _members(value):
-            yield from _parts(member, (*above, id(value)))
+            yield from _parts(member, seen, depth + 1)
+    else:
+        yield b"again"
 
 
 def _members(value: Any) -> list[Any]:
@@ -61,16 +66,16 @@ def _members(value: Any) -> list[Any]:
 
 
 def _object_members(value: Any) -> list[Any]:
-    if hasattr(type(value), "full"):  # A QuTiP operator.
+    kind = type(value)
+    if hasattr(kind, "full"):  # A QuTiP operator, which caches what it is asked.
         with suppress(TypeError):
             return [value.full()]
-    if hasattr(value, "__fspath__"):
-        return [str(value)]
-    if _is_installed(type(value)) and not type(value).__module__.startswith("oqs_quimb"):
-        plain = type(value).__module__ in ("types", "argparse")
-        return [
-            vars(value) if plain and hasattr(value, "__dict__") else getattr(value, "__name__", 0)
-        ]
+    if callable(value) and hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    if _is_installed(kind) and not kind.__module__.startswith("oqs_quimb"):
+        with suppress(Exception):  # The bytes are only hashed. What has none counts by its type.
+            return [pickle.dumps(value, protocol=4)]
+        return []
     state = getattr(value, "__dict__", {})
     cached = {name for name in state if isinstance(getattr(type(value), name, 0), cached_property)}
     return [type(value), {name: item for name, item in state.items() if name not in cached}]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 
 GROUPED = r"[1-9][0-9]{0,2}(?:%s[0-9]{3})+"
@@ -53,6 +54,9 @@ def is_word(cell: str) -> bool:
 
 def value(cell: str, mark: str) -> complex:
     """The number in a cell for which `marks` gives `mark`."""
+    if mark == ".":
+        with suppress(ValueError):
+            return float(cell)
     text = re.sub("[ '’(),]" if mark == "." else "[ '’().]", "", cell).replace(",", ".")
     text = re.sub(r"[dDqQ]|\*\^", "e", text)
     if text[-1] in "ijIJ":

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
+from .. import limits
 from ..text import UNDECODED
 from . import cells
 
@@ -46,10 +47,14 @@ class Layout:
     separator: str
 
 
-def find_layout(text: str, single: bool) -> Layout:
+def find_layout(text: str, single: bool, widest: int) -> Layout:
     """`single` says that one column is a valid table, so that `0,25` may be one number."""
+    limits.check(text.count("\n"), limits.TABLE_LINES, "the number of lines")
     lines, comments = _lines(text)
     separator = _separator(lines, single)
+    longest = max(lines.values(), key=len, default="")
+    if len(Row(0, split(longest[: cells.LONGEST * 2 * widest], separator)).numeric) > widest + 1:
+        raise ValueError(f"a row has more numbers than the limit of {widest:,}")
     rows = [Row(number, split(line, separator)) for number, line in lines.items()]
     patterns = [row.numeric for row in rows]
     counts = Counter(pattern for pattern in reversed(patterns) if pattern)
@@ -84,7 +89,8 @@ def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
         if comment := COMMENT_LINE.match(line.strip()):
             comments[number] = comment[1]
             continue
-        line = COMMENT.split(line, maxsplit=1)[0]
+        if "#" in line or "!" in line or "%" in line or "//" in line:
+            line = COMMENT.split(line, maxsplit=1)[0]
         if not RULE.fullmatch(line) or "***" in line.strip("* "):
             lines[number] = line
     return lines, comments
@@ -115,7 +121,8 @@ def _separator(lines: dict[int, str], single: bool) -> str:
     for line in list(lines.values())[:1]:
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', line):
             return declared[1]
-    sample = [line for line in list(lines.values())[-SAMPLE:] if re.search(r"\d", line)]
+    last = list(lines.values())[-SAMPLE:]
+    sample = [line[:SAMPLE] for line in last if re.search(r"\d", line)]
     data = [line for line in sample if not re.search(r"[^\W\d_]{2}", line)] or sample
     if single and _one_column(lines, data):
         return ";"

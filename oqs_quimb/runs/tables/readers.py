@@ -156,10 +156,13 @@ def read_matrix(
     scale = units.unit(unit).factor(units.of_power(time_unit, -1)) if unit else 1.0
     if Path(path).suffix.lower() == ".npy":
         return read_array(path, largest=limits.MATRIX_DIMENSION**2) * scale
-    with open_table(path, decimal, single=True) as table:
+    return matrix_table(path, decimal, limits.MATRIX_DIMENSION) * scale
+
+
+def matrix_table(path: FilePath, decimal: str | None, largest: int) -> Array:
+    with open_table(path, decimal, single=True, widest=largest) as table:
         chosen = table.layout.columns
-        limits.check(len(chosen) - 1, limits.MATRIX_DIMENSION, "the number of columns")
-        limits.check(len(table.rows) - 1, limits.MATRIX_DIMENSION, "the number of rows")
+        limits.check(len(table.rows) - 1, largest, "the number of rows")
         numbered = table.rows[0].cells[-(len(table.rows) - 1) :]
         skip = int(len(table.rows) > len(chosen) > 1 and counts_up(numbered))
         rows = table.rows[skip:]
@@ -170,7 +173,7 @@ def read_matrix(
                 f"lines {rows[0].line} to {rows[-1].line} hold {len(rows)} rows of {len(chosen)}"
                 " numbers, which is not a square matrix"
             )
-        data = table.numbers(chosen, real=False)[skip:] * scale
+        data = table.numbers(chosen, real=False)[skip:]
     return data if data.imag.any() else data.real
 
 

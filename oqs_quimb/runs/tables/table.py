@@ -141,13 +141,15 @@ class Table:
 
 
 @contextmanager
-def open_table(path: FilePath, decimal: str | None, single: bool = False) -> Iterator[Table]:
+def open_table(
+    path: FilePath, decimal: str | None, single: bool = False, widest: int = limits.MATRIX_DIMENSION
+) -> Iterator[Table]:
     """Any `ValueError` within names the file."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', but is {decimal!r}")
     text = read_text(path, limits.TABLE_BYTES)
     try:
-        yield Table(find_layout(text, single), decimal)
+        yield Table(find_layout(text, single, widest), decimal)
     except ValueError as error:
         joint = "," if str(error).startswith("line") else ":"
         raise ValueError(f"{path}{joint} {error}") from None
