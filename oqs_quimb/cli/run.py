@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> int:
     _check_distinct(file, arguments)
     model, digest = file.model(), file.digest()
     if not (arguments.resume and _complete(digest, arguments)):
-        _single(model, digest, arguments)
+        _single(model, {"digest": digest, **file.attachments()}, arguments)
     return 0
 
 
@@ -66,10 +66,10 @@ def _check_distinct(file: "RunFile", arguments: argparse.Namespace) -> None:
     if str(arguments.output) == outputs.STDOUT:
         raise ValueError("--output needs a file. For a table on standard output, use --csv -")
     written = (arguments.output, arguments.csv, arguments.plot, arguments.checkpoint)
-    outputs.check_distinct(written, [file.path, *file.data_files()])
+    outputs.check_distinct(written, [file.path, *file.data_files().values()])
 
 
-def _single(model: "Model", digest: str, arguments: argparse.Namespace) -> None:
+def _single(model: "Model", record: dict[str, Any], arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from ..runs import files, storage
@@ -79,7 +79,7 @@ def _single(model: "Model", digest: str, arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         files.check_writable(arguments.output, arguments.overwrite, "--overwrite")
     outputs.check(arguments)
-    model = replace(model, record={**model.record, "digest": digest})
+    model = replace(model, record={**model.record, **record})
     with checkpointing(arguments, model.question == "dynamics") as (checkpoint, stoppable):
         with stoppable, naming(arguments.file):
             progress = False if arguments.quiet else None

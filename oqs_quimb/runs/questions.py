@@ -37,7 +37,7 @@ class Model(Summarised):
         question: "dynamics", "correlation", "steady_state", "emission" or "absorption".
         arguments: The question's own, such as `a` and `b`.
         budgets: `tol`, and `time_limit` and `memory_limit` if they are set.
-        record: Text that is stored with the result, the run file's among it.
+        record: What is stored with the result, such as the run file's text.
     """
 
     system: "System"
@@ -49,7 +49,7 @@ class Model(Summarised):
     question: str
     arguments: Mapping[str, Any]
     budgets: Mapping[str, float]
-    record: Mapping[str, str]
+    record: Mapping[str, Any]
 
     def run(
         self, *, progress: bool | None = None, checkpoint: "Checkpoints | None" = None

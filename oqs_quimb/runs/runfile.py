@@ -63,11 +63,23 @@ class RunFile:
         record |= {f"parameter:{name}": str(value) for name, value in (parameters or {}).items()}
         return replace(model, record=record)
 
-    def data_files(self) -> list[Path]:
+    def data_files(self) -> dict[str, Path]:
+        """By the names that the run file gives them."""
         from .model.reader import locate
 
         names = (value for key, value in _leaves(self.document) if key == "file")
-        return sorted({path for name in names if (path := locate(name, self.folder)).is_file()})
+        paths = {name: locate(name, self.folder) for name in sorted(names)}
+        return {name: path for name, path in paths.items() if path.is_file()}
+
+    def attachments(self) -> dict[str, Any]:
+        """The data files' bytes, to store with the result. Large arrays are left out."""
+        import numpy as np
+
+        return {
+            f"file:{name}": np.frombuffer(path.read_bytes(), np.uint8)
+            for name, path in self.data_files().items()
+            if path.stat().st_size <= limits.TABLE_BYTES
+        }
 
     def digest(self) -> str:
         """Changes with the model and its data, but not with comments, budgets or the sweep."""
@@ -75,7 +87,7 @@ class RunFile:
         model["method"] = {k: v for k, v in model.get("method", {}).items() if "_limit" not in k}
         text = json.dumps([model, list(self.spec.observables)], sort_keys=True)
         total = hashlib.sha256(text.encode())
-        for path in self.data_files():
+        for path in self.data_files().values():
             with open(path, "rb") as file:
                 total.update(hashlib.file_digest(file, "sha256").digest())
         return total.hexdigest()

@@ -98,6 +98,13 @@ def test_resume_finishes_a_run_that_stopped_after_its_result(write, command, dep
     assert command(*words)[0] == 2
 
 
+def test_the_result_holds_its_data_files(write, command, dephasing):
+    write("0,35;0\n0;-0,35\n", "data/H.csv")
+    text = dephasing.replace('"0.7 * Sz"', '{ file = "data/H.csv" }')
+    assert command("run", write(text), "-o", "r.h5")[0] == 0
+    assert oq.load("r.h5").inputs["file:data/H.csv"].tobytes() == Path("data/H.csv").read_bytes()
+
+
 def test_names_stay_text(write, command, dephasing):
     names = ["=1+1", 'a,"b"', "$\\nonsense$", "<b>⟨σ⟩</b>", "_x"]
     write(dephasing.replace('Sx = "Sx"', "\n".join(f"'{name}' = 'Sx'" for name in names)))

@@ -229,6 +229,7 @@ MISTAKES = [
         'coupling = "SZ"',
         "bath[0].coupling: unknown name 'SZ'. Did you mean 'Sz'",
     ),
+    ('coupling = "Sz"', "coupling = 0.5", "bath[0].coupling: must be an operator"),
     ('coupling = "Sz"', 'coupling = "Sp"', "bath[0]: coupling must be Hermitian"),
     ('coupling = "Sz"', 'coupling = "Sz(1)"', "bath[0].coupling: must be a 2 x 2 matrix"),
     ('coupling = "Sz"', 'coupling = "t * Sz"', "bath[0].coupling: must not depend on t"),

@@ -152,7 +152,7 @@ class Reader:
         return data.real
 
     def operator(self, source: Any, power: float | None = PURE, size: int | None = None) -> Array:
-        """A square matrix. A number stands for a multiple of the identity."""
+        """A square matrix. Any number but 0 has most likely lost its operator."""
         return self.square(self.constant(source, power), size)
 
     def operators(
@@ -162,8 +162,10 @@ class Reader:
 
     def square(self, value: Value, size: int | None) -> Array:
         with self.blame():
+            if not value.is_matrix and value.data:
+                raise ValueError("must be an operator, as in '0.5 * Sz', but is a number")
             if not value.is_matrix:
-                return value.data * np.eye(size or math.prod(self.scope.factors))
+                return np.zeros((size or math.prod(self.scope.factors),) * 2)
             data = values.square(value, "the value")
             limits.check(len(data), self.largest, "the dimension")
             if size and len(data) != size:

@@ -116,7 +116,7 @@ def from_file(file: RunFile, values: Any = None) -> tuple[Sweep, "Model"]:
         return FileTask(file, digest, workers and 0.8 * psutil.virtual_memory().available / workers)
 
     inputs = {k: v for k, v in model.record.items() if not k.startswith("parameter:")}
-    return Sweep(axes, task, digest, model.question, inputs), model
+    return Sweep(axes, task, digest, model.question, inputs | file.attachments()), model
 
 
 def _valid_model(file: RunFile, axes: Sequence[Axis]) -> "Model":

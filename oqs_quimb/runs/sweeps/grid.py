@@ -100,9 +100,8 @@ def _read_axis(reader: Reader, name: str, source: Any) -> Axis:
         raise ValueError("must be a list of real numbers, or of expressions for operators")
     unit = _written_unit(reader, value)
     numbers = value.data.real / (unit.factor(reader.scope.clock) if unit else 1)
-    numbers[
-        np.abs(numbers) < 1e-14 * np.abs(np.diff(numbers)).min(initial=np.abs(numbers).max())
-    ] = 0
+    if isinstance(source, schema.Range) and source.scale == "linear":
+        numbers[np.abs(numbers) < 1e-14 * np.abs(numbers).max()] = 0  # Round-off in place of 0.
     labels = [float(f"{x:.14g}") for x in numbers]
     if unit is None:
         return Axis(name, labels, labels)

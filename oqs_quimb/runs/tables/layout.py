@@ -60,7 +60,7 @@ def find_layout(text: str, single: bool, widest: int) -> Layout:
     counts = Counter(pattern for pattern in reversed(patterns) if pattern)
     if not counts:
         raise ValueError(_no_numbers(rows))
-    usual = max(counts, key=lambda pattern: (counts[pattern], len(pattern)))
+    usual = max(counts, key=lambda pattern: (counts[pattern] * len(pattern) ** 2, len(pattern)))
     start = next(k for k, pattern in enumerate(patterns) if set(usual) <= set(pattern))
     body = _without_footer(rows[start:]) if usual[0] == 0 else rows[start:]
     if start:
@@ -68,6 +68,8 @@ def find_layout(text: str, single: bool, widest: int) -> Layout:
     if usual[0] > 0:
         _check_labelled(rows[:start], body, usual)
     width = _width(body, separator, usual)
+    if start and separator == ",":
+        _check_commas(rows[start - 1], body, width)
     above = {n: line for n, line in (lines | comments).items() if n < body[0].line}
     headings = [
         Row(number, names, number in comments)
@@ -171,7 +173,7 @@ def _no_numbers(rows: list[Row]) -> str:
     for row in reversed(rows):
         for cell in row.cells:
             if re.match(r"[+-]?\.?\d", cell):
-                return f"line {row.line}: {cell!r:.40} is not a number, and no line has one"
+                return f"line {row.line}: {cell[:40]!r} is not a number, and no line has one"
     return "the table has no rows of numbers"
 
 
@@ -189,7 +191,7 @@ def _check_title(row: Row, columns: tuple[int, ...], separator: str, count: int)
     """Refuse to skip the line above the data if it may be data with a fault."""
     faults = [row.cell(k) for k in columns if not cells.is_number(row.cell(k))]
     if not _is_title(row, columns, separator, count):
-        problem = f"{faults[0]!r:.40} is not a number" if faults[0] else "a number is missing"
+        problem = f"{faults[0][:40]!r} is not a number" if faults[0] else "a number is missing"
         raise ValueError(f"line {row.line}: {problem}. If the line is a title, start it with #")
 
 
@@ -209,6 +211,16 @@ def _is_title(row: Row, columns: tuple[int, ...], separator: str, count: int) ->
         return words > 1
     labelled = any(cell.endswith((":", "=")) for cell in row.cells)
     return labelled or words > 1 or (words == 1 and numbers < len(columns))
+
+
+def _check_commas(header: Row, body: list[Row], width: int) -> None:
+    """Whole numbers in more columns than the header has may be the halves of decimals."""
+    whole = not any("." in cell or "," in cell for row in body for cell in row.cells)
+    if whole and 1 < len(header.cells) < width == len(body[0].numeric):
+        raise ValueError(
+            f"line {body[0].line}: there are {width} cells under {len(header.cells)} names."
+            " If the numbers have decimal commas, separate them with semicolons"
+        )
 
 
 def _check_labelled(above: list[Row], body: list[Row], columns: tuple[int, ...]) -> None:
@@ -256,7 +268,7 @@ def _headings(
         spaced = re.split(r"\s+(?![\s(\[/])(?<!/\s)", line.strip())
         choices = [split(line, separator), split(line, ","), re.split(r"\s{2,}|\t", line), spaced]
         choices = [spaced, *choices] if separator == " " else choices
-        if numbered:
+        if numbered and separator != ",":
             choices.append(["", *choices[0]])
         wider = choices[0] if separator != " " and len(choices[0]) > width else None
         names = next((names for names in choices if len(names) == width), wider)

@@ -50,7 +50,7 @@ def read_spectrum(
         raise ValueError("values_unit needs unit, for the frequencies")
     with open_table(path, decimal) as table:
         chosen = table.select({"frequency": FREQUENCY, "J": DENSITY}, columns)
-        _refuse_numbered_header(table)
+        _refuse_numeric_title(table)
         data = table.numbers(chosen)
         table.require(data[:, 0] >= 0, "a frequency must not be negative")
         table.require(data[:, 1] >= 0, "a spectral density must not be negative")
@@ -87,6 +87,7 @@ def read_modes(
                 f" strength is {strength!r}. If that is right, set columns too"
             )
         chosen = table.select({"frequency": FREQUENCY, strength: STRENGTHS[strength]}, columns)
+        _refuse_numeric_title(table)
         data = table.numbers(chosen)
         table.require(data[:, 0] > 0, "the frequency of a mode must be positive")
         if strength == "huang_rhys":
@@ -195,14 +196,16 @@ def read_array(path: FilePath, *, largest: int = limits.ARRAY_BYTES // 8) -> Arr
     return array
 
 
-def _refuse_numbered_header(table: Table) -> None:
-    """pandas writes 0,1 above columns that have no names."""
+def _refuse_numeric_title(table: Table) -> None:
+    """pandas writes 0,1 above columns without names, and other programs the table's size."""
     first, *rest = table.rows
-    decimals = all(re.search("[.,]", cell) for row in rest for cell in row.cells)
-    if first.cells == ["0", "1"] and decimals and not table.layout.headings:
+    size = [str(len(rest)), str(len(first.cells))][: len(first.cells)]
+    if first.cells not in (["0", "1"], size) or table.layout.headings or not rest:
+        return
+    if all(re.search("[.,]", cell) for row in rest for cell in row.cells):
         raise ValueError(
-            f"line {first.line}: '0' and '1' may be data or the columns' numbers."
-            " Write 0.0 and 1.0, or remove the line"
+            f"line {first.line}: {' '.join(first.cells)!r} may be data, or may count the rows or"
+            " columns. Write it with decimals, or start the line with #"
         )
 
 
@@ -219,6 +222,7 @@ def _correlation_columns(table: Table, size: int, columns: Columns) -> list[int]
 
 
 def _coupling_columns(table: Table, columns: Columns) -> list[int]:
+    _refuse_numeric_title(table)
     if columns is not None:
         if len(chosen := table.positions(columns)) not in (1, 3, 9):
             raise ValueError(f"columns must list 1, 3 or 9 columns, but lists {len(chosen)}")

@@ -37,8 +37,17 @@ class Table:
         best: dict[str, int] = {}
         for heading in self.layout.headings:
             found = _recognise(heading, roles)
+            if len(found) == len(roles) > 1 and not heading.is_comment:
+                self._check_below(heading)
             best = found if len(found) > len(best) else best
         return best
+
+    def _check_below(self, header: Row) -> None:
+        """Between the header and the data, a line with a number is no title."""
+        for row in self.layout.headings:
+            if row.line > header.line and row.numeric and not row.is_comment:
+                fault = next(cell for cell in row.cells if not cells.is_number(cell))
+                raise ValueError(f"line {row.line}: {fault[:40]!r} is not a number")
 
     def select(self, roles: Roles, columns: Columns, least: int | None = None) -> list[int]:
         """One column for each role, of which only the first `least` must be there."""
@@ -180,8 +189,8 @@ def _number(line: int, cell: str, mark: str, real: bool) -> complex:
         raise ValueError(f"line {line}: a number is missing")
     if mark not in (possible := cells.marks(cell)):
         other = f" with the decimal mark {mark!r}" if possible else ""
-        raise ValueError(f"line {line}: {cell!r:.40} is not a finite number{other}")
+        raise ValueError(f"line {line}: {cell[:40]!r} is not a finite number{other}")
     number = cells.value(cell, mark)
     if not abs(number.real) + abs(number.imag) < float("inf") or (real and number.imag):
-        raise ValueError(f"line {line}: {cell!r:.40} is not a finite{' real' * real} number")
+        raise ValueError(f"line {line}: {cell[:40]!r} is not a finite{' real' * real} number")
     return number
