@@ -19,6 +19,8 @@ from .propagation import Propagation
 from .space import Space, Sparse, commutator, liouvillian
 from .steppers import LARGEST_BASIS, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
+FINEST = 1e-11
+"""The least error that the time stepping is asked for."""
 EXACT = 1e-9
 """The error of the time stepping where nothing else is approximated."""
 
@@ -77,7 +79,7 @@ class Hierarchy:
     def fitted(self, fit: float) -> Fitted:
         share = fit / np.sqrt(len(self.noises) or 1)
         pairs = [n.modes(share, rate, self._context) for n, rate in zip(self.noises, self._rates)]
-        baths, floor = [bath for bath, _ in pairs], sum(error for _, error in pairs)
+        baths, floor = [bath for bath, _ in pairs], sum((error for _, error in pairs), FINEST)
         return Fitted(fit, baths, float(np.linalg.norm([b.error for b in baths]) + floor), floor)
 
     @cached_property
@@ -98,7 +100,7 @@ class Hierarchy:
         """The states, and the length of the vector that was propagated."""
         generator = self.generator(fitted, budget)
         patterns = generator.shape[0] // self.space.size**2
-        error = min(fitted.fit, 1e-2) / 30 if self.noises else EXACT / 10
+        error = float(np.clip(fitted.fit / 30, FINEST, 3e-4)) if self.noises else EXACT / 10
         stepper = self._stepper(generator, self.cost(fitted, budget).dense, error)
         propagation = Propagation(self.problem, self.space, patterns, stepper)
         self._context.finish(propagation, key)

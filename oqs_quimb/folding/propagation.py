@@ -9,6 +9,8 @@ from .space import Space, apply, as_vector
 from .steppers import Stepper, Unstable
 
 TICKS = 1000
+CHUNK = 2_000_000
+"""About the most numbers that one step may give as outputs."""
 UNSTABLE = 3.0
 """A state this many times larger than any state can be has blown up."""
 
@@ -41,10 +43,11 @@ class Propagation:
             self._record(self._vector[None, :, : self._space.size**2])
         else:
             end = kicks[0].time if kicks else self._problem.duration
+            times = times[times < end] if kicks else times
+            if len(times) > (most := 1 + CHUNK // (1000 + self._space.size**2)):
+                times, end = times[:most], times[most - 1]
             with np.errstate(over="ignore", invalid="ignore"):
-                step = self._stepper(
-                    self._vector, self._time, end, times[times < end] if kicks else times
-                )
+                step = self._stepper(self._vector, self._time, end, times)
             self._time, self._vector = step.time, step.vector
             if not np.abs(step.vector[:, : self._space.size**2]).max() <= self._limit:
                 raise Unstable

@@ -88,7 +88,7 @@ class Refinement:
         old, self._rung = self.fitted, self._rung + 1
         self.hierarchy = hierarchy or self.hierarchy
         self.fitted = self._fit()
-        if self._misfit > max(self._tol, 4 * self._best) and self.fitted.error > old.error / 2:
+        if self._misfit > max(self._tol, self._best) and self.fitted.error > old.error / 2:
             raise OutOfReach(f"the memory modes fit the bath only to {self._misfit:.1e}")
         counts = census(old.baths, min(3 * self.budget + 2 * BINS, LARGEST_BUDGET))[self.budget :]
         least, most = np.searchsorted(counts, [GROWTH * counts[0], 2 * GROWTH * counts[0]])

@@ -69,7 +69,7 @@ class Resolvent:
         values, misses = np.zeros(len(shifts), complex), np.full(len(shifts), float(size > 0))
         centre = shifts[np.argsort(frequencies)[len(shifts) // 2]]
         while (left := np.flatnonzero(misses > 100 * RESIDUAL)).size:
-            basis, small = _arnoldi(self._solver(centre), source / size)
+            basis, small = _arnoldi(self._solver(centre), source / size, min(2 * len(left), BASIS))
             images = small.T @ (basis[:, : len(readout)] @ readout)
             for chunk in np.array_split(left, 1 + len(left) // 200):
                 self._context.check_time()
@@ -137,12 +137,12 @@ class Resolvent:
         return apply
 
 
-def _arnoldi(solve: Solver, start: Array) -> tuple[Array, Array]:
+def _arnoldi(solve: Solver, start: Array, count: int) -> tuple[Array, Array]:
     """Rows V and a Hessenberg matrix H, with solve(V[k]) = sum H[j, k] V[j]."""
-    basis = np.zeros((BASIS + 1, len(start)), complex)
-    small = np.zeros((BASIS + 1, BASIS), complex)
+    basis = np.zeros((count + 1, len(start)), complex)
+    small = np.zeros((count + 1, count), complex)
     basis[0] = start
-    for k in range(BASIS):
+    for k in range(count):
         new = solve(basis[k])
         for _ in range(2):
             overlaps = (basis[: k + 1] @ new.conj()).conj()

@@ -73,8 +73,6 @@ class Dense:
         self._exponential, self._head = Exponential(generator.toarray(), duration), head
 
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
-        if len(times) > 1000:
-            times, end = times[:1000], times[999]
         values = self._exponential(vector, np.r_[times, end] - start)
         return Step(end, values[-1], values[:-1, :, : self._head])
 

@@ -97,6 +97,9 @@ class Fold(Method):
             run = method._propagate(hierarchy, fitted)
         except Unstable:
             raise OutOfReach(f"the hierarchy is unstable at threshold={threshold:g}") from None
+        if fitted.floor > max(fitted.fit, tol):
+            text = f"the memory modes fit the bath only to {fitted.floor:.1e}: try March."
+            run = replace(run, warnings=(text,))
         yield from self._final(run, EXACT)
 
     def _final(self, run: Run, error: float) -> Ladder:
@@ -123,11 +126,7 @@ class Fold(Method):
 
     def _propagate(self, hierarchy: Hierarchy, fitted: Fitted) -> Run:
         states, length = hierarchy.run(fitted, budget_for(self.threshold or 0.1), repr(self))
-        run = self._run(hierarchy.problem, states, length)
-        if self.threshold and fitted.floor > fitted.fit:
-            text = f"the bath's correlation is fitted only to {fitted.floor:.1e}: try March."
-            run = replace(run, warnings=(text,))
-        return run
+        return self._run(hierarchy.problem, states, length)
 
     def _run(self, problem: Problem, states: Array, length: int) -> Run:
         drift = 0.0

@@ -167,13 +167,22 @@ class _Stationary:
             )
         self._system, self._context = system, context
         self._baths = baths if hasattr(baths, "describe") else checks.items(baths, "baths", "baths")
-        own = spread(system.hamiltonian_at(0)) + sum(
-            np.linalg.norm(j, 2) ** 2 for j in system.jumps
-        )
-        first = self._hierarchy(30 / (own or 1.0))
-        paces = [1 / noise.kernel.time_to_reach(1.0) for noise in first.noises]
-        self._rate = float(first.frequency or max(paces, default=1.0))
+        first = self._first_hierarchy()
+        self._rate = first.frequency or 30 / first.problem.duration
         self._lifetime = self._relaxation_time(first)
+
+    def _first_hierarchy(self) -> Hierarchy:
+        """Up to a few periods of the system, or of the baths' effect if it has no motion."""
+        jumps = sum(np.linalg.norm(jump, 2) ** 2 for jump in self._system.jumps)
+        own = spread(self._system.hamiltonian_at(0)) + jumps
+        horizon = 30 / own if own else 1e-15
+        while True:
+            hierarchy = self._hierarchy(float(horizon))
+            if own or horizon > 1e15 or any(noise.strength > 1 for noise in hierarchy.noises):
+                return hierarchy
+            if hierarchy.frequency:
+                return self._hierarchy(30 / hierarchy.frequency)
+            horizon *= 30
 
     def _hierarchy(self, horizon: float) -> Hierarchy:
         d = self._system.dimension
