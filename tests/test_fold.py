@@ -101,7 +101,7 @@ def test_sub_ohmic_dephasing(tol):
     check(oq.solve(oq.System(SZ), bath, PLUS, times, method=FOLD, tol=tol), expected, tol)
 
 
-@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("dimension", [2, 4])
 def test_a_cavity_with_jumps_pulses_and_a_mean_field(dimension):
     rng = np.random.default_rng(dimension)
     h, x, y, jump, turn = (random_hermitian(rng, dimension) for _ in range(5))
@@ -193,6 +193,19 @@ def test_a_correlated_start(jumps):
     singlet = np.eye(4) / 4 - sum(kron(s, s) for s in SPIN)
     h = kron(SX, ONE) + kron(SZ, SX) + kron(ONE, SY)
     check(result, reduced(evolve(h, singlet, TIMES, [kron(j, ONE) for j in jumps]), 2), 1e-8)
+
+
+def test_a_bath_state_given_as_an_mps():
+    import quimb.tensor as qtn
+
+    ket = np.array([1, 2j, 0.5, -1, 0, 1j, 3, 1]) / np.sqrt(17.25)
+    sites = [oq.FiniteBath([(s, SX + SY * k)]) for k, s in enumerate(SPIN)]
+    links = [(0, 1, kron(SZ, SX)), (1, 2, kron(SY, SZ))]
+    bath = oq.TreeBath(sites, links, state=qtn.MatrixProductState.from_dense(ket))
+    h = sum(place([2] * 4, {0: s, k + 1: SX + SY * k}) for k, s in enumerate(SPIN))
+    h += kron(ONE, SZ, SX, ONE) + kron(ONE, ONE, SY, SZ) + kron(SX, ONE, ONE, ONE)
+    whole = evolve(h, kron(UP, np.outer(ket, ket.conj())), TIMES)
+    check(oq.solve(oq.System(SX), bath, UP, TIMES, method=FOLD), reduced(whole, 2), 1e-9)
 
 
 def test_a_system_alone():

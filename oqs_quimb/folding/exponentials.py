@@ -105,9 +105,9 @@ def _svd(matrix: Array) -> tuple[Array, Array, Array]:
 def _twice_integrated(poles: Array, lags: Array) -> Array:
     """Columns for delta(t), for the real part of each exponential, and for the imaginary parts."""
     x = np.outer(lags, poles)
-    small = np.abs(x) < 1e-2
-    series = np.polyval(1 / np.array([5040, 720, 120, 24, 6, 2]), x)
-    values = np.where(small, series, (np.expm1(x) - x) / np.where(small, 1, x) ** 2)
+    small = np.abs(x) < 0.3
+    values = (np.exp(x) - 1 - x) / np.where(small, 1, x) ** 2
+    values[small] = np.polyval(1 / np.cumprod(np.arange(2, 15))[::-1], x[small])
     values *= lags[:, None] ** 2
     return np.c_[lags, values.real, values.imag[:, poles.imag != 0]]
 

@@ -55,13 +55,44 @@ class Arms:
         self.products = Superoperators([a @ b for a in minus for b in both])
 
 
+class Generator:
+    """The system's block on every pattern, plus the baths' part.
+
+    A block with many elements is applied as one dense product, which is several times faster.
+    """
+
+    def __init__(self, system: Sparse, baths: Sparse) -> None:
+        self.shape, self._system, self._rest = baths.shape, system, baths
+        self.norm = max(sum(float(abs(m).sum(axis=1).max()) for m in (system, baths)), 1e-300)
+        self._block = system.T.toarray() if is_dense(system.shape[0], system.nnz) else None
+        if self._block is None:
+            self._rest = self._joined()
+
+    def _joined(self) -> Sparse:
+        unit = sp.eye_array(self.shape[0] // self._system.shape[0])
+        return self._rest + sp.kron(unit, self._system, "csr")
+
+    def matrix(self) -> Sparse:
+        return self._rest if self._block is None else self._joined()
+
+    def __matmul__(self, vector: Array) -> Array:
+        product = self._rest @ vector
+        if self._block is not None:
+            product += (vector.reshape(-1, len(self._block)) @ self._block).ravel()
+        return product
+
+
+def is_dense(size: int, entries: float) -> bool:
+    return 16 <= size <= 256 and size**2 < 12 * entries
+
+
 def assemble(
     system: Sparse,
     arms: Sequence[Arms],
     baths: Sequence[MemoryModes],
     patterns: Patterns,
     context: Context,
-) -> Sparse:
+) -> Generator:
     every = np.arange(len(patterns))
     size = system.shape[0] * len(every)
     matrix = sp.csr_array((size, size))
@@ -69,7 +100,6 @@ def assemble(
     decays = np.maximum(patterns.occupations @ damping, 0)
 
     def parts() -> Iterator[Entries]:
-        yield Superoperators([system]).blocks(np.ones((len(every), 1)), every, every)
         first = 0
         for bath_arms, bath in zip(arms, baths):
             own = slice(first, first := first + len(bath.drift))
@@ -88,7 +118,7 @@ def assemble(
         context.check_time()
         context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
         matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
-    return matrix
+    return Generator(system, matrix)
 
 
 def _batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:

@@ -11,13 +11,13 @@ from ..methods.context import Context
 from ..operators import spread
 from ..problem import Problem
 from .drive import Drive
-from .generator import BYTES, assemble
+from .generator import BYTES, Generator, assemble, is_dense
 from .modes import MemoryModes
 from .noise import Noise
 from .patterns import Patterns, census, fastest_decay
 from .propagation import Propagation
 from .space import Space, Sparse, commutator, liouvillian
-from .steppers import LARGEST_BASIS, Dense, Krylov, RungeKutta, Stepper, krylov_size
+from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
 FINEST = 1e-11
 """The least error that the time stepping is asked for."""
@@ -89,7 +89,7 @@ class Hierarchy:
             hamiltonian = hamiltonian + self.space.lift(self._samples[0])
         return liouvillian(hamiltonian, self.space.jumps)
 
-    def generator(self, fitted: Fitted, budget: int) -> Sparse:
+    def generator(self, fitted: Fitted, budget: int) -> Generator:
         """Without the system's Hamiltonian if that depends on time."""
         self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
         patterns = Patterns(fitted.baths, budget, self._context)
@@ -106,7 +106,7 @@ class Hierarchy:
         self._context.finish(propagation, key)
         return propagation.states, generator.shape[0]
 
-    def _stepper(self, generator: Sparse, dense: bool, error: float) -> Stepper:
+    def _stepper(self, generator: Generator, dense: bool, error: float) -> Stepper:
         head, duration = self.space.size**2, self.problem.duration
         if self._drive:
             terms = [commutator(self.space.lift(h)) for h in self._drive.operators]
@@ -139,6 +139,7 @@ class Hierarchy:
         modes = [len(bath.drift) for bath in fitted.baths]
         occupied = min(sum(modes), 0.5 + np.log10(patterns))
         system, arm = self._entries
+        system = head**2 / 12 if is_dense(head, system) else system
         hops = head * occupied * min(max(modes, default=0), 1.5 * occupied)
         entries = patterns * (system + (1.5 * occupied + len(modes) / 2) * arm + hops)
         setup = 3e-3 * (1 + len(modes) / 3) + 8e-8 * entries
@@ -153,7 +154,8 @@ class Hierarchy:
             return Cost(setup + slopes * (product + driving), memory)
         size = krylov_size((turns + stiff) / stretches)
         products = size * stretches + 1.5 * turns + min(0.8 * stiff, 0.1 * stiff + 15 * stiff**0.5)
-        sparse = Cost(setup + products * (product + 2e-5 + 4e-10 * rows * size * length), memory)
+        depth = size if length < LONG else 2 * RECENT
+        sparse = Cost(setup + products * (product + 2e-5 + 4e-10 * rows * depth * length), memory)
         squares = np.log2(2 + 4 * (turns + stiff))
         columns = rows * (len(problem.times) + 20 * stretches)
         seconds = setup + 6e-11 * length**2 * (length * (squares + 10) + columns * squares)

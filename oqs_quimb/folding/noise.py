@@ -35,6 +35,11 @@ class Noise:
         """The largest twice integrated kernel: the bath's effect within the duration."""
         return float(np.abs(self.kernel.integral(self.kernel.correlation.panels.ends, 2)).max())
 
+    @property
+    def detail(self) -> int:
+        """The number of polynomial pieces in the correlation."""
+        return len(self.kernel.correlation.panels.starts)
+
     def decays(self, context: Context) -> bool:
         """Whether any part of the correlation dies out."""
         duration = self.kernel.correlation.duration
@@ -66,7 +71,8 @@ class Noise:
         for windows in WINDOWS:
             if (windows, rate) not in self._balanced:
                 context.check_time()
-                context.reserve(100.0 * windows**2 * self.kernel.scales.size, "the bath's fit")
+                rows = windows * self.kernel.scales.size + 6 * self.detail
+                context.reserve(100.0 * windows * rows, "the bath's fit")
                 exponentials = fit_exponentials(self.kernel, rate, windows)
                 context.check_time()
                 self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration)

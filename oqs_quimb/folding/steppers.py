@@ -14,6 +14,7 @@ import scipy.linalg as la
 from ..checks import Array
 from ..methods.context import Context, OutOfReach
 from .drive import Drive
+from .generator import Generator
 from .space import Sparse
 
 LARGEST_BASIS = 56
@@ -69,8 +70,8 @@ class Exponential:
 
 
 class Dense:
-    def __init__(self, generator: Sparse, head: int, duration: float) -> None:
-        self._exponential, self._head = Exponential(generator.toarray(), duration), head
+    def __init__(self, generator: Generator, head: int, duration: float) -> None:
+        self._exponential, self._head = Exponential(generator.matrix().toarray(), duration), head
 
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
         values = self._exponential(vector, np.r_[times, end] - start)
@@ -80,9 +81,9 @@ class Dense:
 class Krylov:
     """Each step is as long as Arnoldi's residual allows: `leak` is the error for a unit of time."""
 
-    def __init__(self, generator: Sparse, head: int, leak: float) -> None:
+    def __init__(self, generator: Generator, head: int, leak: float) -> None:
         self._generator, self._head, self._leak = generator, head, leak
-        self._speed = _norm(generator)
+        self._speed = generator.norm
 
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
         if not (norm := la.norm(vector)):
@@ -134,7 +135,7 @@ class RungeKutta:
 
     def __init__(
         self,
-        generator: Sparse,
+        generator: Generator,
         drive: Drive,
         terms: Sequence[Sparse],
         error: float,
@@ -143,7 +144,7 @@ class RungeKutta:
         self._generator, self._drive, self._error, self._context = generator, drive, error, context
         self._head = terms[0].shape[0]
         self._driving = _driving(terms)
-        self._first_step = 3 / _norm(generator)
+        self._first_step = 3 / generator.norm
 
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
         from scipy.integrate import DOP853
@@ -182,10 +183,6 @@ class RungeKutta:
 def krylov_size(turns: float) -> int:
     """The basis for a stretch of this many of the generator's shortest times."""
     return int(min(10 + 2 * turns, 24 + 0.6 * np.sqrt(turns), LARGEST_BASIS))
-
-
-def _norm(generator: Sparse) -> float:
-    return max(float(abs(generator).sum(axis=1).max()), 1e-300)
 
 
 def _driving(terms: Sequence[Sparse]) -> Callable[[Array, Array], Array]:

@@ -28,6 +28,7 @@ from .control import check_tol, make_context, warn
 
 LONGEST = 1e11
 """Relaxation this much slower than the system's own motion cannot be told from none."""
+MOST_DETAIL = 30_000
 STRETCH = 3.0
 """The factor by which the horizon grows."""
 NOT_UNIQUE = (
@@ -194,8 +195,17 @@ class _Stationary:
             raise ValueError(f"steady states need Fold, but {reason.split(':')[0]}: use solve")
         return Hierarchy(problem, self._context)
 
+    def _longer(self, hierarchy: Hierarchy, horizon: float) -> Hierarchy:
+        detail = max((noise.detail for noise in hierarchy.noises), default=0)
+        if detail * horizon / hierarchy.problem.duration > MOST_DETAIL:
+            raise OutOfReach(
+                "the bath's correlation, as from a sharp band edge, oscillates too often within the"
+                " system's relaxation time"
+            )
+        return self._hierarchy(horizon)
+
     def _resolvent(self, hierarchy: Hierarchy, fitted: Fitted, budget: int) -> Resolvent:
-        generator = hierarchy.generator(fitted, budget)
+        generator = hierarchy.generator(fitted, budget).matrix()
         return Resolvent(generator, hierarchy.space.size, self._rate, self._context)
 
     def _relaxation_time(self, hierarchy: Hierarchy) -> float:
@@ -217,7 +227,7 @@ class _Stationary:
                 raise Singular
             if lifetime <= 2 * horizon or not hierarchy.noises:
                 return max(lifetime, 10 / self._rate)
-            hierarchy = self._hierarchy(min(lifetime, 30 * horizon))
+            hierarchy = self._longer(hierarchy, min(lifetime, 30 * horizon))
 
     def answer(self, question: Question, method: Fold, tol: float) -> Array:
         horizon = self._lifetime * STRETCH ** (1 if method.threshold is None else 3)
@@ -243,7 +253,7 @@ class _Stationary:
                 if error <= tol:
                     return values
                 horizon = min(STRETCH * hierarchy.problem.duration, STRETCH**8 * self._lifetime)
-                refinement.tighten(self._hierarchy(horizon))
+                refinement.tighten(self._longer(hierarchy, horizon))
         except OutOfReach as limit:
             if best is None:
                 raise
