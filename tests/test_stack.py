@@ -79,12 +79,12 @@ def test_gaudin_model_after_each_spin():
 
 
 def test_weak_spins_in_groups():
-    couplings, times = np.linspace(0.03, 0.1, 40), np.linspace(0, 8, 9)
-    baths = [oq.SpinBath([0.5, 0.4, 0.3]), oq.SpinBath(couplings)]
-    together = oq.solve(oq.System(SZ), baths, PLUS, times, method=oq.Stack(step=1.0))
-    singly = oq.Stack(step=1.0, layers=range(44))
-    apart = oq.solve(oq.System(SZ), baths, PLUS, times, method=singly)
-    assert distance(together.states, apart.states) < 3e-4
+    couplings, times = np.linspace(0.02, 0.06, 60), np.linspace(0, 6, 7)
+    bath = oq.SpinBath([np.diag([0, 0, g]) for g in couplings], polarization=0.3)
+    result = oq.solve(oq.System(0 * SZ), bath, PLUS, times, method=oq.Stack(step=1.0))
+    phases = np.outer(couplings, times) / 2
+    coherence = 0.5 * np.prod(np.cos(phases) - 0.3j * np.sin(phases), axis=0)
+    assert distance(result.states[:, 0, 1], coherence) < 1e-4
 
 
 def test_hyperfine_tensors_fields_and_polarisation():

@@ -9,13 +9,15 @@ import quimb.tensor as qtn
 
 from .. import checks
 from ..checks import Array
+from ..network import readouts
 from ..network.backend import Tensor
 from ..network.closing import read
 from ..network.compression import Chain, compress
-from ..network.correlations import Correlations, Frame, mapped
+from ..network.correlations import Correlations, Frame, Sparse, mapped
 from ..network.edm import EDM
 from ..network.front import Front
 from ..network.layer import as_layer
+from ..network.legs import Leg, legs_from_text, legs_to_text
 from ..network.picking import open_arms
 from ..network.starts import Start
 from ..network.timeline import Site
@@ -27,8 +29,8 @@ from .march import noise_weights
 from .scales import Scales
 from .stepped import Pass, SteppedMethod, to_states
 
-WEAK, GROUP_BOND = 1.2, 40
-"""Baths whose coupling times the duration is below WEAK enter in groups, of at most this bond."""
+WEAK, LEAST_GROUP = 1.2, 6
+"""Baths enter as a group if at least so many, with their total coupling times the duration, are WEAK."""
 
 LARGE_BOND, LARGEST_EDGE = 32, 3e5
 """From this bond on, the last layers are closed uncompressed, as far as their bonds' product fits."""
@@ -69,20 +71,33 @@ class Stacker(Summarised):
         self._floors: dict[int, Array] = {}
 
         def weigh(site: Site, eta: float) -> Array:
-            self._floors.setdefault(index, noise_weights(self.method, self._scales, site, eta))
-            return self._single(site, index, rates)
+            position = len(self._floors) + 1
+            self._floors[position] = noise_weights(self.method, self._scales, site, eta)
+            return self._single(site, position, rates)
 
         rows = np.pad(self._start.rows, [(0, 0), (0, 1)])
         front = Front(self._timeline, rows, weigh, self._truncation, self._backend, False)
-        for index, site in enumerate(self._sites[:-1], 1):
+        for step in range(self._timeline.steps):
             self._context.check_time()
-            if site.step < self._timeline.steps:
+            for site in self._timeline.sites(step):
                 front.add(site)
-        chain, self._legs = front.ended(self._timeline.steps)
+            if step % 4 == 3 and (front.gaussian or front.cumulants):
+                front.chain, front.legs = self._balanced(front.chain, front.legs)
+        chain, self._legs = self._balanced(*front.ended(self._timeline.steps))
         self._chain = compress(chain, None, self._truncation, canonical=False)
         self._profile = np.array(self._chain.bonds)
         self._peak = 0
         self._record()
+
+    def _rescaled(self, chain: Chain, legs: list[Leg], weights: list[Array]) -> Chain:
+        ratios = (self._backend((new / leg.weights)[:, None]) for leg, new in zip(legs, weights))
+        sites = [site * ratio for site, ratio in zip(chain.sites, ratios)]
+        return Chain(sites + chain.sites[len(legs) :], chain.log_scale)
+
+    def _balanced(self, chain: Chain, legs: list[Leg]) -> tuple[Chain, list[Leg]]:
+        places, weights = _readouts(legs), [leg.weights for leg in legs]
+        weights = readouts.reweighted(weights, places, readouts.corrections(chain.sites, places))
+        return self._rescaled(chain, legs, weights), _with_weights(legs, weights)
 
     def _rates(self, absorbed: int) -> Array:
         """A channel keeps the weights of its last bath, so that the finished EDM has open arms."""
@@ -105,6 +120,9 @@ class Stacker(Summarised):
         rates, known = self._rates(absorbed), {}
         weights = [self._legs[0].weights]
         for position, site in enumerate(self._sites, 1):
+            if site.kind != "arms":
+                weights.append(self._legs[position].weights)
+                continue
             single = self._single(site, position, rates)
             key = (id(site.arms), single.astype(np.float32).tobytes())
             if key not in known:
@@ -160,7 +178,7 @@ class Stacker(Summarised):
         frame = Frame(self._timeline, self._sites, len(self._legs[0].weights))
         return Correlations(frame, [leg.weights for leg in self._legs], self._truncation)
 
-    def _bath(self, builder: Correlations, index: int) -> dict[tuple[int, int], Array]:
+    def _bath(self, builder: Correlations, index: int) -> Sparse:
         cluster = self._order[index]
         clusters = self._problem.environment.clusters
         return builder.of_cluster(clusters[cluster], self._start.omegas(cluster))
@@ -169,17 +187,18 @@ class Stacker(Summarised):
         """The correlation tensor of the next bath or group of weak baths, and where it ends."""
         builder, start = self._builder(), self._absorbed
         stop = min([n for n in self._layers if n > start] + [self.length])
-        chain, end = self._bath(builder, start), start + 1
-        limit = min(GROUP_BOND, max(self._chain.bonds) // 2) * (self.method.rule != "paper")
-        while end < stop and max(site.shape[0] for site in chain.values()) < limit:
-            if (
-                self._strengths[self._order[end - 1 : end + 1]].max() * self._problem.duration
-                > WEAK
-            ):
-                break
-            chain = builder.join(chain, self._bath(builder, end), canonical=end > start + 1)
-            end += 1
-        return builder.sites(chain), end
+        totals = np.cumsum(self._strengths[self._order[start:stop]] ** 2) ** 0.5
+        size = np.count_nonzero((totals * self._problem.duration).round(6) <= WEAK)
+        end = start + (size if size >= LEAST_GROUP and not self._by_hand else 1)
+
+        def group(first: int, last: int) -> Sparse:
+            """By halves: what one weak bath adds to many would fall below the cutoff."""
+            if last == first + 1:
+                return self._bath(builder, first)
+            middle = (first + last + 1) // 2
+            return builder.join(group(first, middle), group(middle, last), middle > first + 1)
+
+        return builder.sites(group(start, end)), end
 
     def _opened(self, bath: list[Array], old: list[Array], new: list[Array]) -> list[Tensor]:
         frame = self._builder().frame
@@ -187,10 +206,24 @@ class Stacker(Summarised):
         return mapped(lambda *args: self._backend(open_arms(*args)), bath, arms, old, new)
 
     def _absorb(self, bath: list[Array], end: int) -> None:
-        new = self._weights(end)
-        self._layer = self._opened(bath, [leg.weights for leg in self._legs], new)
-        chain = self._chain = compress(self._chain, self._layer, self._truncation)
-        self._legs = [replace(leg, weights=weights) for leg, weights in zip(self._legs, new)]
+        old, new, places = (
+            [leg.weights for leg in self._legs],
+            self._weights(end),
+            _readouts(self._legs),
+        )
+        factors = readouts.corrections(self._rescaled(self._chain, self._legs, new).sites, places)
+        for _ in range(8):
+            # Over a long time a bath can itself shift the readouts' share by much: then try again.
+            new = readouts.reweighted(new, places, factors)
+            self._layer = self._opened(bath, old, new)
+            chain = compress(self._chain, self._layer, self._truncation)
+            factors = readouts.residuals(chain, places)
+            if (
+                np.abs(np.log10(factors)).max() < 1.3
+                or self._truncation.capped > readouts.SHARE / 10
+            ):
+                break
+        self._chain, self._legs = chain, _with_weights(self._legs, new)
         self._absorbed = end
         self._profile = np.maximum(self._profile, chain.bonds)
         self._peak = max(self._peak, sum(np.prod(site.shape) for site in chain.sites))
@@ -240,11 +273,9 @@ class Stacker(Summarised):
             self._read([])
 
     def _read(self, layers: list[list[Tensor]]) -> None:
-        places = [k for k, leg in enumerate(self._legs) if leg.kind == "readout"]
-        values = read(
-            self._chain, layers, self._closings(self.position), set(places), self._backend
-        )
-        self._readings[self.position] = (values / self._legs[places[0]].weights)[:, 1:]
+        places, closings = _readouts(self._legs), self._closings(self.position)
+        values = read(self._chain, layers, closings, set(places), self._backend)
+        self._readings[self.position] = (values / [self._legs[k].weights for k in places])[:, 1:]
 
     def _outputs(self, position: int) -> tuple[Array, float, Array]:
         vectors, between = at_outputs(self._timeline, self._readings[position])
@@ -289,6 +320,7 @@ class Stacker(Summarised):
 
     def snapshot(self) -> Snapshot:
         return self._chain.to_arrays() | {
+            "legs": legs_to_text(self._legs),
             "counts": np.array([self.position, self._absorbed, self._peak]),
             "bonds": np.array(self.bonds, int),
             "profile": self._profile,
@@ -297,18 +329,23 @@ class Stacker(Summarised):
         }
 
     def restore(self, snapshot: Snapshot) -> None:
+        self._legs = legs_from_text(snapshot["legs"])
         self._chain = Chain.from_arrays(snapshot, len(self._legs), self._backend)
         self.position, self._absorbed, self._peak = snapshot["counts"].tolist()
         self.bonds, self._profile = snapshot["bonds"].tolist(), snapshot["profile"]
         self._truncation.restore(snapshot["account"])
         self._readings = {int(k[8:]): v for k, v in snapshot.items() if k.startswith("readings")}
-        if self._absorbed:
-            self._legs[0] = replace(self._legs[0], weights=np.ones(self._chain.sites[0].shape[1]))
-            weights = self._weights(self._absorbed)
-            self._legs = [replace(leg, weights=own) for leg, own in zip(self._legs, weights)]
 
     def _summary(self) -> dict[str, str]:
         return {
             "finite baths": f"{self.position} of {self.length}",
             "largest bond": str(max(self._chain.bonds)),
         }
+
+
+def _readouts(legs: list[Leg]) -> list[int]:
+    return [k for k, leg in enumerate(legs) if leg.kind == "readout"]
+
+
+def _with_weights(legs: list[Leg], weights: list[Array]) -> list[Leg]:
+    return [replace(leg, weights=own) for leg, own in zip(legs, weights)]

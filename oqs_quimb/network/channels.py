@@ -41,7 +41,7 @@ class Channels:
         }
 
 
-def find_channels(environment: Environment, dimension: int) -> Channels:
+def find_channels(environment: Environment, state: Array) -> Channels:
     """With no coupling at all there is one channel, the identity, which has the closed arm only."""
     operators: list[Array] = []
     scales: list[float] = []
@@ -51,12 +51,28 @@ def find_channels(environment: Environment, dimension: int) -> Channels:
             scales.append(width if (width := spread(coupling)) > 1e-12 * size else size)
             operators.append(coupling / scales[-1])
     if not operators:
-        operators, scales = [np.eye(dimension)], [1.0]
+        operators, scales = [np.eye(len(state))], [1.0]
     sources = [list(noise.couplings) for noise in environment.gaussian]
     sources += [list(noise.couplings) for noise in environment.cumulant]
     sources += [[s for site in c.sites for s, _ in site.couplings] for c in environment.clusters]
     shared = {frozenset(np.flatnonzero(_mixing(operators, s).any(1)).tolist()) for s in sources}
-    return Channels(tuple(operators), tuple(scales), _families(operators, shared))
+    families = _ordered(_families(operators, shared), operators, state)
+    return Channels(tuple(operators), tuple(scales), families)
+
+
+def _ordered(
+    families: Sequence[tuple[int, ...]], operators: Sequence[Array], state: Array
+) -> tuple[tuple[int, ...], ...]:
+    """The family that disturbs the state least goes halfway between outermost and innermost.
+
+    A symmetric split errs with opposite signs about its outer and its inner parts.
+    """
+    if len(families) < 3:
+        return tuple(families)
+    sizes = [np.linalg.norm(s @ state - state @ s).round(9) for s in operators]
+    calm = min(families, key=lambda family: sum(sizes[channel] for channel in family))
+    rest = [family for family in families if family != calm]
+    return (*rest[: len(rest) // 2], calm, *rest[len(rest) // 2 :])
 
 
 def _mixing(operators: Sequence[Array], couplings: Sequence[Array]) -> Array:

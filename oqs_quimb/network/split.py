@@ -32,7 +32,7 @@ class Sweep:
         reference: Its place, from 0: the largest, or d^2 in the paper's rule.
         blocks: Whether to look for blocks of exact zeros.
         guard: Told at each bond how many numbers the sweep holds; may raise to stop it.
-        values: The normalised values kept at each bond, in the order of the sweep.
+        values: The normalised values kept at each bond, block by block.
         capped: The largest relative value that `max_bond` dropped and `cutoff` would have kept.
         log_scale: The logarithm of the factor taken out, so that long chains do not overflow.
         sectors: The number of blocks at each bond.
@@ -79,7 +79,7 @@ def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tens
     order = np.argsort(-values, kind="stable")
     count = sweep.keep(values[order])
     norm = float(np.linalg.norm(values)) or 1.0
-    sweep.values.append(values[order[:count]] / norm)
+    sweep.values.append(values[np.sort(order[:count])] / norm)
     sweep.discarded += float(np.sum((values[order[count:]] / norm) ** 2))
     sweep.log_scale += np.log(norm)
     sweep.held += 2.5 * count * matrix.shape[1]
@@ -142,15 +142,20 @@ def _svd(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 def _blocks(matrix: Tensor) -> list[tuple[Array, Array]]:
     """The rows and columns of each block, or nothing if the matrix is one block."""
     filled = to_numpy(matrix != 0)
-    waiting, blocks = filled.any(1), []
-    while waiting.any():
-        rows = np.zeros_like(waiting)
-        rows[waiting.argmax()] = True
-        columns, fresh = np.zeros(filled.shape[1], bool), rows
-        while (new := filled[fresh].any(0) & ~columns).any():
-            columns |= new
-            fresh = (filled & new).any(1) & ~rows
-            rows = rows | fresh
-        blocks.append((np.flatnonzero(rows), np.flatnonzero(columns)))
-        waiting &= ~rows
-    return [] if len(blocks) == 1 and rows.all() and columns.all() else blocks
+    if filled[0].all():
+        return []
+    patterns: dict[bytes, list[int]] = {}
+    for row, bits in enumerate(np.packbits(filled, axis=1)):
+        patterns.setdefault(bits.tobytes(), []).append(row)
+    blocks: dict[int, list[int]] = {}
+    for pattern, rows in patterns.items():
+        columns = int.from_bytes(pattern)
+        for other in [other for other in blocks if other & columns]:
+            columns, rows = columns | other, rows + blocks.pop(other)
+        if columns:
+            blocks[columns] = rows
+    size = (filled.shape[1] + 7) // 8
+    return [
+        (np.sort(rows), np.flatnonzero(np.unpackbits(np.frombuffer(mask.to_bytes(size), np.uint8))))
+        for mask, rows in blocks.items()
+    ]

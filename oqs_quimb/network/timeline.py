@@ -23,7 +23,6 @@ from .propagator import Propagator
 from .schemes import Scheme
 
 PROBE_WEIGHT = 0.1
-READOUT_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +178,7 @@ def _readout_arms(size: int) -> ProbeArms:
     tensor = np.zeros((size + 1,) * 3)
     tensor[0] = np.eye(size + 1)
     tensor[1:, size, :size] = np.eye(size)
-    return ProbeArms(["1", *(f"rho{k}" for k in range(size))], tensor, READOUT_WEIGHT)
+    return ProbeArms(["1", *(f"rho{k}" for k in range(size))], tensor, PROBE_WEIGHT)
 
 
 def _probe_arms(operators: Array) -> ProbeArms:
