@@ -19,6 +19,7 @@ _HOMES = {
     "methods.fold": ["Fold"],
     "methods.march": ["March"],
     "methods.stack": ["Stack"],
+    "network.contraction": ["Network"],
     "network.edm": ["EDM"],
     "operators": ["spin_operators"],
     "runs.checkpoint": ["Checkpoint"],

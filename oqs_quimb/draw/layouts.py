@@ -139,7 +139,7 @@ def of_network(network: Network, columns: int | None = None, rows: int | None = 
     for number, (_, row) in places.items():
         (x, in_x), (y, in_y) = xs[column[number]], ys[row]
         x += in_x * (BESIDE * (number in beside) + 0.25 - widths[column[number]] / 2)
-        y += in_y * ABOVE * (number in lifted) - ys[0][0]
+        y += in_y * ABOVE * (number in lifted) - ys[min(ys)][0]
         tags = tensors[number].tags if kinds[number] == "SYSTEM" else ()
         label = "".join(greek.get(tag, "") for tag in tags)
         diagram.nodes[number] = Node(kinds[number], x, y, label, hidden=not (in_x and in_y))
@@ -159,11 +159,12 @@ def _axis(sizes: dict[float, float], most: int | None) -> dict[float, tuple[floa
 def _raise_open_arms(diagram: Diagram, network: Network) -> None:
     """All end at one height, above the tensors."""
     top = max(node.y for node in diagram.nodes.values() if not node.hidden)
-    for index in network.outputs[:-1]:
+    for index in network.network.outer_inds():
         (number,) = network.network.ind_map[index]
-        label = arm_name(index.removeprefix(ARM.format("")))
+        position = index.removeprefix(ARM.format(""))
+        label = arm_name(position) if position.isdecimal() else index.replace("$", "\\$")
         diagram.arms[index] = Arm(label, reach=top - diagram.nodes[number].y)
-    diagram.arms[network.outputs[-1]] = STATE
+    diagram.arms["state"] = STATE
 
 
 def _name_rows_and_steps(diagram: Diagram, places: dict[int, tuple[float, float]]) -> None:

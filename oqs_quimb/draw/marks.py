@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
+from matplotlib.cbook import is_math_text
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
@@ -56,7 +57,7 @@ def rule(*points: tuple[float, float], size: float = 0.8, colour: str = GREY) ->
 @lru_cache(maxsize=4096)
 def text_width(words: str, size: float = 1.0) -> float:
     font = FontProperties(size=100)
-    width = text_to_path.get_text_width_height_descent(words, font, "$" in words)[0]
+    width = text_to_path.get_text_width_height_descent(words, font, is_math_text(words))[0]
     return width / 100 * LETTER * size
 
 
@@ -123,29 +124,32 @@ def of_node(node: Node) -> Iterator[Mark]:
 
 
 def _wires(diagram: Diagram, centres: Array) -> Iterator[Mark]:
-    ellipses: dict[tuple[float, float], Array] = {}
+    """A wire to a hidden tensor stops short of an ellipsis."""
+    ellipses: dict[tuple[float, ...], Array] = {}
     for index, numbers in diagram.network.ind_map.items():
         first, *others = sorted((diagram.nodes[n] for n in numbers), key=lambda node: node.hidden)
         if first.hidden:
             continue
-        if others:
-            points = _joined(first, others[0], diagram.lanes.get(index), centres)
-        else:
+        lane, colour = diagram.lanes.get(index), VERMILION if index == diagram.highlight else INK
+        wire = partial(
+            Mark, name=index, colour=colour, size=line_width(diagram.network.ind_size(index))
+        )
+        if not others:
             arm = diagram.arms.get(index, Arm())
-            points = _loose(first, arm, diagram.lanes.get(index))
+            yield wire("wire", points := _loose(first, arm, lane))
             yield from _arm_label(points[-1], arm)
-        if others and others[0].hidden:
-            way = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
-            ellipses[tuple(points[-1])] = way
-            points = np.array([points[0], points[-1] - 0.33 * way])
-        colour = VERMILION if index == diagram.highlight else INK
-        yield Mark("wire", points, index, colour, line_width(diagram.network.ind_size(index)))
-        if index in diagram.names and not (others and others[0].hidden):
-            yield _wire_label(points, diagram.names[index], colour)
+        for other in others:
+            points = _joined(first, other, lane, centres)
+            if other.hidden:
+                way = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
+                ellipses[tuple(points[-1])] = way
+                points = np.array([points[0], points[-1] - 0.33 * way])
+            elif index in diagram.names:
+                yield _wire_label(points, diagram.names[index], colour)
+            yield wire("wire", points)
     for place, way in ellipses.items():
         for step in (-0.13, 0, 0.13):
-            dot = 0.09 * SYMBOLS["SYSTEM"].outline + place + step * way
-            yield Mark("shape", dot, "ELLIPSIS")
+            yield Mark("shape", 0.09 * SYMBOLS["SYSTEM"].outline + place + step * way, "ELLIPSIS")
 
 
 def _joined(first: Node, second: Node, lane: float | None, centres: Array) -> Array:

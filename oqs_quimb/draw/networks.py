@@ -56,6 +56,8 @@ def draw_network(
     `max_rows` does for the layers what `max_sites` does for the columns. The other options are
     those of `draw_edm`.
     """
+    if not network.places:
+        raise ValueError("this network has no tensors to draw")
     limits = _most(max_sites, "max_sites"), _most(max_rows, "max_rows")
     return paint(of_sheet([[layouts.of_network(network, *limits)]], key), ax)
 

@@ -42,7 +42,7 @@ def _paint(drawing: Drawing, mark: Mark) -> None:
     elif mark.form == "shape":
         drawing.shape(points, edgecolor=INK, linewidth=0.8, zorder=5, **common)
     elif mark.form == "shade":
-        drawing.shape(points, alpha=0.13, linewidth=0, zorder=4, **common)
+        drawing.shape(points, alpha=0.18, linewidth=0, zorder=4, **common)
     else:
         width, height = np.ptp(mark.points, axis=0)
         over = mark.form == "wire" and width > max(height, 1.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import Array
-from .figures import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, YELLOW
+from .figures import BLUE, GREY, INK, ORANGE, SKY, YELLOW
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +34,14 @@ def _rounded(half: float, radius: float) -> Array:
 
 _TRAPEZIUM = np.array([[-0.34, -0.2], [0.34, -0.2], [0.16, 0.2], [-0.16, 0.2]])
 
+# Green and purple are lighter than in the palette, so that labels stand out on them.
 SYMBOLS = {
     "INITIAL": Symbol("initial state", "white", _polygon(3, 0.27, 0)),
     "SYSTEM": Symbol("system", BLUE, _polygon(40, 0.26, 0.5), "white"),
     "PICKING": Symbol("picking", ORANGE, _polygon(4, 0.17, 0)),
-    "KERNEL": Symbol("kernel", GREEN, _polygon(4, 0.3, 0.5)),
-    "CORRELATION": Symbol("correlation", PURPLE, _polygon(6, 0.25, 0)),
-    "LINK": Symbol("link", "#f0d0e2", _polygon(6, 0.17, 0)),
+    "KERNEL": Symbol("kernel", "#66cca9", _polygon(4, 0.3, 0.5)),
+    "CORRELATION": Symbol("correlation", "#d993b9", _polygon(6, 0.25, 0)),
+    "LINK": Symbol("link", "#f5dfeb", _polygon(6, 0.17, 0)),
     "CLOSING": Symbol("closing", GREY, _polygon(3, 0.17, 0.25) * [1, -1]),
     "EDM": Symbol("EDM", SKY, _rounded(0.26, 0.12)),
     "READOUT": Symbol("readout", "white", _rounded(0.15, 0.07)),

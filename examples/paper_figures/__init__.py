@@ -1,0 +1,1 @@
+"""Remake the paper's data figures: python -m examples.paper_figures"""

@@ -1,0 +1,58 @@
+"""Compute the curves, draw the figures, and print the numbers that test the paper's claims."""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+from time import process_time
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from .compute import QUICK, RUNS, Curves, Plan
+from .figures import FIGURES
+from .findings import findings
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m examples.paper_figures", description=__doc__)
+    parser.add_argument("--output", type=Path, default=Path("output/paper-figures"))
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="tiny runs, to check the code")
+    size.add_argument(
+        "--minutes",
+        type=float,
+        default=20,
+        help="CPU time for the bond curves that go as far as they can (default: 20)",
+    )
+    parser.add_argument("--resume", action="store_true", help="reuse the curves in the folder")
+    arguments = parser.parse_args()
+    if not arguments.minutes > 0:
+        parser.error("--minutes must be positive")
+    return arguments
+
+
+def obtain(run: Callable[[Plan], Curves], plan: Plan, folder: Path, resume: bool) -> Any:
+    path = folder / f"{run.__name__}{'_quick' * (plan is QUICK)}.json"
+    if not (resume and path.exists()):
+        start = process_time()
+        record = {"curves": run(plan), "seconds": process_time() - start}
+        path.write_text(json.dumps(record, default=lambda array: array.tolist()))
+    record = json.loads(path.read_text())
+    print(f"{run.__name__}: {record['seconds']:.0f} s of CPU", flush=True)
+    return record["curves"]
+
+
+def main() -> None:
+    arguments = parse()
+    plan, folder = QUICK if arguments.quick else Plan(60 * arguments.minutes), arguments.output
+    folder.mkdir(parents=True, exist_ok=True)
+    with threadpool_limits(1):
+        data = {run.__name__: obtain(run, plan, folder, arguments.resume) for run in RUNS}
+    for draw in FIGURES:
+        draw(data).savefig(folder / f"{draw.__name__.replace('_', '-')}.png", dpi=110)
+    print("\n".join(findings(data)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+"""The runs behind the figures. Each function gives a list of curves, as plain dictionaries."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import process_time
+from typing import Any
+
+import numpy as np
+
+import oqs_quimb as oq
+
+Curves = list[dict[str, Any]]
+
+SX, SY, SZ = oq.spin_operators(0.5)
+UP = [1, 0]
+K = 49
+COUPLINGS = np.sqrt(6 * K / (2 * K**2 + 3 * K + 1)) * np.arange(K, 0, -1) / K
+PRECISIONS = (1e-5, 1e-6)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`seconds` is the CPU time for all the runs that go as far as they can."""
+
+    seconds: float
+    end: float = 15.0
+    strengths: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 1.0)
+    bond_strengths: tuple[float, ...] = (0.1, 0.5, 1.0)
+    sizes: tuple[int, ...] = (5, 9, 13, 25, 49)
+    bond_sizes: tuple[int, ...] = (2, 3, 5, 7, 9, 13, 25, 49)
+    limits: tuple[int, ...] = (32, 64, 128)
+    first_end: float = 0.9
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.linspace(0, self.end, round(10 * self.end) + 1)
+
+
+QUICK = Plan(2.0, 1.2, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.3)
+
+
+def spin_boson(strength: float) -> tuple[Any, ...]:
+    return oq.System(SX), oq.BosonBath(SZ, oq.Ohmic(strength, 5.0)), UP
+
+
+def gaudin(size: int) -> tuple[Any, ...]:
+    return oq.System(0 * SZ), oq.SpinBath(COUPLINGS[:size]), UP
+
+
+def polarisation(plan: Plan) -> Curves:
+    """With `solve` left to choose."""
+    curves = []
+    for strength in plan.strengths:
+        result = oq.solve(*spin_boson(strength), plan.times, progress=False)
+        curve = {"J0": strength, "t": result.times, "Sz": result.expect(SZ)}
+        curves.append(curve | {"method": repr(result.method), "error": result.error})
+    return curves
+
+
+def boson_bonds_default(plan: Plan) -> Curves:
+    """Exact steps. No sites are fused, so that each bond is one between two steps."""
+    return _marches(plan, lambda cutoff: oq.March(0.1, cutoff=cutoff, fuse=False), np.inf)
+
+
+def boson_bonds_paper(plan: Plan) -> Curves:
+    def method(precision: float) -> oq.March:
+        return oq.March(0.01, order=2, rule="paper", cutoff=precision)
+
+    return _marches(plan, method, 0.45 * plan.seconds)
+
+
+def _marches(plan: Plan, method: Callable[[float], oq.March], seconds: float) -> Curves:
+    curves, share = [], seconds / (len(plan.bond_strengths) * len(PRECISIONS))
+    for strength in plan.bond_strengths:
+        for precision in PRECISIONS:
+            marcher = method(precision).start(*spin_boson(strength), [plan.end])
+            stop, times, values = process_time() + share, [0.0], [0.5]
+            while marcher.position < marcher.length and (process_time() < stop or len(times) < 3):
+                times.append(marcher.advance().time)
+                values.append(np.trace(SZ @ marcher.state).real)
+            curve = {"J0": strength, "precision": precision, "step": marcher.method.step}
+            curves.append(curve | {"t": times, "Sz": values, "bonds": [1, *marcher.bonds]})
+    return curves
+
+
+def gaudin_polarisation(plan: Plan) -> Curves:
+    """One run for each bond limit gives every L."""
+    curves = []
+    for limit in plan.limits:
+        method = oq.Stack(0.3, cutoff=1e-5, max_bond=limit, layers=plan.sizes)
+        with warnings.catch_warnings():
+            # The point of these runs is to show what too small a bond does.
+            warnings.simplefilter("ignore", oq.AccuracyWarning)
+            result = oq.solve(*gaudin(plan.sizes[-1]), plan.times, method=method, progress=False)
+        for size in plan.sizes:
+            values = result.expect(SZ, layer=size)
+            curves.append({"L": size, "limit": limit, "t": result.times, "Sz": values})
+    return curves
+
+
+def gaudin_bonds_default(plan: Plan) -> Curves:
+    method = oq.Stack(0.3, cutoff=1e-4, max_bond=400)
+    return _longest_stack(plan, method, 2 * plan.first_end, 0.15 * plan.seconds)
+
+
+def gaudin_bonds_paper(plan: Plan) -> Curves:
+    method = oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400)
+    return _longest_stack(plan, method, plan.first_end, 0.4 * plan.seconds)
+
+
+def _longest_stack(plan: Plan, method: oq.Stack, end: float, seconds: float) -> Curves:
+    """Stack needs its duration in advance, so lengthen the run while the next seems to fit."""
+    stop = process_time() + seconds
+    while True:
+        start = process_time()
+        curves = _stack(plan, method, end)
+        now = process_time()
+        factor = min(2, (0.9 * max(stop - now, 0) / (now - start)) ** (1 / 3))
+        longer = min(plan.end, 0.3 * round(end * factor / 0.3))
+        if longer < 1.1 * end:
+            return curves
+        end = longer
+
+
+def _stack(plan: Plan, method: oq.Stack, end: float) -> Curves:
+    """The bond D_t at the start of each step, within the EDM of the whole duration."""
+    stacker, curves = method.start(*gaudin(plan.bond_sizes[-1]), [end]), []
+    for size in plan.bond_sizes:
+        edm = stacker.advance(size - stacker.position).edm
+        nodes = [k for k, leg in enumerate(edm.legs) if leg.kind == "readout"]
+        curves.append(
+            {
+                "L": size,
+                "step": method.step,
+                "coupling": np.linalg.norm(COUPLINGS[:size]),
+                "t": [edm.legs[k].window[0] for k in nodes],
+                "bonds": edm.bond_dimensions[nodes],
+            }
+        )
+    return curves
+
+
+RUNS = (
+    polarisation,
+    boson_bonds_default,
+    gaudin_polarisation,
+    gaudin_bonds_default,
+    boson_bonds_paper,
+    gaudin_bonds_paper,
+)
