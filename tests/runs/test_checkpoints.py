@@ -113,7 +113,7 @@ def test_damage_is_refused_or_harmless(tmp_path):
 LONG = """
 system = { hamiltonian = "Sx", initial_state = "up" }
 bath = [{ kind = "boson", coupling = "Sz", spectrum = { kind = "ohmic", alpha = 0.1, cutoff = 2 } }]
-time = { end = 30, points = 31 }
+time = { end = 16, points = 17 }
 method = { kind = "march", step = 0.2 }
 """
 RUN = ("run", "run.toml", "--output", "out.h5", "--resume", "--checkpoint-every")

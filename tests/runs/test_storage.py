@@ -117,4 +117,5 @@ def test_version_1_is_read_for_good():
     assert result.expect(X, layer=1) == pytest.approx(np.cos(0.4 * result.times) / 2, abs=1e-6)
     assert result.edm.state()[0, 1] == pytest.approx(coherence[-1], abs=1e-6)
     assert (result.method.step, result.inputs["time_unit"]) == (0.5, "ps")
+    assert result.edm.correlation([Z, Z], [2, 0.5]) == pytest.approx(0.25, abs=1e-6)
     assert result.to_xarray()["expectation"].sel(observable="Sx").values == pytest.approx(coherence)

@@ -60,7 +60,7 @@ def find_layout(text: str, single: bool, widest: int) -> Layout:
     counts = Counter(pattern for pattern in reversed(patterns) if pattern)
     if not counts:
         raise ValueError(_no_numbers(rows))
-    usual = max(counts, key=lambda pattern: (counts[pattern] * len(pattern) ** 2, len(pattern)))
+    usual = max(counts, key=lambda pattern: (counts[pattern] * len(pattern), len(pattern)))
     start = next(k for k, pattern in enumerate(patterns) if set(usual) <= set(pattern))
     body = _without_footer(rows[start:]) if usual[0] == 0 else rows[start:]
     if start:
