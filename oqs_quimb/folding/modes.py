@@ -17,8 +17,6 @@ from .exponentials import Exponentials
 DEGENERATE = 0.98
 """Modes whose strengths are closer than this ratio are kept or dropped together."""
 SIMILAR = 0.5
-RESONANT = 0.04
-"""The occupation up to which a mode that may be resonant is taken to be so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class MemoryModes:
         """The size and occupation of each run of similar modes, within which no basis is special.
 
         A weak but long-lived mode within the system's reach may be resonant with it, and then
-        holds more than its strength suggests.
+        holds more than its strength suggests, until the system saturates. The limits are measured.
         """
         groups, first = [], 0
         while first < len(self.strengths):
@@ -55,7 +53,7 @@ class MemoryModes:
             damping = max(-np.trace(drift) / size, 0) + self.discount
             frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
-            groups.append((size, float(max(strength, min(resonant, RESONANT)))))
+            groups.append((size, float(max(strength, min(resonant, 0.04), min(resonant / 4, 0.5)))))
         return groups
 
     def increments(self, rates: Array) -> Array:

@@ -70,10 +70,10 @@ class Refinement:
             return np.full(len(values), np.inf)
         (_, before), (_, change) = self._changes[-2:]
         ratio = min(change.max() / before.max(), 0.75)
-        errors = np.maximum(change * max(0.6, ratio / (1 - ratio)), before / 8)
+        errors = np.maximum(change * max(0.6, ratio / (1 - ratio)), before / 7)
         self._idle = 0 if errors.max() < 0.9 * self._best else self._idle + 1
         self._best = min(self._best, errors.max())
-        self._misfit = share * (0.7 * self.fitted.error + self.fitted.floor)
+        self._misfit = share * (0.8 * self.fitted.error + self.fitted.floor)
         return np.hypot(errors, self._misfit) + share * self.fitted.fit / 300
 
     def fail(self) -> None:
