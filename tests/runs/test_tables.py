@@ -179,6 +179,12 @@ def test_no_spin_is_lost_or_gained(saved, content, line):
         oq.read_spin_couplings(saved(content))
 
 
+@pytest.mark.parametrize("content", ['""\n0.5\n0.25', "2\n0.5\n0.25"])
+def test_an_empty_cell_or_a_count_is_no_spin(saved, content):
+    with pytest.raises(ValueError, match="line 1"):
+        oq.read_spin_couplings(saved(content))
+
+
 def test_an_empty_imaginary_column_is_not_taken_for_zero(saved):
     with pytest.raises(ValueError, match="line 2: a number is missing"):
         oq.read_correlation(saved("t,re,im\n0,1,\n1,0.5,"))

@@ -68,6 +68,9 @@ def find_layout(text: str, single: bool, widest: int) -> Layout:
     if usual[0] > 0:
         _check_labelled(rows[:start], body, usual)
     width = _width(body, separator, usual)
+    if width == 1 and (empty := re.search(r'^""$', text, re.MULTILINE)):
+        line = text.count("\n", 0, empty.start()) + 1
+        raise ValueError(f"line {line}: a number is missing")
     if start and separator == ",":
         _check_commas(rows[start - 1], body, width)
     above = {n: line for n, line in (lines | comments).items() if n < body[0].line}
