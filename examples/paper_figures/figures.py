@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -29,7 +30,10 @@ def _finish(panels: np.ndarray) -> Figure:
         ax.spines[["top", "right"]].set_visible(False)
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles))
-    ax.figure.legend(entries.values(), entries, loc="outside right center", frameon=False)
+    labels = sorted(entries, key=lambda label: "=" not in label)
+    ax.figure.legend(
+        [entries[label] for label in labels], labels, loc="outside right center", frameon=False
+    )
     return ax.figure
 
 
@@ -101,7 +105,8 @@ def gaudin_bonds(data: Data) -> Figure:
     for (upper, lower), (scheme, title) in zip(panels.T, SCHEMES.items()):
         curves = data[f"gaudin_bonds_{scheme}"]
         for index, curve in enumerate(curves):
-            times, style = np.array(curve["t"]), line_style(index)
+            colour = colormaps["viridis"](0.88 * (1 - index / (len(curves) - 1)))
+            times, style = np.array(curve["t"]), line_style(index) | {"color": colour}
             upper.plot(times, curve["bonds"], label=f"$L$ = {curve['L']}", **style)
             lower.plot(curve["coupling"] * times, curve["bonds"], **style)
         _bound(upper, curves)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from itertools import pairwise
 
 import nbformat
 import numpy as np
@@ -119,7 +120,7 @@ def test_in_a_browser(chromium, lab, tmp_path):
         for picture in pictures:
             expect(picture).not_to_have_js_property("naturalWidth", 0)
         boxes = [picture.bounding_box() for picture in pictures]
-        assert all(a["x"] + a["width"] <= b["x"] for a, b in zip(boxes, boxes[1:]))
+        assert all(a["x"] + a["width"] <= b["x"] for a, b in pairwise(boxes))
         assert np.ptp([box["y"] for box in boxes]) < 2
 
         step, bond = output.get_by_role("slider").all()
