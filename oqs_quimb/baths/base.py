@@ -4,6 +4,7 @@ Methods never ask for a bath's class. A bath describes itself as Gaussian noise,
 its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -96,10 +97,18 @@ class Environment:
         return [site for cluster in self.clusters for site in cluster.sites]
 
     @property
+    def noises(self) -> list[GaussianNoise | CumulantNoise]:
+        return [*self.gaussian, *self.cumulant]
+
+    @property
+    def memory(self) -> float:
+        """The longest memory of any noise, or 0 if there is no noise."""
+        return max((noise.memory or math.inf for noise in self.noises), default=0.0)
+
+    @property
     def couplings(self) -> list[Array]:
         """Every system operator that a bath acts through."""
-        noises: list[GaussianNoise | CumulantNoise] = [*self.gaussian, *self.cumulant]
-        return [s for noise in noises for s in noise.couplings] + [
+        return [s for noise in self.noises for s in noise.couplings] + [
             s for site in self.sub_baths for s, _ in site.couplings
         ]
 

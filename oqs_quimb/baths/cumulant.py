@@ -144,7 +144,7 @@ def _check_shape(found: tuple[int, ...], wanted: tuple[int, ...], order: int) ->
 
 
 def _check_causal(samples: Mapping[int, Array]) -> None:
-    """The trace of a commutator is zero, so B^- never comes last. Noise in such entries is ignored."""
+    """The trace of a commutator is zero, so B^- never comes last. Noise there is ignored."""
     scale = max((np.abs(values).max() ** (1 / n) for n, values in samples.items()), default=0)
     for n, values in samples.items():
         if np.abs(values[:, ::2]).max() > max(0.05 * np.abs(values).max(), 1e-9 * scale**n):

@@ -1,6 +1,7 @@
 """What surrounds a run: its limits of time and memory, its progress bar and its checkpoints."""
 
 import math
+import sys
 import time
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,6 +16,10 @@ Snapshot = dict[str, Array]
 
 class OutOfReach(Exception):
     """A method can do no better. The message names the limit, as a clause: "the bond is ..."."""
+
+
+class OutOfMemory(OutOfReach):
+    """The next allocation would pass the memory limit."""
 
 
 class OutOfTime(OutOfReach):
@@ -67,7 +72,7 @@ class Context:
     def reserve(self, size: float, what: str) -> None:
         """Call before allocating `size` bytes."""
         if size > self.memory:
-            raise OutOfReach(
+            raise OutOfMemory(
                 f"{what} needs {size / 1e9:.3g} GB of memory, and memory_limit is"
                 f" {self.memory / 1e9:.3g} GB"
             )
@@ -85,6 +90,7 @@ class Context:
             initial=run.position,
             delay=2,
             leave=False,
+            mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 2,
             disable=hidden,
         ) as bar:
             while run.position < run.length:

@@ -13,7 +13,7 @@ POINTS = 8
 
 
 def at_outputs(timeline: Timeline, readings: Array) -> tuple[Array, Array]:
-    """The components at each output and their estimated error, from those before each node's pulse."""
+    """Each output's components and their error, from the components before each node's pulse."""
     nodes, times = timeline.nodes, timeline.problem.times
     after = np.array([timeline.kick(node) @ reading for node, reading in enumerate(readings)])
     vectors, errors = after[timeline.before_output].astype(complex), np.zeros(len(times))

@@ -100,15 +100,14 @@ def guess_march(
     method: SteppedMethod, scales: Scales, steps: int, fused: bool
 ) -> tuple[float, float]:
     problem, channels = scales.problem, scales.channels
-    noises = [*problem.environment.gaussian, *problem.environment.cumulant]
     slots = method.order or 2 * len(channels) - len(channels.families[-1])
     levels = max(len(np.unique(np.linalg.eigvalsh(s).round(9))) for s in channels.operators)
-    span = min(1.0, max((n.memory or np.inf for n in noises), default=0) / problem.duration)
+    span = min(1.0, problem.environment.memory / problem.duration)
     held = slots * (1 + (np.log2(1 + steps * span) if fused else steps * span * (1 - span / 2)))
     bond, arms = 3 * problem.dimension**2 * len(channels) ** 1.5, min(levels**2, 30) + 8 * fused
     kernel = 20 if problem.environment.cumulant else 2 * levels - 1
     seconds = steps * slots * held * (2 * SPLIT_SECONDS + 30 * kernel * arms * bond**3 / FLOPS)
-    tables = 8 * 4 * kernel * arms * problem.dimension**4 + 100 * steps * slots
+    tables = 8.0 * 4 * kernel * arms * problem.dimension**4 + 100 * steps * slots
     if not fused and problem.environment.gaussian:
         tables += 16 * held * steps * span * slots
     return seconds, tables + 8 * 3 * held * arms * problem.dimension**4

@@ -39,7 +39,7 @@ class Scales:
 
     @cached_property
     def finite(self) -> Array:
-        """(clusters, 3, channels): the sum of squared couplings, the largest, and the mean field."""
+        """(clusters, 3, channels): the sum of squared couplings, the largest, the mean field."""
         rows = [self._strengths(cluster) for cluster in self.problem.environment.clusters]
         return np.reshape(rows, (len(rows), 3, len(self.channels)))
 

@@ -55,8 +55,7 @@ class Stack(SteppedMethod):
         return None
 
     def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
-        environment = scales.problem.environment
-        marched = environment.gaussian or environment.cumulant
+        marched = scales.problem.environment.noises
         return tol / (50 if marched else 20) / (100 if self.open_arms else 1)
 
     def first_step(self, scales: Scales) -> float:

@@ -30,10 +30,10 @@ from .scales import Scales
 from .stepped import Pass, SteppedMethod, to_states
 
 WEAK, LEAST_GROUP = 1.2, 6
-"""Baths enter as a group if at least so many, with their total coupling times the duration, are WEAK."""
+"""At least so many baths enter as one group if their coupling times the duration is below WEAK."""
 
 LARGE_BOND, LARGEST_EDGE = 32, 3e5
-"""From this bond on, the last layers are closed uncompressed, as far as their bonds' product fits."""
+"""From this bond on, the last layers are closed uncompressed, while their product fits."""
 
 
 class Stacker(Summarised):
@@ -188,7 +188,7 @@ class Stacker(Summarised):
         builder, start = self._builder(), self._absorbed
         stop = min([n for n in self._layers if n > start] + [self.length])
         totals = np.cumsum(self._strengths[self._order[start:stop]] ** 2) ** 0.5
-        size = np.count_nonzero((totals * self._problem.duration).round(6) <= WEAK)
+        size = int(np.count_nonzero((totals * self._problem.duration).round(6) <= WEAK))
         end = start + (size if size >= LEAST_GROUP and not self._by_hand else 1)
 
         def group(first: int, last: int) -> Sparse:
@@ -247,7 +247,7 @@ class Stacker(Summarised):
                 and bond * widths[0] > 128
                 and (self.method.max_bond or np.inf) >= LARGE_BOND
             )
-        return len(widths) == 1 or bond * np.prod(widths) <= LARGEST_EDGE
+        return len(widths) == 1 or np.prod(widths) <= min(12 * bond, LARGEST_EDGE / bond)
 
     @property
     def _by_hand(self) -> bool:

@@ -181,7 +181,8 @@ def compress(
 
 
 def _sites(network: qtn.TensorNetwork, tags: Sequence[str]) -> list[Tensor]:
-    sites, earlier = [], []
+    sites = []
+    earlier: list[str] = []
     for k, tag in enumerate(tags):
         tensor, arm = network[tag], ARM.format(k)
         later = [index for index in tensor.inds if index != arm and index not in earlier]

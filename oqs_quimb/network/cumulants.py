@@ -49,8 +49,8 @@ class CumulantKernel:
         newest = places[::-1]
         origin, unit = newest[0].step[0], np.ptp(newest[0].step)
         shape = np.array([[*np.subtract(p.step, origin), abs(p.length)] for p in newest]) / unit
-        key = (f"{unit:.9e}", tuple(id(p.arms) for p in newest), (shape.round(7) + 0).tobytes())
-        key += (np.angle([p.length for p in newest]).round(7).tobytes(),)
+        layout = np.c_[shape, np.angle([p.length for p in newest])].round(7) + 0
+        key = (f"{unit:.9e}", tuple(id(p.arms) for p in newest), layout.tobytes())
         known = self._known.get(key)
         if known and self.noise.stationary:
             return known[1]
@@ -162,7 +162,8 @@ def _automaton(polynomial: dict[Monomial, complex], arms: Sequence[Arms]) -> lis
             _, here, late = cut(tail, site)
             moves[site][("due", here + late), here, ("due", late)] = 1.0
 
-    sites, earlier = [], {("seen", ()): 0}
+    sites = []
+    earlier: dict[object, int] = {("seen", ()): 0}
     kind = np.result_type(np.array(list(polynomial.values())), float)
     for own, table in zip(arms, moves):
         variables = own.all_variables

@@ -56,8 +56,6 @@ class Front:
             CumulantKernel(noise, timeline.channels, exact, finer) for noise in environment.cumulant
         ]
         self.kernel_work = finer
-        spans = [n.memory for n in environment.gaussian] + [n.memory for n in environment.cumulant]
-        self.span = max((span or np.inf for span in spans), default=np.inf)
         size = start.shape[-1]
         self._identity = backend(np.eye(size)[:, :, None])
         self.legs: list[Leg] = []
@@ -168,8 +166,12 @@ class Front:
 
     def forget(self, now: float) -> None:
         """Close the oldest arms, once every bath's memory of them has run out."""
-        while len(self.legs) > 1 and self.legs[0].kind != "probe":
-            if now - self.legs[0].window[1] < self.span * (1 - 1e-9):
+        while (
+            self.timeline.problem.environment.noises
+            and len(self.legs) > 1
+            and self.legs[0].kind != "probe"
+        ):
+            if now - self.legs[0].window[1] < self.timeline.problem.environment.memory * (1 - 1e-9):
                 break
             closed = self.backend(self.legs[0].closing) @ self.chain.sites[0][0]
             first = do("tensordot", closed, self.chain.sites[1], 1)[None]

@@ -42,7 +42,7 @@ def fuse(
     variables, future, weights = _modes(memories, row, lags)
     state = (values[:, None, None] * site).transpose(1, 0, 2).reshape(site.shape[1], -1)
     if state.shape[1] > len(state):
-        state = np.linalg.qr(state.T, mode="r").T
+        state = np.asarray(np.linalg.qr(state.T, mode="r")).T
     state = state / (np.linalg.norm(state[0]) or np.linalg.norm(state))
     moved = variables @ state
     means = moved[:, 0] @ state[0]
@@ -83,13 +83,13 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Ar
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
     first = arm_weight(np.abs(future[:, 0]).max() / np.sqrt(count))
-    variables, start = 0, 0
+    variables, start = np.zeros(1), 0
     for k, memory in enumerate(memories):
         own = np.tensordot(turn[:, start : start + len(memory.variables)], memory.variables, 1)
         before, after = (np.eye(int(np.prod(part))) for part in (sizes[:k], sizes[k + 1 :]))
         variables = variables + np.kron(np.kron(before, own), after)
         start += len(memory.variables)
-    return np.asarray(variables), future, first * strengths[: len(turn)] / strengths[0]
+    return variables, future, first * strengths[: len(turn)] / strengths[0]
 
 
 def _polynomials(rows: Array, variables: Array, test: Array, floor: float) -> Array | None:

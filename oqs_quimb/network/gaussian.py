@@ -118,7 +118,7 @@ class GaussianKernel:
         eta = np.zeros((len(windows), len(site.arms.channels)), complex)
         for noise, mixing in self._noises:
             own = mixing[list(site.arms.channels)]
-            rows = np.flatnonzero(mixing.any(1)[channels])
+            rows = np.flatnonzero(mixing[channels].any(1))
             part = within_memory(windows[rows], window, noise.memory)
             rows, part = rows[part > 0], part[part > 0]
             if not (own.any() and len(rows)):

@@ -18,11 +18,11 @@ SHARE = 0.1
 
 def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
     """The factor that each readout's weight needs, in any chain."""
-    later, edge = {}, None
+    later, edge, wanted = {}, None, set(places)
     for k in range(len(sites) - 1, -1, -1):
         site = sites[k]
         weighted = site if edge is None else site @ edge
-        if k in places:
+        if k in wanted:
             later[k] = weighted
         edge = weighted.reshape(len(site), -1) @ site.reshape(len(site), -1).conj().T
         edge = edge / (abs(edge).max() + 1e-300)
@@ -32,7 +32,7 @@ def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
             site if edge is None else (edge @ site.reshape(len(site), -1)).reshape(site.shape)
         )
         left = site.reshape(-1, site.shape[2]).conj().T
-        if k in places:
+        if k in wanted:
             factors.append(_factor(to_numpy(weighted.conj() * later.pop(k)).real.sum((0, 2))))
             weighted = weighted * 1.0
             weighted[:, 1:] *= factors[-1] ** 2
@@ -44,7 +44,11 @@ def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
 def residuals(chain: Chain, places: Sequence[int]) -> Array:
     """The same factors for a chain that has just been compressed, at little cost."""
     squares = (np.abs(to_numpy(chain.sites[k])) ** 2 for k in places)
-    return np.array([_factor(chain.values[k] ** 2 @ s.sum(2)) for k, s in zip(places, squares)])
+    factors = np.array([_factor(chain.values[k] ** 2 @ s.sum(2)) for k, s in zip(places, squares)])
+    if factors[0] < SHARE / 2:
+        # The first reading swamps the rest, so only its factor is known. Norms grow exponentially.
+        return factors[0] ** np.linspace(1, 0, len(places))
+    return factors
 
 
 def _factor(squares: Array) -> float:

@@ -1,8 +1,8 @@
 """The initial state as terms, for an EDM that takes in finite baths.
 
 A correlated start keeps its terms on an open leg until every bath has seen them. A product state is
-split into its components instead, if they are few: each may lie in another sector of a symmetry, and
-apart they leave the blocks that make compression cheap.
+split into its components instead, if they are few: each may lie in another sector of a symmetry,
+and apart they leave the blocks that make compression cheap.
 """
 
 from collections.abc import Iterable

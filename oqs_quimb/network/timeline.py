@@ -104,7 +104,7 @@ class Timeline:
     def complex(self) -> bool:
         """Whether any tensor is complex."""
         fractions = [slot.fraction for slot in self.scheme.slots]
-        return any(map(np.iscomplexobj, [fractions, *self._kicks.values()]))
+        return any(np.iscomplexobj(x) for x in [np.array(fractions), *self._kicks.values()])
 
     @property
     def kicked(self) -> list[int]:

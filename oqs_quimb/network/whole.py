@@ -34,8 +34,8 @@ def whole(timeline: Timeline, closed: bool) -> Network:
     start = Start(problem)
     rows = start.rows if start.correlated else liouville.vector(problem.state)[None]
     builder = _Builder(Frame(timeline, sites, len(rows)), rows, start.correlated)
-    for chain in _kernels(timeline, sites):
-        builder.layer({(position, 0): site for position, site in chain.items()}, "KERNEL")
+    for kernel in _kernels(timeline, sites):
+        builder.layer({(position, 0): site for position, site in kernel.items()}, "KERNEL")
     unit = [np.ones(len(builder.frame.arms(k))) for k in range(len(builder.frame))]
     correlations = Correlations(builder.frame, unit, Truncation(EXACT))
     for index, cluster in enumerate(problem.environment.clusters):
@@ -129,8 +129,8 @@ def next_step(front: Front, sites: Sequence[Site], closed: bool) -> Network:
     old = spread_scale(front.chain.numpy())
     arms = [f"{ARM.format(k)}_0" for k in range(len(old))]
     bonds = [None, *map(BOND.format, range(len(old) - 1)), None]
-    for k, site in enumerate(old):
-        result.add(site, [bonds[k], arms[k], bonds[k + 1]], (k, 0), "EDM", SITE.format(k))
+    for k, tensor in enumerate(old):
+        result.add(tensor, [bonds[k], arms[k], bonds[k + 1]], (k, 0), "EDM", SITE.format(k))
     front = front.copy()
     for site in sites:
         for layer in front.add(site):

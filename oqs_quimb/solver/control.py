@@ -97,7 +97,7 @@ def forecast(problem: Problem, method: Method | None, tol: float) -> list[tuple[
 class _Climber:
     method: Method
     ladder: Ladder
-    quote: Quote = Quote(0.0, 0.0, 0.0)
+    quote: Quote = field(default_factory=lambda: Quote(0.0, 0.0, 0.0))
     spent: float = 0.0
 
     @property
@@ -121,6 +121,7 @@ class _Race:
     best: Answer | None = None
     trials: list[Trial] = field(default_factory=list)
     limits: list[str] = field(default_factory=list)
+    _unanswered: float = 0.0
 
     def run(self, methods: list[Method]) -> bool:
         """Whether an answer is final."""
@@ -154,8 +155,6 @@ class _Race:
         climber.quote = event
         self._unanswered += time.perf_counter() - started
         return False
-
-    _unanswered: float = 0.0
 
     def _take(self, answer: Answer, seconds: float) -> bool:
         error = None if answer.errors is None else float(answer.errors.max())
