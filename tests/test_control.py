@@ -53,12 +53,12 @@ def test_the_time_limit_gives_the_best_result_so_far(monkeypatch):
     calls = iter(range(10**6))
 
     def check_time(self):
-        if next(calls) > 1500:
+        if next(calls) > 900:
             raise OutOfTime("time_limit has passed")
 
     monkeypatch.setattr(Context, "check_time", check_time)
     with pytest.warns(oq.AccuracyWarning, match="time_limit has passed"):
-        result = oq.solve(*BOSON, method=oq.March(), tol=1e-9)
+        result = oq.solve(*BOSON, method=oq.March(), tol=1e-6)
     assert distance(result.expect(SZ), TABLE[:, 3]) < 1e-3
 
 

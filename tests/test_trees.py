@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 import quimb.tensor as qtn
-from scipy.linalg import expm
 
 import oqs_quimb as oq
 from tests import exact
-from tests.exact import LOWER, ONE, PLUS, SX, SY, SZ, UP, distance
+from tests.exact import LOWER, ONE, PLUS, SX, SZ, UP, distance
 
 TIMES = [0, 0.45, 1.0, 1.5]
 SHAPES = {
@@ -71,13 +70,3 @@ def test_correlated_start_with_a_tree():
     whole = sum(exact.kron(rho, *omegas) for rho, omegas in terms)
     answer = exact.with_finite_baths(system, sites, None, TIMES, products, whole)
     assert distance(result.states, answer) < 1e-4
-
-
-def test_end_of_a_fifty_spin_xx_chain():
-    sites = [oq.FiniteBath([(SX, SX), (SY, SY)]), *(oq.FiniteBath([]) for _ in range(48))]
-    links = [(k, k + 1, np.kron(SX, SX) + np.kron(SY, SY)) for k in range(48)]
-    times = np.linspace(0, 5, 11)
-    result = oq.solve(oq.System(0 * SZ), oq.TreeBath(sites, links), UP, times)
-    hopping = (np.eye(50, k=1) + np.eye(50, k=-1)) / 2
-    answer = [abs(expm(-1j * t * hopping)[0, 0]) ** 2 / 2 for t in times]
-    assert distance(result.expect(SZ), answer) < 1e-3

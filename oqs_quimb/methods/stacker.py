@@ -86,7 +86,7 @@ class Stacker(Summarised):
         chain, self._legs = self._balanced(*front.ended(self._timeline.steps))
         self._chain = compress(chain, None, self._truncation, canonical=False)
         self._profile = np.array(self._chain.bonds)
-        self._peak = 0
+        self._peak, self._factors = 0, np.ones(self._timeline.steps + 1)
         self._record()
 
     def _rescaled(self, chain: Chain, legs: list[Leg], weights: list[Array]) -> Chain:
@@ -211,7 +211,11 @@ class Stacker(Summarised):
             self._weights(end),
             _readouts(self._legs),
         )
-        factors = readouts.corrections(self._rescaled(self._chain, self._legs, new).sites, places)
+        factors = self._factors
+        if sum(abs(np.log(b @ b / (a @ a))) for a, b in zip(old, new)) > 2:
+            factors = readouts.corrections(
+                self._rescaled(self._chain, self._legs, new).sites, places
+            )
         for _ in range(8):
             # Over a long time a bath can itself shift the readouts' share by much: then try again.
             new = readouts.reweighted(new, places, factors)
@@ -223,7 +227,7 @@ class Stacker(Summarised):
                 or self._truncation.capped > readouts.SHARE / 10
             ):
                 break
-        self._chain, self._legs = chain, _with_weights(self._legs, new)
+        self._chain, self._legs, self._factors = chain, _with_weights(self._legs, new), factors
         self._absorbed = end
         self._profile = np.maximum(self._profile, chain.bonds)
         self._peak = max(self._peak, sum(np.prod(site.shape) for site in chain.sites))
@@ -324,6 +328,7 @@ class Stacker(Summarised):
             "counts": np.array([self.position, self._absorbed, self._peak]),
             "bonds": np.array(self.bonds, int),
             "profile": self._profile,
+            "factors": self._factors,
             "account": self._truncation.to_array(),
             **{f"readings{position}": values for position, values in self._readings.items()},
         }
@@ -333,6 +338,7 @@ class Stacker(Summarised):
         self._chain = Chain.from_arrays(snapshot, len(self._legs), self._backend)
         self.position, self._absorbed, self._peak = snapshot["counts"].tolist()
         self.bonds, self._profile = snapshot["bonds"].tolist(), snapshot["profile"]
+        self._factors = snapshot["factors"]
         self._truncation.restore(snapshot["account"])
         self._readings = {int(k[8:]): v for k, v in snapshot.items() if k.startswith("readings")}
 

@@ -59,8 +59,8 @@ class Correlations:
         done: dict[int, Sparse] = {}
         for node in tree.inward:
             chain = self.of_node(tree, node, None if omegas is None else omegas[node])
-            for k, child in enumerate(tree.children[node]):
-                chain = self.join(chain, done.pop(child), canonical=k > 0)
+            for child in tree.children[node]:
+                chain = self.join(done.pop(child), chain, canonical=bool(tree.children[child]))
             done[node] = chain
         return done[tree.root]
 
@@ -85,7 +85,7 @@ class Correlations:
     def join(self, first: Sparse, second: Sparse, canonical: bool) -> Sparse:
         """The product of two chains, summed over the link that they share.
 
-        `first` is `canonical` if it came from here.
+        `first` should have the larger bonds. It is `canonical` if it came from here.
         """
         keys = sorted(first.keys() | second.keys())
         base, layer = _padded(first, keys), []
