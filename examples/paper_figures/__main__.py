@@ -22,8 +22,8 @@ def parse() -> argparse.Namespace:
     size.add_argument(
         "--minutes",
         type=float,
-        default=20,
-        help="CPU time for the bond curves that go as far as they can (default: 20)",
+        default=16,
+        help="CPU time for the bond curves that go as far as they can (default: 16)",
     )
     parser.add_argument("--resume", action="store_true", help="reuse the curves in the folder")
     arguments = parser.parse_args()

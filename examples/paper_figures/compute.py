@@ -67,7 +67,7 @@ def boson_bonds_paper(plan: Plan) -> Curves:
     def method(precision: float) -> oq.March:
         return oq.March(0.01, order=2, rule="paper", cutoff=precision)
 
-    return _marches(plan, method, 0.45 * plan.seconds)
+    return _marches(plan, method, 9 / 16 * plan.seconds)
 
 
 def _marches(plan: Plan, method: Callable[[float], oq.March], seconds: float) -> Curves:
@@ -101,12 +101,12 @@ def gaudin_polarisation(plan: Plan) -> Curves:
 
 def gaudin_bonds_default(plan: Plan) -> Curves:
     method = oq.Stack(0.3, cutoff=1e-4, max_bond=400)
-    return _longest_stack(plan, method, 2 * plan.first_end, 0.15 * plan.seconds)
+    return _longest_stack(plan, method, 2 * plan.first_end, 2 / 16 * plan.seconds)
 
 
 def gaudin_bonds_paper(plan: Plan) -> Curves:
     method = oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400)
-    return _longest_stack(plan, method, plan.first_end, 0.4 * plan.seconds)
+    return _longest_stack(plan, method, plan.first_end, 5 / 16 * plan.seconds)
 
 
 def _longest_stack(plan: Plan, method: oq.Stack, end: float, seconds: float) -> Curves:
