@@ -15,12 +15,12 @@ PRODUCT: list[tuple[str, dict]] = [
     ("spin-boson-0.5", {"method": "Fold"}),
     ("long-0.1", {"method": "Fold"}),
     ("long-0.5", {"method": "Fold"}),
-    ("gaudin-5", {"method": "Stack", "step": 0.3, "max_bond": 96}),
-    ("gaudin-9", {"method": "Stack", "step": 0.3, "max_bond": 128}),
-    ("gaudin-13", {"method": "Stack", "step": 0.3, "max_bond": 144}),
-    ("gaudin-49", {"method": "Stack", "step": 0.3, "max_bond": 200}),
-    ("short-gaudin-49", {"method": "Stack", "step": 0.2, "max_bond": 64}),
-    ("short-gaudin-490", {"method": "Stack", "step": 0.2, "max_bond": 64}),
+    ("gaudin-5", {"method": "Stack", "step": 0.5, "cutoff": 3e-4}),
+    ("gaudin-9", {"method": "Stack", "step": 0.5, "cutoff": 2e-4}),
+    ("gaudin-13", {"method": "Stack", "step": 0.5, "cutoff": 2e-4}),
+    ("gaudin-49", {"method": "Stack", "step": 0.43, "cutoff": 2e-4}),
+    ("short-gaudin-49", {"method": "Stack", "step": 0.32, "cutoff": 1e-4}),
+    ("short-gaudin-490", {"method": "Stack", "step": 0.32, "cutoff": 1e-4}),
     ("fmo", {}),
 ]
 

@@ -73,7 +73,7 @@ class March(SteppedMethod):
         return None
 
     def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
-        cutoff = tol / 50 * min(1, 150 / steps)
+        cutoff = tol / 50 * min(1, 150 / steps) ** 0.5
         return (
             cutoff
             / (100 if self.open_arms else 1)

@@ -183,7 +183,7 @@ class Refinement:
             states.append(self._passes[min(runs, key=lambda m: m.cutoff or 0)].run.states)
         changes = np.diff(states, axis=0)
         last = _envelope(changes[-1])
-        plain = 1.5 * last / (self.gain - 1)
+        plain = 2.1 * last / (self.gain - 1)
         if len(changes) == 1 or not last.max():
             return plain
         ratio = np.abs(changes[0]).max() / last.max() / self.gain

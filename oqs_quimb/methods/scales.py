@@ -12,7 +12,7 @@ from ..network.channels import Channels, find_channels
 from ..operators import commute, spread
 from ..problem import Problem
 
-NOISE_RATE, RESPONSE_RATE = 0.45, 1.0
+NOISE_RATE, RESPONSE_RATE = 0.4, 1.0
 """Finite baths weight S^- by their total coupling, and S^+ by the largest one, times these."""
 
 

@@ -73,6 +73,7 @@ class Stack(SteppedMethod):
         work = (2 * SPLIT_SECONDS + (30 + 6 * widths) * size * bond**3 / FLOPS).sum()
         work += (100 * widths**3 / FLOPS).sum()
         held = 16 * (size + 1) * (size**2 * sites + (size + 20) * widths.max(initial=0) ** 2)
+        held += 25 * sites * size * min(bond, self.max_bond or 256) ** 2
         return seconds + sites * work, memory + held
 
     def run(self, scales: Scales, context: Context) -> Pass:

@@ -283,7 +283,9 @@ class Stacker(Summarised):
 
     def _outputs(self, position: int) -> tuple[Array, float, Array]:
         vectors, between = at_outputs(self._timeline, self._readings[position])
-        return *to_states(self._problem, vectors), between
+        # Truncating a tree scales all of a reading alike. Truncating the EDM harms its trace most.
+        rescale = any(cluster.links for cluster in self._problem.environment.clusters)
+        return *to_states(self._problem, vectors, rescale), between
 
     def draw(self, **options: Any) -> Any:
         """Draw the EDM now; `oqs_quimb.draw.draw_edm` has the options."""

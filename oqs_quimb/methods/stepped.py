@@ -173,10 +173,15 @@ def _as_text(operators: Any) -> tuple[Any, ...]:
     return tuple(parts)
 
 
-def to_states(problem: Problem, vectors: Array) -> tuple[Array, float]:
-    """Density matrices from their components, and how far their traces were from 1."""
+def to_states(problem: Problem, vectors: Array, rescale: bool = True) -> tuple[Array, float]:
+    """Density matrices from their components, and how far their traces were from 1.
+
+    The trace is put right by a factor, or else by a multiple of the identity.
+    """
     if not problem.physical:
         return liouville.operator(vectors), 0.0
-    traces = vectors[..., :1].real * np.sqrt(problem.dimension)
+    traces = vectors[:, :1].real * np.sqrt(problem.dimension)
     with np.errstate(all="ignore"):
-        return liouville.operator(vectors.real / traces), float(np.abs(traces - 1).max())
+        fixed = vectors.real / (traces if rescale else 1)
+    fixed[:, 0] = problem.dimension**-0.5
+    return liouville.operator(fixed), float(np.abs(traces - 1).max())

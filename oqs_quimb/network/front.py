@@ -25,7 +25,7 @@ Weigh = Callable[[Site, float], Array]
 LONGEST, LARGEST_PRODUCT, MOST_ARMS = 4, 256, 40
 """A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
 
-FINER = 0.5
+FINER = 0.25
 """The cutoff on a fused site's arms, as a multiple of that on bonds."""
 
 

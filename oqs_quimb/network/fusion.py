@@ -15,8 +15,11 @@ from ..checks import Array
 from .gaussian import Memory
 from .split import DRIVER, Sweep
 
-RATE = 0.1
+RATE = 0.2
 """The squared weight of one arm, as a multiple of the square root of its largest eta."""
+
+COHERENT = 0.2
+"""The least squared weight of a mode, as a multiple of eta summed over the fused sites."""
 
 MOST_ROWS = 600
 
@@ -82,7 +85,8 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Ar
     turn = turn[strengths > 1e-10 * strengths[0]]
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
-    first = arm_weight(np.abs(future[:, 0]).max() / np.sqrt(count))
+    eta = np.abs(future[:, 0]).max() / np.sqrt(count)
+    first = max(arm_weight(eta), np.sqrt(COHERENT * eta * count))
     variables, start = np.zeros(1), 0
     for k, memory in enumerate(memories):
         own = np.tensordot(turn[:, start : start + len(memory.variables)], memory.variables, 1)

@@ -163,13 +163,14 @@ class _Race:
             Trial(answer.run.method, answer.run.states, known, seconds + self._unanswered)
         )
         self._unanswered = 0.0
-        if error is None or self.best is None or not error > _error(self.best):
+        if error is None or self.best is None or not self._rank(answer) > self._rank(self.best):
             self.best = answer
         return error is None or error <= self.tol
 
-
-def _error(answer: Answer) -> float:
-    return 0.0 if answer.errors is None else float(answer.errors.max())
+    def _rank(self, answer: Answer) -> tuple[float, float]:
+        """The least error wins; among hopeless answers, the one that holds longest."""
+        assert answer.errors is not None
+        return min(float(answer.errors.max()), 0.3), -float(np.sum(answer.errors <= self.tol))
 
 
 @cache
