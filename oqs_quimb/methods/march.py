@@ -73,12 +73,7 @@ class March(SteppedMethod):
         return None
 
     def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
-        cutoff = tol / 50 * min(1, 150 / steps) ** 0.5
-        return (
-            cutoff
-            / (100 if self.open_arms else 1)
-            / (1 + scales.eta(scales.problem.duration / steps) * 20)
-        )
+        return tol / 60 * min(1, 150 / steps) ** 0.5 / (100 if self.open_arms else 1)
 
     def first_step(self, scales: Scales) -> float:
         split = (

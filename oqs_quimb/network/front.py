@@ -22,7 +22,7 @@ from .timeline import Site, Timeline
 Weigh = Callable[[Site, float], Array]
 """(channels, 2) weights of a single S^- and S^+ at a site, given its largest Gaussian eta."""
 
-LONGEST, LARGEST_PRODUCT, MOST_ARMS = 4, 256, 40
+LONGEST, LARGEST_PRODUCT, MOST_ARMS = 3, 200, 40
 """A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
 
 FINER = 0.25

@@ -50,7 +50,7 @@ def fuse(
     moved = variables @ state
     means = moved[:, 0] @ state[0]
     moved = (moved - means[:, None, None] * state) * weights[:, None, None]
-    probes = np.concatenate([state, *moved], axis=1)
+    probes = np.concatenate([state, *moved[:2]], axis=1)
     felt = np.linalg.norm(moved[:, 0], axis=1) + np.abs(means) * weights > sweep.cutoff / 8
     felt[:1] = True
     variables, future = variables[felt], future[:, felt]
@@ -61,8 +61,8 @@ def fuse(
     if seen is None:
         return None
     _, sizes, directions = np.linalg.svd(seen @ state, full_matrices=False)
-    present = directions[sizes > sweep.cutoff / 8] @ state.T
-    reached = _polynomials(present, centred.transpose(0, 2, 1), seen.T, sweep.cutoff / 2)
+    present = directions[sizes > sweep.cutoff / 2] @ state.T
+    reached = _polynomials(present, centred.transpose(0, 2, 1), seen.T, sweep.cutoff)
     if reached is None:
         return None
     left, _, right = array_split(seen @ reached.T, method=DRIVER, cutoff=0.0, sweep=sweep)
@@ -91,9 +91,14 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Ar
     for k, memory in enumerate(memories):
         own = np.tensordot(turn[:, start : start + len(memory.variables)], memory.variables, 1)
         before, after = (np.eye(int(np.prod(part))) for part in (sizes[:k], sizes[k + 1 :]))
-        variables = variables + np.kron(np.kron(before, own), after)
+        variables = variables + _kron(_kron(before[None], own), after[None])
         start += len(memory.variables)
     return variables, future, first * strengths[: len(turn)] / strengths[0]
+
+
+def _kron(a: Array, b: Array) -> Array:
+    size = a.shape[1] * b.shape[1]
+    return (a[:, :, None, :, None] * b[:, None, :, None, :]).reshape(-1, size, size)
 
 
 def _polynomials(rows: Array, variables: Array, test: Array, floor: float) -> Array | None:
@@ -103,8 +108,11 @@ def _polynomials(rows: Array, variables: Array, test: Array, floor: float) -> Ar
     while len(rows):
         mode, parent = np.nonzero(np.arange(len(variables))[:, None] >= last)
         power = np.where(mode == last[parent], power[parent] + 1, 1)
-        rows = (rows @ variables)[mode, parent] / np.sqrt(power)[:, None]
-        kept = np.linalg.norm(rows @ test, axis=1) > floor
+        ends = np.searchsorted(last, np.arange(len(variables)), "right")
+        rows = np.concatenate([rows[:end] @ a for end, a in zip(ends, variables)])
+        rows /= np.sqrt(power)[:, None]
+        tested = rows @ test
+        kept = np.einsum("ij,ij->i", tested, tested) > floor**2
         rows, last, power = rows[kept], mode[kept], power[kept]
         found.append(rows)
         total += len(rows)
