@@ -119,7 +119,7 @@ class Refinement:
         return Answer(run, errors[asked])
 
     def _refine(self, method: "SteppedMethod") -> Ladder:
-        cut, estimated = None, False
+        cut, estimated, wild = None, False, 0
         while True:
             self._ahead = 8.0 if method.halvings == 1 else 2.0
             if cut is None or cut.max() > self.tol / 4:
@@ -130,6 +130,9 @@ class Refinement:
                 tight = yield from self._pass(coarse)
                 capped = tight.capped > (method.cutoff or 0) * LOOSER
                 cut = (2.0 if capped else 0.7) * _envelope(tight.run.states - loose.run.states)
+                wild = wild + 1 if cut.max() > 3 else 0
+                if wild == 3:
+                    raise OutOfReach("truncation is unstable at late times")
                 tighter = self._tightened(method)
                 if estimated and tighter and cut.max() > 0.7 * self.tol:
                     method, cut = tighter, None

@@ -19,20 +19,12 @@ from .stepped import Pass, SteppedMethod
 class Stack(SteppedMethod):
     """For `FiniteBath`, `SpinBath` and `TreeBath`, alone or with baths of any other kind.
 
+    It takes the settings of `March`, apart from `fuse`, and one more.
+
     Args:
-        step: The longest time step. If it is given there is one run and no error estimate.
-        cutoff: Singular values below this multiple of the largest are dropped.
-        max_bond: A hard limit on every bond.
-        order: `None` for exact sites, or the order of a Taylor step.
-        rule: `"paper"` weights arms by the step and takes `cutoff` relative to singular value
-            number d^2 + 1.
-        halvings: Halve the steps this often, and extrapolate from the last two grids.
-        open_arms: Operators for `edm.correlation`, or `True` for all.
         layers: Numbers L, for each of which the result also holds the dynamics with the first L
             finite baths only. Each spin of a `SpinBath` counts as one, and a `TreeBath` as one.
             The baths then enter in the order given, and otherwise the strongest first.
-        backend: `"numpy"` or `"torch"`.
-        device: Where PyTorch keeps the arrays.
     """
 
     layers: tuple[int, ...] = field(default=(), kw_only=True)

@@ -17,16 +17,15 @@ from ..network.correlations import Correlations, Frame, Sparse, mapped
 from ..network.edm import EDM
 from ..network.front import Front
 from ..network.layer import as_layer
-from ..network.legs import Leg, legs_from_text, legs_to_text
+from ..network.legs import legs_from_text, legs_to_text, with_weights
 from ..network.picking import open_arms
 from ..network.starts import Start
-from ..network.timeline import Site
 from ..summary import Summarised
 from .base import Run
 from .context import Context, Snapshot
 from .interpolation import at_outputs
-from .march import noise_weights
 from .scales import Scales
+from .stack_weights import StackWeights
 from .stepped import Pass, SteppedMethod, to_states
 
 WEAK, LEAST_GROUP = 1.2, 6
@@ -63,72 +62,26 @@ class Stacker(Summarised):
         self._absorbed = 0
         self._readings: dict[int, Array] = {}
         self._layer: list[Tensor] = []
+        self._weights = StackWeights(method, scales, self._order)
         self._lay_out()
 
     def _lay_out(self) -> None:
         """The EDM before any finite bath: bare, or marched through the other baths."""
-        rates = self._rates(0)
-        self._floors: dict[int, Array] = {}
-
-        def weigh(site: Site, eta: float) -> Array:
-            position = len(self._floors) + 1
-            self._floors[position] = noise_weights(self.method, self._scales, site, eta)
-            return self._single(site, position, rates)
-
         rows = np.pad(self._start.rows, [(0, 0), (0, 1)])
-        front = Front(self._timeline, rows, weigh, self._truncation, self._backend, False)
+        front = Front(
+            self._timeline, rows, self._weights.first, self._truncation, self._backend, False
+        )
         for step in range(self._timeline.steps):
             self._context.check_time()
             for site in self._timeline.sites(step):
                 front.add(site)
             if step % 4 == 3 and (front.gaussian or front.cumulants):
-                front.chain, front.legs = self._balanced(front.chain, front.legs)
-        chain, self._legs = self._balanced(*front.ended(self._timeline.steps))
+                front.chain, front.legs = readouts.balanced(front.chain, front.legs, self._backend)
+        chain, self._legs = readouts.balanced(*front.ended(self._timeline.steps), self._backend)
         self._chain = compress(chain, None, self._truncation, canonical=False)
         self._profile = np.array(self._chain.bonds)
         self._peak, self._factors = 0, np.ones(self._timeline.steps + 1)
         self._record()
-
-    def _rescaled(self, chain: Chain, legs: list[Leg], weights: list[Array]) -> Chain:
-        ratios = (self._backend((new / leg.weights)[:, None]) for leg, new in zip(legs, weights))
-        sites = [site * ratio for site, ratio in zip(chain.sites, ratios)]
-        return Chain(sites + chain.sites[len(legs) :], chain.log_scale)
-
-    def _balanced(self, chain: Chain, legs: list[Leg]) -> tuple[Chain, list[Leg]]:
-        places, weights = _readouts(legs), [leg.weights for leg in legs]
-        weights = readouts.reweighted(weights, places, readouts.corrections(chain.sites, places))
-        return self._rescaled(chain, legs, weights), _with_weights(legs, weights)
-
-    def _rates(self, absorbed: int) -> Array:
-        """A channel keeps the weights of its last bath, so that the finished EDM has open arms."""
-        rates = self._scales.finite_rates(self._order[absorbed:])
-        for channel in np.flatnonzero(rates.min(1) == 0):
-            users = [c for c in self._order if self._scales.finite[c, 1, channel]]
-            rates[channel] = np.maximum(
-                rates[channel], self._scales.finite_rates(users[-1:])[channel]
-            )
-        return rates
-
-    def _single(self, site: Site, position: int, rates: Array) -> Array:
-        floor = self._floors.get(position, 1e-6)
-        if self.method.rule == "paper":
-            return np.broadcast_to(floor, rates.shape)
-        return np.maximum(np.sqrt(abs(site.length) * rates), floor)
-
-    def _weights(self, absorbed: int) -> list[Array]:
-        """For each position. Equal weights are one object, so that their layers are too."""
-        rates, known = self._rates(absorbed), {}
-        weights = [self._legs[0].weights]
-        for position, site in enumerate(self._sites, 1):
-            if site.kind != "arms":
-                weights.append(self._legs[position].weights)
-                continue
-            single = self._single(site, position, rates)
-            key = (id(site.arms), single.astype(np.float32).tobytes())
-            if key not in known:
-                known[key] = site.arms.weights(single)
-            weights.append(known[key])
-        return [*weights, self._legs[-1].weights]
 
     @property
     def times(self) -> Array:
@@ -208,13 +161,13 @@ class Stacker(Summarised):
     def _absorb(self, bath: list[Array], end: int) -> None:
         old, new, places = (
             [leg.weights for leg in self._legs],
-            self._weights(end),
-            _readouts(self._legs),
+            self._weights.after(end, self._sites, self._legs),
+            readouts.places(self._legs),
         )
         factors = self._factors
         if sum(abs(np.log(b @ b / (a @ a))) for a, b in zip(old, new)) > 2:
             factors = readouts.corrections(
-                self._rescaled(self._chain, self._legs, new).sites, places
+                readouts.rescaled(self._chain, self._legs, new, self._backend).sites, places
             )
         for _ in range(8):
             # Over a long time a bath can itself shift the readouts' share by much: then try again.
@@ -227,7 +180,7 @@ class Stacker(Summarised):
                 or self._truncation.capped > readouts.SHARE / 10
             ):
                 break
-        self._chain, self._legs, self._factors = chain, _with_weights(self._legs, new), factors
+        self._chain, self._legs, self._factors = chain, with_weights(self._legs, new), factors
         self._absorbed = end
         self._profile = np.maximum(self._profile, chain.bonds)
         self._peak = max(self._peak, sum(np.prod(site.shape) for site in chain.sites))
@@ -277,7 +230,7 @@ class Stacker(Summarised):
             self._read([])
 
     def _read(self, layers: list[list[Tensor]]) -> None:
-        places, closings = _readouts(self._legs), self._closings(self.position)
+        places, closings = readouts.places(self._legs), self._closings(self.position)
         values = read(self._chain, layers, closings, set(places), self._backend)
         self._readings[self.position] = (values / [self._legs[k].weights for k in places])[:, 1:]
 
@@ -349,11 +302,3 @@ class Stacker(Summarised):
             "finite baths": f"{self.position} of {self.length}",
             "largest bond": str(max(self._chain.bonds)),
         }
-
-
-def _readouts(legs: list[Leg]) -> list[int]:
-    return [k for k, leg in enumerate(legs) if leg.kind == "readout"]
-
-
-def _with_weights(legs: list[Leg], weights: list[Array]) -> list[Leg]:
-    return [replace(leg, weights=own) for leg, own in zip(legs, weights)]

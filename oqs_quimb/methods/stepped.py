@@ -42,21 +42,7 @@ class Pass:
 
 @dataclass(frozen=True, repr=False)
 class SteppedMethod(Method):
-    """
-    Args:
-        step: The longest time step. Steps are equal between pulses. If it is given there is one
-            run and no error estimate.
-        cutoff: Singular values below this multiple of the largest are dropped.
-        max_bond: A hard limit on every bond.
-        order: `None` for exact sites, or the order of a Taylor step.
-        rule: `"paper"` weights arms by the step and takes `cutoff` relative to singular value
-            number d^2 + 1.
-        halvings: Halve the steps this often, and extrapolate from the last two grids.
-        open_arms: Operators to keep arms for at each output time, or `True` for all, so that
-            `edm.correlation` can read their multi-time correlations.
-        backend: `"numpy"` or `"torch"`.
-        device: Where PyTorch keeps the arrays.
-    """
+    """The settings are documented with `March`."""
 
     step: float | None = None
     _: KW_ONLY

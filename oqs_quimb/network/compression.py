@@ -48,7 +48,9 @@ class Truncation:
 
     def record(self, sweep: Sweep) -> None:
         self.discarded += sweep.discarded
-        self.capped = max(self.capped, sweep.capped)
+        # A first sweep overrates small values, so its limit counts only if it cuts well above them.
+        if sweep.max_bond == self.max_bond or sweep.capped > 10 * self.cutoff:
+            self.capped = max(self.capped, sweep.capped)
         self.work += sweep.work
         self.splits += len(sweep.values)
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Leg:
 def end_leg(kind: str, step: int, time: float, weights: Array) -> Leg:
     names = tuple(f"{'term' if kind == 'initial' else 'rho'}{k}" for k in range(len(weights)))
     return Leg(kind, kind.upper(), (step, step), (time, time), names, weights)
+
+
+def with_weights(legs: Sequence[Leg], weights: Sequence[Array]) -> list[Leg]:
+    return [replace(leg, weights=own) for leg, own in zip(legs, weights)]
 
 
 def legs_to_text(legs: Sequence[Leg]) -> Array:

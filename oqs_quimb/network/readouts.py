@@ -10,10 +10,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks import Array
-from .backend import Tensor, to_numpy
+from .backend import Backend, Tensor, to_numpy
 from .compression import Chain
+from .legs import Leg, with_weights
 
 SHARE = 0.1
+
+
+def places(legs: Sequence[Leg]) -> list[int]:
+    return [k for k, leg in enumerate(legs) if leg.kind == "readout"]
+
+
+def balanced(chain: Chain, legs: Sequence[Leg], backend: Backend) -> tuple[Chain, list[Leg]]:
+    """The same EDM, with each readout at its share."""
+    factors = corrections(chain.sites, places(legs))
+    weights = reweighted([leg.weights for leg in legs], places(legs), factors)
+    return rescaled(chain, legs, weights, backend), with_weights(legs, weights)
+
+
+def rescaled(
+    chain: Chain, legs: Sequence[Leg], weights: Sequence[Array], backend: Backend
+) -> Chain:
+    """The chain with these weights in place of its legs' own."""
+    ratios = (backend((new / leg.weights)[:, None]) for leg, new in zip(legs, weights))
+    sites = [site * ratio for site, ratio in zip(chain.sites, ratios)]
+    return Chain(sites + chain.sites[len(legs) :], chain.log_scale)
 
 
 def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:

@@ -82,7 +82,7 @@ def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tens
     sweep.values.append(values[np.sort(order[:count])] / norm)
     sweep.discarded += float(np.sum((values[order[count:]] / norm) ** 2))
     sweep.log_scale += np.log(norm)
-    sweep.held += 2.5 * count * matrix.shape[1]
+    sweep.held += 2.0 * count * matrix.shape[1]
     sweep.sectors.append(len(parts))
     sweep.work += sum(factor.work for factor in factors) + 6.0 * count * np.prod(matrix.shape)
     if not blocks:

@@ -18,6 +18,9 @@ from .control import Outcome, candidates, check_tol, converge, make_context, war
 from .inputs import record
 from .result import Result
 
+EDM_SECONDS = 120.0
+"""The time limit of the run that builds an EDM after `Fold`."""
+
 
 def solve(
     system: Any,
@@ -99,7 +102,7 @@ def _edm(problem: Problem, tol: float, context: Context) -> EDM:
     method = Stack() if March().objection(problem) else March()
     problem = replace(problem, times=problem.times[-1:])
     outcome = converge(
-        problem, method, tol, Context(memory=context.memory, progress=context.progress)
+        problem, method, tol, make_context(EDM_SECONDS, context.memory, context.progress)
     )
     for text in outcome.warnings:
         warn(f"For the EDM, {text}")

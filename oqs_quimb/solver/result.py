@@ -96,7 +96,9 @@ class Result(Summarised):
             )
         return self.layer_states[layers.index(layer)]
 
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False, edm: bool = False) -> None:
+    def save(
+        self, path: str | PathLike[str], *, overwrite: bool = False, edm: bool = False
+    ) -> None:
         """Write an HDF5 file that `load` and xarray open, with the EDM if `edm` is true."""
         from ..runs.storage import save
 
