@@ -62,11 +62,11 @@ def main() -> None:
         seconds, result = timed(bath, 200)
         error = np.abs(result.states - exact).max()
         print(f"  to order {order}, {stationary=}: {seconds:5.1f} s, {error:.1e} from exact")
-    print("2,000 steps over 200")
+    print("1,000 steps over 100")
     gaussian = oq.BosonBath(SZ, oq.Drude(0.1, DECAY), 5.0, memory=MEMORY)
     for name, noise in [("fourth order", bath), ("Drude bath", gaussian)]:
-        ratio = timed(noise, 2000)[0] / timed(noise, 200)[0]
-        long, short = peak(noise, 2000), peak(noise, 200)
+        ratio = timed(noise, 1000)[0] / timed(noise, 100)[0]
+        long, short = peak(noise, 1000), peak(noise, 100)
         print(f"  {name}: {ratio:.1f} times the time; {long:.1f} MB against {short:.1f} MB")
 
 

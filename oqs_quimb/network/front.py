@@ -51,7 +51,8 @@ class Front:
         environment = timeline.problem.environment
         noises, exact = environment.gaussian, timeline.scheme.order is None
         self.gaussian = GaussianKernel(timeline, noises, branching) if noises else None
-        finer = Truncation(truncation.cutoff / 4, guard=truncation.guard)
+        # A kernel's error is the same at every step, and so adds up.
+        finer = Truncation(truncation.cutoff / 50, guard=truncation.guard)
         self.cumulants = [
             CumulantKernel(noise, timeline.channels, exact, finer) for noise in environment.cumulant
         ]

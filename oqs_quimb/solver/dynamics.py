@@ -60,7 +60,7 @@ def solve(
     >>> Sx, Sy, Sz = spin_operators(0.5)
     >>> result = solve(System(Sx), BosonBath(Sz, Ohmic(0.1, 5.0)), [1, 0], [0, 1])
     >>> result.expect(Sz).round(2)
-    array([0.5 , 0.29])
+    array([0.5, 0.3])
     """
     tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress, checkpoint)
     problem = pose(system, baths, initial_state, times)
