@@ -176,3 +176,16 @@ def test_hitting_max_bond_warns():
             oq.System(SZ), oq.SpinBath([1, 0.8, 0.7]), PLUS, [4], method=oq.Stack(0.5, max_bond=4)
         )
     assert "Raise max_bond" in str(caught[0].message)
+
+
+def test_many_baths_with_a_pulse_at_the_end_and_a_drive_that_stops_there():
+    def drive(t):
+        assert t <= 2
+        return SZ + np.cos(t) * SX
+
+    system = oq.System(drive, pulses=[(2.0, expm(-1j * SY))])
+    baths = [oq.FiniteBath([(SZ, g * SX)], hamiltonian=g * SZ) for g in (0.9, 0.8, 0.7, 0.6, 0.5)]
+    result = oq.solve(system, baths, UP, TIMES, method=oq.Stack(0.1))
+    answer = exact.with_finite_baths(system, baths, UP, TIMES)
+    assert distance(result.states, answer) < 1e-3 and distance(result.states[0], UP) < 1e-14
+    assert result.edm.time == 2 and distance(result.edm.state(), answer[-1]) < 1e-3

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .. import checks
+from .. import checks, liouville
 from ..checks import Array
 from ..network import readouts
 from ..network.backend import Tensor
@@ -17,7 +17,7 @@ from ..network.correlations import Correlations, Frame, Sparse, mapped
 from ..network.edm import EDM
 from ..network.front import Front
 from ..network.layer import as_layer
-from ..network.legs import legs_from_text, legs_to_text, with_weights
+from ..network.legs import Leg, end_leg, legs_from_text, legs_to_text, with_weights
 from ..network.picking import open_arms
 from ..network.starts import Start
 from ..summary import Summarised
@@ -30,6 +30,9 @@ from .stepped import Pass, SteppedMethod, to_states
 
 WEAK, LEAST_GROUP = 1.2, 6
 """At least so many baths enter as one group if their coupling times the duration is below WEAK."""
+
+OVERRUN = 2
+"""Steps made beyond the end: the errors of many truncations gather at the last readings."""
 
 LARGE_BOND, LARGEST_EDGE = 32, 3e5
 """From this bond on, the last layers are closed uncompressed, while their product fits."""
@@ -50,14 +53,15 @@ class Stacker(Summarised):
     ) -> None:
         self.method, self._scales, self._problem = method, scales, scales.problem
         self._context, self._layers = context, layers
-        self._timeline = method.timeline(scales, readout=True)
+        self.position, self.length = 0, len(scales.finite)
+        plain = not (self._by_hand or method.open_arms or self._problem.environment.noises)
+        self._timeline = method.timeline(scales, True, OVERRUN * (plain and self.length > 4))
         self._sites, self._start = list(self._timeline), Start(self._problem)
         self._backend = method.arrays(self._timeline.complex or self._start.complex)
         self._truncation = method.truncation(self._problem, context, blocks=True)
         self._strengths = np.sqrt(scales.finite[:, 0].max(1))
         relative = (self._strengths / (self._strengths.max(initial=0) or 1)).round(9)
         self._order = np.argsort(0 * relative if layers else -relative, kind="stable").tolist()
-        self.position, self.length = 0, len(self._order)
         self.bonds: list[int] = []
         self._absorbed = 0
         self._readings: dict[int, Array] = {}
@@ -99,11 +103,24 @@ class Stacker(Summarised):
         while self._absorbed < self.position:
             self._context.deadline = np.inf
             self._absorb(*self._next_baths())
-        first, second, *rest = self._chain.sites
+        sites, legs = self._until_end()
+        first, second, *rest = sites
         closed = self._backend(self._closings(self._absorbed)[0]) @ first[0]
         second = (closed @ second.reshape(len(closed), -1)).reshape(1, *second.shape[1:])
         chain = Chain([second, *rest], self._chain.log_scale)
-        return EDM(chain, self._legs[1:], self._timeline.probe_basis, self._problem.physical)
+        return EDM(chain, legs[1:], self._timeline.probe_basis, self._problem.physical)
+
+    def _until_end(self) -> tuple[list[Tensor], list[Leg]]:
+        """After an overrun, the reading at the last time serves as the state's leg."""
+        sites, legs, last = self._chain.sites, self._legs, self._timeline.last
+        if last == self._timeline.steps:
+            return sites, legs
+        k, later = readouts.places(legs)[last], self._backend(np.ones(1))
+        for site, leg in zip(sites[:k:-1], legs[:k:-1]):
+            later = (site @ later) @ self._backend(leg.closing)
+        reading = self._backend((self._timeline.kick(last) / legs[k].weights[1:]).T)
+        state = end_leg("state", last, self._problem.duration, np.ones(len(reading)))
+        return [*sites[:k], ((sites[k] @ later)[:, 1:] @ reading)[:, :, None]], [*legs[:k], state]
 
     @property
     def layer(self) -> qtn.MatrixProductOperator:
@@ -232,7 +249,9 @@ class Stacker(Summarised):
     def _read(self, layers: list[list[Tensor]]) -> None:
         places, closings = readouts.places(self._legs), self._closings(self.position)
         values = read(self._chain, layers, closings, set(places), self._backend)
-        self._readings[self.position] = (values / [self._legs[k].weights for k in places])[:, 1:]
+        readings = (values / [self._legs[k].weights for k in places])[:, 1:]
+        readings[0] = liouville.vector(self._problem.state)
+        self._readings[self.position] = readings[: self._timeline.last + 1]
 
     def _outputs(self, position: int) -> tuple[Array, float, Array]:
         vectors, between = at_outputs(self._timeline, self._readings[position])

@@ -116,7 +116,7 @@ class SteppedMethod(Method):
         anchors = len(problem.kicks) + (len(problem.times) if self.open_arms else 0)
         return (int(np.ceil(problem.duration / self.step - 1e-9)) + anchors) * 2**self.halvings
 
-    def timeline(self, scales: Scales, readout: bool) -> Timeline:
+    def timeline(self, scales: Scales, readout: bool, overrun: int = 0) -> Timeline:
         assert self.step and self.cutoff is not None
         problem, probes = scales.problem, self._probes(scales.problem.dimension)
         nodes = make_nodes(problem, self.step, self.halvings, outputs=len(probes) > 0)
@@ -127,6 +127,7 @@ class SteppedMethod(Method):
             strength = step * max(scales.cumulants.max(), 2 * scales.finite_coupling)
             strength += 2 * np.sqrt(scales.eta(step))
             scheme = exact_scheme(scales.channels, max(strength, strength**0.5), self.cutoff / 100)
+        nodes = np.r_[nodes, nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, overrun + 1)]
         return Timeline(problem, scales.channels, scheme, nodes, probes, readout)
 
     def _probes(self, dimension: int) -> Sequence[Array]:

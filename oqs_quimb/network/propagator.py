@@ -21,7 +21,9 @@ class Propagator:
         self._known: dict[float, Array] = {}
 
     def generator(self, time: float) -> Array:
-        return liouville.minus(self._problem.hamiltonian(time)) + self._damping
+        """A drive is never asked for beyond the end."""
+        hamiltonian = self._problem.hamiltonian(min(time, self._problem.duration))
+        return liouville.minus(hamiltonian) + self._damping
 
     def __call__(self, start: float, end: float) -> Array:
         duration = self._problem.duration

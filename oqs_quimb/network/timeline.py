@@ -69,6 +69,7 @@ def make_nodes(problem: Problem, step: float, halvings: int = 0, outputs: bool =
 class Timeline:
     """
     Args:
+        nodes: They may go on beyond node `last`, that of the last output.
         probes: Operators whose S^+ and S^- get a site at each output time, which must be a node.
         readout: Give each node a site that reads the whole state. Once read, the system passes
             into one extra basis state that baths cannot change, so that histories with several
@@ -95,6 +96,7 @@ class Timeline:
             self._kicks[node] = liouville.chop(action @ self.kick(node))
         slack = SAME_TIME * problem.duration
         self.before_output = np.searchsorted(nodes, problem.times + slack, "right") - 1
+        self.last = int(self.before_output[-1])
         self.on_node = problem.times - nodes[self.before_output] <= slack
         self.probe_basis = _span(probes, problem.dimension)
         self._probed = set(self.before_output.tolist()) if len(self.probe_basis) else set()
