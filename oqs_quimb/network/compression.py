@@ -17,7 +17,7 @@ from .backend import Backend, Tensor, to_numpy
 from .legs import ARM, BOND, SITE
 from .split import DRIVER, GRAM_FLOOR, Sweep
 
-LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.3
+LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.15
 """The first sweep's cutoff and bond limit, as multiples of the second's."""
 
 SPLIT_SECONDS, FLOPS = 5e-4, 2.5e10
