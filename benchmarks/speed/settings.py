@@ -19,8 +19,8 @@ PRODUCT: list[tuple[str, dict]] = [
     ("gaudin-9", {"method": "Stack", "step": 0.5, "cutoff": 2e-4}),
     ("gaudin-13", {"method": "Stack", "step": 0.5, "cutoff": 2e-4}),
     ("gaudin-49", {"method": "Stack", "step": 0.43, "cutoff": 2e-4, "max_bond": 256}),
-    ("short-gaudin-49", {"method": "Stack", "step": 0.32, "cutoff": 1e-4}),
-    ("short-gaudin-490", {"method": "Stack", "step": 0.32, "cutoff": 1e-4}),
+    ("short-gaudin-49", {"method": "Stack", "step": 0.32, "cutoff": 5e-5}),
+    ("short-gaudin-490", {"method": "Stack", "step": 0.32, "cutoff": 5e-5}),
     ("fmo", {}),
 ]
 
