@@ -74,7 +74,7 @@ def hermitian(value: Any, name: str, dimension: int | None = None, advice: str =
     return frozen((array + array.conj().T) / 2)
 
 
-def _show(element: complex) -> str:
+def _show(element: Any) -> str:
     return f"{element:.10g}" if element.imag else f"{element.real:.10g}"
 
 

@@ -93,9 +93,9 @@ def _check_sum(terms: Sequence[Term]) -> float:
     name = "the sum of the Correlated terms"
     factors = [(rho, *omegas) for rho, omegas in terms]
     sizes = np.cumprod([float(len(factor)) for factor in factors[0]])
-    kept = max(1, np.count_nonzero(sizes <= LARGEST_CHECKED))
+    kept = max(1, int(np.count_nonzero(sizes <= LARGEST_CHECKED)))
     part = sum(
-        reduce(np.kron, term[:kept]) * np.prod([np.trace(f) for f in term[kept:]])
+        reduce(np.kron, term[:kept]) * complex(np.prod([np.trace(f) for f in term[kept:]]))
         for term in factors
     )
     checks.density_matrix(part, name)

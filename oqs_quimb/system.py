@@ -36,7 +36,7 @@ class System(Summarised):
             hamiltonian = checks.hermitian(hamiltonian, "hamiltonian")
             size = len(hamiltonian)
         pairs = checks.tuples(pulses, "pulses", 2, "(time, unitary) pairs")
-        checked = [_pulse(*pair, f"pulses[{i}]", size) for i, pair in enumerate(pairs)]
+        checked = [_pulse(t, u, f"pulses[{i}]", size) for i, (t, u) in enumerate(pairs)]
         vars(self).update(
             hamiltonian=hamiltonian,
             jumps=checks.matrices(jumps, "jumps", size),
