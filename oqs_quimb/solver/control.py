@@ -68,10 +68,15 @@ def check_tol(tol: Any) -> float:
     return value
 
 
+def stepped_method(problem: Problem) -> Method:
+    """The method with a network over time that takes this problem."""
+    return Stack() if March().objection(problem) else March()
+
+
 def candidates(problem: Problem, method: Method | None) -> list[Method]:
     if method is None:
-        stepped = Stack() if March().objection(problem) else March()
-        return [choice for choice in (Fold(), stepped) if not choice.objection(problem)]
+        choices = (Fold(), stepped_method(problem))
+        return [choice for choice in choices if not choice.objection(problem)]
     if not isinstance(method, Method):
         raise TypeError(
             f"method must be March(...), Stack(...), Fold(...) or None, but is {method!r}"

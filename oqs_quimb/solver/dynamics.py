@@ -10,11 +10,9 @@ from .. import checks
 from ..checks import Array
 from ..methods.base import Answer, Method, Run
 from ..methods.context import Checkpoints, Context
-from ..methods.march import March
-from ..methods.stack import Stack
 from ..network.edm import EDM
 from ..problem import Kick, Problem, pose, snap
-from .control import Outcome, candidates, check_tol, converge, make_context, warn
+from .control import Outcome, candidates, check_tol, converge, make_context, stepped_method, warn
 from .inputs import record
 from .result import Result
 
@@ -99,7 +97,7 @@ def _outcome(problem: Problem, method: Method | None, tol: float, context: Conte
 
 def _edm(problem: Problem, tol: float, context: Context) -> EDM:
     """A method that has no network over time borrows one."""
-    method = Stack() if March().objection(problem) else March()
+    method = stepped_method(problem)
     problem = replace(problem, times=problem.times[-1:])
     outcome = converge(
         problem, method, tol, make_context(EDM_SECONDS, context.memory, context.progress)
