@@ -2,12 +2,24 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+
+
+class Qobj(Protocol):
+    def full(self) -> Array: ...
+
+
+class SparseMatrix(Protocol):
+    def toarray(self) -> Array: ...
+
+
+OperatorLike: TypeAlias = ArrayLike | Qobj | SparseMatrix
+"""A matrix: an array, nested lists, a SciPy sparse matrix or a QuTiP object."""
 
 ROUNDING = 1e-9
 """Relative differences below this are taken for round-off."""

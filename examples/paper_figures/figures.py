@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from oqs_quimb.draw.figures import COLOURS, INK, line_style, new_figure
+from oqs_quimb.render.figures import COLOURS, INK, line_style, new_figure
 
 from .compute import PRECISIONS, Curves
 from .references import reference

@@ -35,8 +35,9 @@ def register(commands: Any) -> argparse.ArgumentParser:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..draw import GALLERY
-    from ..runs import figures, files
+    from ..explore.gallery import GALLERY
+    from ..runs import figures
+    from ..storage import files
 
     if arguments.list:
         console.table(GALLERY)
@@ -55,7 +56,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _of_gallery(arguments: argparse.Namespace) -> "Figure":
-    from ..draw import draw_gallery
+    from ..explore.gallery import draw_gallery
 
     if arguments.steps is not None or arguments.tree or arguments.edm:
         raise ValueError("--steps, --tree and --edm are for run files, not for the gallery")
@@ -63,7 +64,7 @@ def _of_gallery(arguments: argparse.Namespace) -> "Figure":
 
 
 def _of_run_file(path: Path, arguments: argparse.Namespace) -> "Figure":
-    from ..draw import draw_contraction
+    from ..render.contractions import draw_contraction
     from ..runs.runfile import load_run, naming
 
     if arguments.edm and arguments.steps is not None:
@@ -88,7 +89,7 @@ def _network(model: "Model", steps: int) -> "Network":
     """Without a step in the file, any will do: the diagram's shape does not depend on it."""
     import numpy as np
 
-    from ..solver.exploring import whole_network
+    from ..explore.whole import whole_network
 
     settings = model.method.settings() if model.method else {}
     end = 0.0 if model.times is None else model.times[-1]

@@ -4,7 +4,7 @@ import argparse
 from importlib import resources
 from typing import Any
 
-from ..runs import files
+from ..storage import files
 from . import console
 
 

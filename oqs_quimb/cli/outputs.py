@@ -34,7 +34,8 @@ def check_distinct(written: Iterable[Any], read: Iterable[Path]) -> None:
 
 
 def check(arguments: argparse.Namespace) -> None:
-    from ..runs import figures, files
+    from ..runs import figures
+    from ..storage import files
 
     if arguments.plot is not None:
         figures.file_format(arguments.plot)
@@ -62,16 +63,18 @@ def write(answer: Any, inputs: Mapping[str, Any], arguments: argparse.Namespace)
 
 
 def _dataset(answer: Any) -> Any:
-    from ..runs import datasets
+    from ..storage import datasets
 
     if not hasattr(answer, "inputs"):
         return answer
-    observables = datasets.observables_or_populations(answer)
+    size = answer.states.shape[-1]
+    observables = datasets.observables_of(answer.inputs) or datasets.populations(size)
     return datasets.with_expectations(answer.to_xarray(), observables)
 
 
 def _write_table(dataset: Any, path: str, overwrite: bool) -> None:
-    from ..runs import export, files
+    from ..runs import export
+    from ..storage import files
 
     if path == STDOUT:
         if isinstance(sys.stdout, io.TextIOWrapper):

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from ..checks import Array
-from ..runs import files
 from ..runs.checkpoint import Checkpoint, CheckpointError
+from ..storage import files
 from . import console, outputs
 
 GRACE_SECONDS = 3.0

@@ -72,8 +72,8 @@ def _check_distinct(file: "RunFile", arguments: argparse.Namespace) -> None:
 def _single(model: "Model", record: dict[str, Any], arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
-    from ..runs import files, storage
     from ..runs.runfile import naming
+    from ..storage import files, hdf5
     from .resuming import checkpointing
 
     if arguments.output is not None:
@@ -88,18 +88,19 @@ def _single(model: "Model", record: dict[str, Any], arguments: argparse.Namespac
             answer.save(arguments.output, overwrite=arguments.overwrite, edm=bool(arguments.edm))
         elif arguments.output is not None:
             groups = {"inputs": model.inputs()}
-            storage.save_dataset(answer, arguments.output, groups, overwrite=arguments.overwrite)
+            hdf5.save_dataset(answer, arguments.output, groups, overwrite=arguments.overwrite)
         outputs.write(answer, model.record, arguments)
 
 
 def _complete(digest: str, arguments: argparse.Namespace) -> bool:
     """Finish a run that was stopped after it had saved its result."""
-    from ..runs import storage
     from ..runs.checkpoint import Checkpoint
+    from ..solver.loading import load
+    from ..storage import hdf5
     from .resuming import checkpoint_path
 
     try:
-        inputs = storage.load_inputs(arguments.output) if arguments.output else {}
+        inputs = hdf5.load_inputs(arguments.output) if arguments.output else {}
     except (OSError, ValueError):
         return False
     if inputs.get("digest") != digest or arguments.overwrite:
@@ -113,7 +114,7 @@ def _complete(digest: str, arguments: argparse.Namespace) -> bool:
             console.note(f"{path} exists, and is left as it is")
             setattr(remaining, name, None)
     outputs.check(remaining)
-    outputs.write(storage.load(arguments.output), inputs, remaining)
+    outputs.write(load(arguments.output), inputs, remaining)
     Checkpoint(checkpoint_path(arguments)).remove()
     return True
 

@@ -19,17 +19,18 @@ def register(commands: Any) -> argparse.ArgumentParser:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..runs import storage
     from ..runs.sweeps.driver import complaints
+    from ..solver.loading import load
+    from ..storage import hdf5
 
-    inputs = storage.load_inputs(arguments.file)
+    inputs = hdf5.load_inputs(arguments.file)
     if arguments.input:
         return _print_input(inputs, arguments)
     outputs.check_distinct([arguments.csv, arguments.plot], [arguments.file])
     outputs.check(arguments)
-    with storage.open_dataset(arguments.file) as dataset:
+    with hdf5.open_dataset(arguments.file) as dataset:
         swept = "sweep" in dataset.attrs
-        outputs.write(dataset if swept else storage.load(arguments.file), inputs, arguments)
+        outputs.write(dataset if swept else load(arguments.file), inputs, arguments)
         for _, message in complaints(dataset) if swept else []:
             console.note(f"warning: {message}")
         versions = json.loads(dataset.attrs["versions"])

@@ -1,1 +1,8 @@
-"""The methods: short loops over what `network` offers."""
+"""One grid of tensors, with a column for each step and a row for each bath, in three orders.
+
+| Method | Goes | Keeps |
+|---|---|---|
+| `March` | along time, with the baths traced out | the EDM, an MPS over time |
+| `Stack` | across the baths | the EDM of the whole duration |
+| `Fold` | along time, with old arms folded into memory modes | a hierarchy, as one vector |
+"""

@@ -9,7 +9,7 @@ from typing import Protocol
 from tqdm import tqdm
 
 from ..checks import Array
-from ..problem import Problem
+from ..model.problem import Problem
 
 Snapshot = dict[str, Array]
 

@@ -12,8 +12,8 @@ from math import factorial
 import numpy as np
 from scipy.linalg import expm
 
-from .. import liouville
 from ..checks import Array
+from ..model import liouville
 
 Action = Mapping[int, tuple[Array, Array]]
 """By channel, the superoperators (B^+, B^-) of a sub-bath, the partners of S^- and S^+."""

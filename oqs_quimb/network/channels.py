@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..baths.base import Environment
 from ..checks import Array
-from ..operators import commute, spread
+from ..model.baths.base import Environment
+from ..model.operators import commute, spread
 
 
 @dataclass(frozen=True, eq=False)

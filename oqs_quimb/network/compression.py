@@ -13,8 +13,8 @@ import quimb.tensor as qtn
 from autoray import do
 
 from ..checks import Array
+from ..model.names import ARM, BOND, SITE
 from .backend import Backend, Tensor, to_numpy
-from .legs import ARM, BOND, SITE
 from .split import DRIVER, GRAM_FLOOR, Sweep
 
 LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.15

@@ -7,8 +7,8 @@ import cotengra as ctg
 import numpy as np
 import quimb.tensor as qtn
 
-from .. import liouville
 from ..checks import Array
+from ..model import liouville
 from ..summary import Summarised
 
 LARGEST_WIDTH = 28
@@ -61,7 +61,7 @@ class Network(Summarised):
 
     def draw(self, **options: Any) -> Any:
         """Draw the diagram; `oqs_quimb.draw.draw_network` has the options."""
-        from ..draw import draw_network
+        from ..render.networks import draw_network
 
         return draw_network(self, **options)
 

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from .. import liouville
-from ..baths.base import Cluster, SubBath
 from ..checks import Array
+from ..model import liouville
+from ..model.baths.base import Cluster, SubBath
 from .arms import Arms, TermArms
 from .compression import Chain, Truncation, compress
 from .picking import join_arms, passing, spread_scale

@@ -12,8 +12,8 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from ..baths.base import CumulantNoise
 from ..checks import Array
+from ..model.baths.base import CumulantNoise
 from .arms import Arms
 from .channels import Channels
 from .compression import Chain, Truncation, compress

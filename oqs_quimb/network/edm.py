@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
-from .. import checks, liouville
+from .. import checks
 from ..checks import Array
+from ..model import liouville
 from ..summary import Summarised
 from . import probes
 from .backend import Backend
@@ -124,7 +125,7 @@ class EDM(Summarised):
 
     def draw(self, **options: Any) -> Any:
         """Draw the diagram; `oqs_quimb.draw.draw_edm` has the options."""
-        from ..draw import draw_edm
+        from ..render.networks import draw_edm
 
         return draw_edm(self, **options)
 

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from ..baths.base import GaussianNoise
 from ..checks import Array
+from ..model.baths.base import GaussianNoise
 from .arms import Arms, ExactArms
 from .timeline import Site, Timeline
 

@@ -14,7 +14,7 @@ class Layer(qtn.MatrixProductOperator):
 
     def draw(self, **options: Any) -> Any:
         """Draw the diagram; `oqs_quimb.draw.draw_layer` has the options."""
-        from ..draw import draw_layer
+        from ..render.networks import draw_layer
 
         return draw_layer(self, **options)
 

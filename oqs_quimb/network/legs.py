@@ -1,4 +1,4 @@
-"""What each open leg of an EDM means, and the names of tags and indices."""
+"""What each open leg of an EDM means."""
 
 import json
 from collections.abc import Sequence
@@ -7,15 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..checks import Array
-
-SITE = "I{}"
-"""The tag of the site at a position."""
-
-ARM = "phi{}"
-"""The index of the open arm at a position."""
-
-BOND = "a{}"
-"""The index between a position and the next."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import expm
 
-from .. import liouville
 from ..checks import Array
-from ..problem import Problem
+from ..model import liouville
+from ..model.problem import Problem
 
 PIECES = 512
 """A drive is sampled on at least this many pieces of the duration, so short pulses are seen."""

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import liouville
 from ..checks import Array
-from ..operators import hermitian_parts, traceless
-from ..problem import SAME_TIME, Problem
+from ..model import liouville
+from ..model.operators import hermitian_parts, traceless
+from ..model.problem import SAME_TIME, Problem
 from .arms import Arms, ProbeArms
 from .channels import Channels
 from .legs import Leg

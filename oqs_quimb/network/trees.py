@@ -16,10 +16,10 @@ import quimb.tensor as qtn
 from quimb.tensor.decomp import array_split
 from scipy.linalg import expm
 
-from .. import liouville
-from ..baths.base import Cluster
 from ..checks import Array
-from ..operators import spread
+from ..model import liouville
+from ..model.baths.base import Cluster
+from ..model.operators import spread
 from .split import DRIVER, Sweep
 from .timeline import Site, Timeline
 

@@ -21,12 +21,12 @@ import numpy as np
 
 from .. import __version__, checks
 from ..checks import Array
-from . import files
+from ..paths import FilePath
+from ..storage import files
 from .fingerprint import difference, fingerprint
-from .text import FilePath
 
 if TYPE_CHECKING:
-    from ..problem import Problem
+    from ..model.problem import Problem
 
 FORMAT = "oqs_quimb checkpoint"
 VERSION = 1

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import export, files
-from .text import FilePath
+from ..paths import FilePath
+from ..storage import files
+from . import export
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,11 +42,11 @@ def _label(name: str, unit: Any) -> str:
 
 
 def _dynamics(result: "Result") -> "Figure":
-    from ..draw.plots import plot_result
-    from .datasets import observables_or_populations
+    from ..render.plots import plot_result
+    from ..storage.datasets import observables_of
 
     label = _label("t", result.inputs.get("time_unit"))
-    return plot_result(result, observables_or_populations(result), time_label=label)
+    return plot_result(result, observables_of(result.inputs) or None, time_label=label)
 
 
 def _curves(dataset: "xr.Dataset") -> "Figure":

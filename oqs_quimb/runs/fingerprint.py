@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..baths.base import Cluster, CumulantNoise, GaussianNoise
 from ..checks import Array
-from ..problem import Problem
+from ..model.baths.base import Cluster, CumulantNoise, GaussianNoise
+from ..model.problem import Problem
 
 SAMPLES = 2048
 WINDOWS = 32

@@ -12,16 +12,16 @@ import numpy as np
 
 from ..checks import Array
 from ..summary import Summarised
-from . import units
+from ..tables import units
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..baths.base import Bath
-    from ..methods.base import Method, Quote
     from ..methods.context import Checkpoints
+    from ..methods.contract import Method, Quote
+    from ..model.baths.base import Bath
+    from ..model.system import System
     from ..solver.result import Result
-    from ..system import System
 
 RECORDING = threading.RLock()
 """Python records warnings for the whole process at once, so only one thread may at a time."""
@@ -80,9 +80,9 @@ class Model(Summarised):
 
         A stationary question is priced as the dynamics over some periods of the system.
         """
-        from ..methods.fold import Fold
-        from ..operators import spread
-        from ..problem import pose
+        from ..methods.fold.method import Fold
+        from ..model.operators import spread
+        from ..model.problem import pose
         from ..solver.control import check_tol, forecast
 
         system, method, state, times = self.system, self.method, self.initial_state, self.times
@@ -95,20 +95,18 @@ class Model(Summarised):
 
     def inputs(self) -> dict[str, Any]:
         """What is stored with the answer, beyond what `solve` records."""
-        from .datasets import OBSERVABLE
+        from ..storage.datasets import OBSERVABLE
 
         observables = {OBSERVABLE + name: matrix for name, matrix in self.observables.items()}
         return {**self.record, **self.arguments, **observables}
 
     def _method(self) -> str:
-        from .datasets import describe_method
-
-        return describe_method(self.method) if self.method else json.dumps({"kind": "auto"})
+        return self.method._to_json() if self.method else json.dumps({"kind": "auto"})
 
     def _answer(self, oq: Any, keywords: dict[str, Any]) -> "xr.Dataset":
         import xarray as xr
 
-        from .datasets import MATRIX, axis, levels, with_expectations
+        from ..storage.datasets import MATRIX, axis, levels, with_expectations
 
         physics, clock = (self.system, self.baths), self.record.get("time_unit")
         if self.question == "steady_state":

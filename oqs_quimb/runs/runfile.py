@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import limits, schema
-from .text import UNDECODED, FilePath, read_text
+from ..paths import FilePath
+from ..tables import limits
+from ..tables.text import UNDECODED, read_text
+from . import schema
 
 if TYPE_CHECKING:
     from .questions import Model

@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from .spelling import advice
+from ..spelling import advice
 
 FORMAT = 1
 HOMES = {

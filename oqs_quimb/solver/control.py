@@ -14,12 +14,12 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from .. import checks
-from ..methods.base import Answer, Ladder, Method, Quote
 from ..methods.context import Checkpoints, Context, OutOfReach, OutOfTime
-from ..methods.fold import Fold
-from ..methods.march import March
-from ..methods.stack import Stack
-from ..problem import Problem
+from ..methods.contract import Answer, Ladder, Method, Quote
+from ..methods.fold.method import Fold
+from ..methods.march.method import March
+from ..methods.stack.method import Stack
+from ..model.problem import Problem
 from .result import Trial
 
 THREADED_SECONDS = 20.0

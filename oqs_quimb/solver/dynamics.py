@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..methods.base import Answer, Method, Run
 from ..methods.context import Checkpoints, Context
+from ..methods.contract import Answer, Method, Run
+from ..model.problem import Kick, Problem, pose, snap
 from ..network.edm import EDM
-from ..problem import Kick, Problem, pose, snap
 from .control import Outcome, candidates, check_tol, converge, make_context, stepped_method, warn
 from .inputs import record
 from .result import Result

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..baths.base import Bath
-from ..problem import Problem
+from ..model.baths.base import Bath
+from ..model.problem import Problem
 
 
 def record(problem: Problem, baths: Any, tol: float) -> dict[str, Any]:

@@ -1,16 +1,18 @@
 """What `solve` returns."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..methods.base import Method
+from ..methods.contract import Method
+from ..paths import FilePath
+from ..storage import files, hdf5
 from ..summary import Summarised
 
 if TYPE_CHECKING:
@@ -96,25 +98,51 @@ class Result(Summarised):
             )
         return self.layer_states[layers.index(layer)]
 
-    def save(
-        self, path: str | PathLike[str], *, overwrite: bool = False, edm: bool = False
-    ) -> None:
+    def save(self, path: FilePath, *, overwrite: bool = False, edm: bool = False) -> None:
         """Write an HDF5 file that `load` and xarray open, with the EDM if `edm` is true."""
-        from ..runs.storage import save
-
-        save(self, path, overwrite=overwrite, edm=edm)
+        files.check_writable(path, overwrite)
+        groups = {"inputs": self.inputs, "runs": {}}
+        for k, run in enumerate(self.runs):
+            entries = {"method": run.method._to_json(), "states": run.states}
+            error = {} if run.error is None else {"error": run.error}
+            groups[f"runs/{k}"] = {**entries, "seconds": run.seconds, **error}
+        if edm:
+            if self.edm is None:
+                raise ValueError("this result has no EDM to save: leave out edm=True")
+            groups["edm"] = self.edm.to_arrays()
+        hdf5.save_dataset(self.to_xarray(), path, groups, overwrite=overwrite)
 
     def plot(self, observables: Mapping[str, Any] | None = None, **options: Any) -> Any:
         """Plot matrices given by name, and the bonds, with `oqs_quimb.draw.plot_result`."""
-        from ..draw import plot_result
+        from ..render.plots import plot_result
 
         return plot_result(self, observables, **options)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The result as a dataset with labelled dimensions."""
-        from ..runs.storage import to_xarray
+        import xarray
 
-        return to_xarray(self)
+        from ..storage.datasets import MATRIX, axis, levels, observables_of, with_expectations
+
+        variables: dict[str, object] = {
+            "states": (("time", *MATRIX), self.states),
+            "bond_dimensions": ("time", self.bond_dimensions),
+            "discarded_weight": float(self.discarded_weight),
+            "trace_drift": float(self.trace_drift),
+        }
+        time = axis("time", self.times, self.inputs.get("time_unit"))
+        coords = {"time": time, **levels(self.states.shape[-1])}
+        if self.errors is not None:
+            variables |= {"errors": ("time", self.errors), "error": self.error}
+        if len(self.layer_bonds):
+            variables["layer_bonds"] = ("sub_bath", self.layer_bonds)
+            coords["sub_bath"] = np.arange(1, len(self.layer_bonds) + 1)
+        if self.layer_states is not None:
+            variables["layer_states"] = (("layer", "time", *MATRIX), self.layer_states)
+            coords["layer"] = np.array(self.method.settings()["layers"])
+        attrs = {"question": "dynamics", "method": self.method._to_json()}
+        dataset = xarray.Dataset(variables, coords, attrs | {"warnings": json.dumps(self.warnings)})
+        return with_expectations(dataset, observables_of(self.inputs))
 
     def __getstate__(self) -> dict[str, Any]:
         """The recipe for the EDM holds users' functions, which may not travel between processes."""

@@ -13,17 +13,17 @@ from threadpoolctl import threadpool_limits
 
 from .. import checks
 from ..checks import Array
-from ..folding.hierarchy import Fitted, Hierarchy
-from ..folding.patterns import budget_for
-from ..folding.refinement import Refinement
-from ..folding.resolvent import Resolvent, Singular
-from ..folding.space import Space, apply, as_vector
-from ..methods.base import Method
 from ..methods.context import Context, OutOfReach, OutOfTime
-from ..methods.fold import Fold
-from ..operators import spread
-from ..problem import Problem, describe
-from ..system import System
+from ..methods.contract import Method
+from ..methods.fold.hierarchy import Fitted, Hierarchy
+from ..methods.fold.method import Fold
+from ..methods.fold.patterns import budget_for
+from ..methods.fold.refinement import Refinement
+from ..methods.fold.resolvent import Resolvent, Singular
+from ..methods.fold.space import Space, apply, as_vector
+from ..model.operators import spread
+from ..model.problem import Problem, describe
+from ..model.system import System
 from .control import check_tol, make_context, warn
 
 LONGEST = 1e11

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...operators import spin_operators
+from ...model.operators import spin_operators
 from . import values
 from .values import Value
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...operators import embed
-from .. import limits, units
-from ..spelling import advice
-from ..units import Unit
+from ...model.operators import embed
+from ...spelling import advice
+from ...tables import limits, units
+from ...tables.units import Unit
 from . import library, syntax, values
 from .values import Value
 

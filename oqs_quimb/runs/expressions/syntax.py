@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
-from .. import limits, units
+from ...tables import limits, units
 
 NAME = re.compile(r"[^\W\d]\w*")
 NUMBER = re.compile(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)([ij]\b)?")

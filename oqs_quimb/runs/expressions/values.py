@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits, units
+from ...tables import limits, units
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ... import spectra
-from ...baths.base import Bath
-from ...baths.boson import BosonBath
-from ...baths.cumulant import CumulantBath
-from ...baths.finite import FiniteBath
-from ...baths.gaussian import GaussianBath, TabulatedCorrelation
-from ...baths.tree import TreeBath
 from ...checks import Array
-from .. import limits, schema, units
+from ...model import spectra
+from ...model.baths.base import Bath
+from ...model.baths.boson import BosonBath
+from ...model.baths.cumulant import CumulantBath
+from ...model.baths.finite import FiniteBath
+from ...model.baths.gaussian import GaussianBath, TabulatedCorrelation
+from ...model.baths.tree import TreeBath
+from ...tables import limits, readers, units
+from .. import schema
 from ..expressions import values
 from ..expressions.scope import Varying
 from ..expressions.values import Value
-from ..tables import readers
 from .reader import ANY, ENERGY, PURE, TIME, Reader, variable
 
 
@@ -199,7 +199,7 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
     limits.check(len(couplings), limits.BATHS, "the number of spins")
     spins = reader["spins"].reals(source.spins, PURE)
     values.check_dimension(2 * spins.max(initial=0) + 1)
-    from ...baths.spin import SpinBath  # It loads SciPy, which would delay every refusal.
+    from ...model.baths.spin import SpinBath  # It loads SciPy, which would delay every refusal.
 
     return SpinBath(
         couplings,

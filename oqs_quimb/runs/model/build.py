@@ -8,14 +8,14 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array
-from ...methods.base import Method
-from ...operators import spread
-from .. import limits, schema, units
+from ...methods.contract import Method
+from ...model.operators import spread
+from ...spelling import advice
+from ...tables import limits, units
+from .. import schema
 from ..expressions import syntax
 from ..questions import Model
 from ..schema import Mistake
-from ..spelling import advice
-from ..storage import make_method
 from .baths import build_baths
 from .reader import ANY, ENERGY, TIME, Reader
 from .system import build_state, build_system, open_reader
@@ -96,7 +96,7 @@ def _times(reader: Reader, source: Any) -> Array:
 def _observables(reader: Reader, spec: schema.RunFile, size: int) -> dict[str, Array]:
     """Without any, the populations."""
     if not spec.observables and spec.question.kind in WITH_STATES:
-        from ..datasets import populations
+        from ...storage.datasets import populations
 
         return populations(size)
     with reader.blame():
@@ -161,5 +161,7 @@ def _settings(
 def _method(reader: Reader, kind: str, settings: dict[str, Any]) -> Method | None:
     if kind == "auto":
         return None
+    from ...solver.choice import make_method
+
     with reader.blame():
-        return make_method(kind.capitalize(), settings)
+        return make_method(kind.capitalize(), **settings)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...checks import Array
-from .. import limits, schema, units
+from ...tables import limits, units
+from ...tables.readers import matrix_table, read_array
+from .. import schema
 from ..expressions import values
 from ..expressions.scope import Scope, Term, Varying, arithmetic, combine
 from ..expressions.values import Value
 from ..schema import Mistake
-from ..tables.readers import matrix_table, read_array
 
 ENERGY, TIME, PURE, ANY = 1, -1, 0, None
 

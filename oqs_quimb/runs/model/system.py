@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from ...states import Correlated
-from ...system import System
-from .. import limits, schema, units
+from ...model.states import Correlated
+from ...model.system import System
+from ...tables import limits, units
+from .. import schema
 from ..expressions import syntax, values
 from ..expressions.scope import Scope, Term, combine, is_built_in
 from ..expressions.values import Value

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import files, storage
+from ...storage import files, hdf5
 from ..export import VARYING
 from . import grid
 from .grid import Axis
@@ -87,11 +87,11 @@ def assemble(
     _check_space(path, plan, math.prod(grid.shape(axes)))
     with files.atomic(path, overwrite=True) as raw:
         _skeleton(plan, axes, failures).assign_attrs(
-            storage.stamp(), sweep=json.dumps(names), **attrs
+            hdf5.stamp(), sweep=json.dumps(names), **attrs
         ).to_netcdf(raw, engine="h5netcdf")
         _declare(raw, plan, names)
         with h5py.File(raw, "r+") as file:
-            storage.write_group(file.create_group("inputs", track_order=True), inputs)
+            hdf5.write_group(file.create_group("inputs", track_order=True), inputs)
             _fill(file, plan, grid.shape(axes), ((n, p) for n, p in points() if n not in failures))
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from tqdm import tqdm
 
 from ... import checks
-from .. import files, storage
+from ...paths import FilePath
+from ...storage import files, hdf5
 from ..runfile import RunFile, naming
-from ..text import FilePath
 from . import cluster, grid
 from .assembly import assemble
 from .grid import Axis
@@ -146,7 +146,7 @@ def check_output(plan: Sweep, output: Path, overwrite: bool, request: str) -> No
             f" them with {request}"
         )
     own = False
-    with suppress(OSError, ValueError), storage.opened(output) as file:
+    with suppress(OSError, ValueError), hdf5.opened(output) as file:
         own = owner == plan.identity == file.attrs.get("model")
     files.check_writable(output, overwrite or own, request)
 
@@ -178,7 +178,7 @@ def execute(
     attrs = {"question": plan.question, "model": plan.identity}
     files.remove_leftovers(output)
     assemble(output, plan.axes, finished, failures, attrs, plan.inputs)
-    return storage.open_dataset(output)
+    return hdf5.open_dataset(output)
 
 
 def _outcomes(

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from .. import limits, schema, units
+from ...tables import limits, units
+from .. import schema
 from ..expressions.scope import Scope
 from ..expressions.values import Value
 from ..model.reader import ANY, Reader

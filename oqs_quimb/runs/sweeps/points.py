@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...checks import Array
-from .. import files
+from ...storage import files
 
 if TYPE_CHECKING:
     import xarray as xr

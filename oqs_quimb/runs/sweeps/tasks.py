@@ -65,7 +65,7 @@ def _as_dataset(answer: Any, observables: Mapping[str, Array]) -> "xr.Dataset":
     import xarray as xr
 
     from ...solver.result import Result
-    from ..datasets import with_expectations
+    from ...storage.datasets import with_expectations
 
     if isinstance(answer, Result):
         dataset = answer.to_xarray().drop_vars(["layer_bonds", "sub_bath"], errors="ignore")

@@ -1,0 +1,1 @@
+"""What runs a model in order to show it: the gallery, the explorer, whole networks."""

@@ -1,0 +1,47 @@
+"""Networks just as `whole_network`, `March` and `Stack` make them."""
+
+import numpy as np
+
+from ...methods.march.method import March
+from ...model.baths.boson import BosonBath
+from ...model.baths.finite import FiniteBath
+from ...model.baths.tree import TreeBath
+from ...model.spectra import Ohmic
+from ...network.contraction import Network
+from ...render.diagram import Sheet
+from ...render.layouts import of_edm, of_network
+from ..whole import whole_network
+from .model import SPIN, START, STEP, SX, SYSTEM, SZ
+
+BOSONS = BosonBath(SZ, Ohmic(0.5, 5.0))
+
+
+def separable_baths() -> Sheet:
+    """Independent sub-baths, each a layer of the grid."""
+    baths = [FiniteBath([(SZ, g * SX)], hamiltonian=SZ) for g in (1.0, 0.7, 0.4)]
+    return [[of_network(whole_network(SYSTEM, baths, START, step=STEP, steps=5, closed=False))]]
+
+
+def phi_psi() -> Sheet:
+    """Second-order steps of two sites each, and their two layers of kernels."""
+    whole = whole_network(SYSTEM, SPIN, START, step=STEP, steps=3, order=2, closed=False)
+    marcher = March(STEP, order=2, cutoff=1e-10).start(SYSTEM, BOSONS, START, [1.2]).advance(2)
+    return [[of_network(whole)], [of_network(marcher.step_network(closed=False))]]
+
+
+def tree_bath() -> Sheet:
+    """A bath spin that is linked to two others, which the system does not touch."""
+    outer, link = FiniteBath([], hamiltonian=SZ), np.kron(SX, SX)
+    tree = TreeBath([SPIN, outer, outer], [(0, 1, link), (0, 2, link)])
+    return [[of_network(whole_network(SYSTEM, tree, START, step=STEP, steps=2))]]
+
+
+def long_edm() -> Sheet:
+    """An EDM of 40 steps with every site, and with its old sites fused."""
+    methods = (March(0.1, cutoff=1e-5, fuse=fuse) for fuse in (False, True))
+    marchers = (method.start(SYSTEM, BOSONS, START, [8.0]) for method in methods)
+    return [[of_edm(marcher.advance(40).edm, 10)] for marcher in marchers]
+
+
+def small_network() -> Network:
+    return whole_network(SYSTEM, SPIN, START, step=STEP, steps=3)

@@ -1,0 +1,127 @@
+"""A memory kernel as a sum of exponentials, with more terms than any run will keep.
+
+The exponents are those of a matrix pencil: the kernel, and its derivative, integrated over pairs
+of windows that widen with the lag. The amplitudes then follow by least squares.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from ...checks import Array
+from ...model.integrals.stationary import StationaryCorrelation
+
+NEGLIGIBLE = 1e-9
+"""A twice integrated kernel below this has done nothing yet."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """k(t) = (Re f, 2 Im f): m x 2m, each element times the norms of its two superoperators."""
+
+    correlation: StationaryCorrelation
+    scales: Array
+
+    def integral(self, lags: Array, order: int) -> Array:
+        f = self.correlation.integral(lags, order)
+        return np.concatenate([f.real, 2 * f.imag], axis=-1) * self.scales
+
+    def time_to_reach(self, level: float) -> float:
+        """The lag at which the twice integrated kernel first reaches a level, or the duration."""
+        lags = self.correlation.duration * 2 ** np.arange(-60, 0.1, 1 / 4)
+        reached = np.abs(self.integral(lags, 2)).max(axis=(1, 2)) >= level
+        return float(lags[reached.argmax() if reached.any() else -1])
+
+
+@dataclass(frozen=True, eq=False)
+class Exponentials:
+    """k(t) = local delta(t) + sum amplitudes[p] exp(poles[p] t).
+
+    Real poles come first, then those above the axis, then their conjugates in the same order.
+    `error` bounds the effect of the misfit on a state.
+    """
+
+    poles: Array
+    amplitudes: Array
+    local: Array
+    error: float
+
+
+def fit_exponentials(kernel: Kernel, rate: float, windows: int) -> Exponentials:
+    """Fit up to the duration, for a system whose couplings turn no faster than `rate`."""
+    duration = kernel.correlation.duration
+    first = min(kernel.time_to_reach(NEGLIGIBLE), duration / 100)
+    lags = _graded(kernel, first, duration, 4 * windows + 6 * len(kernel.correlation.panels.starts))
+    roots = np.sqrt(np.diff(lags))[:, None]
+    data = np.diff(kernel.integral(lags, 2).reshape(len(lags), -1), axis=0) / roots
+    _, sizes, channels = _svd(data)
+    channels = channels[sizes >= 1e-12 * sizes[0]]
+    poles = _pencil(kernel, _graded(kernel, first, duration / 2, windows), channels)
+    basis = np.diff(_twice_integrated(poles, lags), axis=0) / roots
+    norms = la.norm(basis, axis=0)
+    weights = la.lstsq(basis / norms, data, cond=1e-13)[0] / norms[:, None]
+    error = _misfit(kernel, poles, weights, rate, lags)
+    weights = weights.reshape(-1, *kernel.scales.shape)
+    real = np.count_nonzero(poles.imag == 0)
+    upper = (weights[1 + real : 1 + len(poles)] - 1j * weights[1 + len(poles) :]) / 2
+    amplitudes = np.concatenate([weights[1 : 1 + real], upper, upper.conj()])
+    return Exponentials(np.r_[poles, poles[real:].conj()], amplitudes, weights[0], error)
+
+
+def _graded(kernel: Kernel, first: float, last: float, count: int) -> Array:
+    """Lags from 0: half of them even in log t, and half wherever the kernel has detail."""
+    ends = kernel.correlation.panels.ends
+    logs = np.log(np.r_[first, ends[(first < ends) & (ends < last)], last] / last)
+    share = (1 - logs / logs[0]) + np.linspace(0, 1, len(logs))
+    return np.r_[0, last * np.exp(np.interp(np.linspace(0, 2, count), share, logs))]
+
+
+def _pencil(kernel: Kernel, edges: Array, channels: Array) -> Array:
+    """Stable exponents: the real ones, and then one of each conjugate pair."""
+    count, duration = len(edges) - 1, kernel.correlation.duration
+
+    def windowed(order: int) -> Array:
+        rows = (kernel.integral(part[:, None] + edges, order) for part in np.array_split(edges, 4))
+        values = np.concatenate([row.reshape(*row.shape[:2], -1) @ channels.T for row in rows])
+        return np.diff(np.diff(values, axis=0), axis=1).reshape(count, -1)
+
+    u, sizes, v = _svd(windowed(2))
+    noise = 1e-14 * np.abs(kernel.integral(2 * edges, 2)).max()
+    rank = np.count_nonzero(sizes > max(1e-12 * sizes[0], noise))
+    root = np.sqrt(sizes[:rank])
+    poles = np.linalg.eigvals((u[:, :rank] / root).T @ windowed(1) @ (v[:rank].T / root))
+    poles = np.where(poles.real * duration > 0.5, -poles.conj(), poles).astype(complex)
+    return np.r_[poles[poles.imag == 0], poles[poles.imag > 0]]
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return la.svd(matrix, full_matrices=False)
+    except la.LinAlgError:
+        return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def _twice_integrated(poles: Array, lags: Array) -> Array:
+    """Columns for delta(t), for the real part of each exponential, and for the imaginary parts."""
+    x = np.outer(lags, poles)
+    small = np.abs(x) < 0.3
+    values = (np.exp(x) - 1 - x) / np.where(small, 1, x) ** 2
+    values[small] = np.polyval(1 / np.cumprod(np.arange(2, 15))[::-1], x[small])
+    values *= lags[:, None] ** 2
+    return np.c_[lags, values.real, values.imag[:, poles.imag != 0]]
+
+
+def _misfit(kernel: Kernel, poles: Array, weights: Array, rate: float, lags: Array) -> float:
+    """The twice integrated error, seen by a still system and by one that turns at any frequency."""
+
+    def residual(times: Array) -> Array:
+        exact = kernel.integral(times, 2).reshape(len(times), -1)
+        return exact - _twice_integrated(poles, times) @ weights
+
+    turns = rate * lags[-1]
+    even = np.linspace(0, lags[-1], int(np.clip(2 * turns, 128, 2**14)))
+    spectrum = np.abs(np.fft.rfft(np.diff(residual(even), axis=0), axis=0))
+    x = 2 * np.pi * np.arange(len(spectrum)) / turns
+    turning = turns * (spectrum.max(axis=1) * x / (1 + x**2)).max()
+    return float(np.abs(residual((lags[1:] + lags[:-1]) / 2)).max() + turning)

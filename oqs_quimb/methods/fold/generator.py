@@ -1,0 +1,154 @@
+"""The generator of the folded EDM, as a real sparse matrix on (pattern, operator) pairs.
+
+    L_S + sum A_ij a_i^+ a_j + sum_a S_a^- (C a)_a + sum_b X_b (a^+ B)_b + sum D_ab S_a^- X_b
+
+X is (S_1^-, ..., S_m^-, S_1^+, ..., S_m^+), and (A, B, C, D) are a bath's `MemoryModes`. Where a
+pattern lacks the one with another quantum in some mode, that mode joins the local term D.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...checks import Array
+from ..context import Context
+from .modes import MemoryModes
+from .patterns import Links, Patterns, expand
+from .space import Sparse
+
+BYTES = 64
+"""For each element of the generator, at the peak of its assembly."""
+
+Entries = tuple[Array, Array, Array]
+"""Values, rows and columns."""
+
+
+class Superoperators:
+    """Sparse matrices as rows of values on one set of places, so that sums are matrix products."""
+
+    def __init__(self, matrices: Sequence[Sparse]) -> None:
+        self.size = matrices[0].shape[0]
+        parts = [matrix.tocoo() for matrix in matrices]
+        keys = [part.row.astype(np.int64) * self.size + part.col for part in parts]
+        places = np.unique(np.concatenate(keys))
+        self.rows, self.columns = np.divmod(places, self.size)
+        self.values = np.zeros((len(parts), len(places)))
+        for row, part, key in zip(self.values, parts, keys):
+            row[np.searchsorted(places, key)] = part.data
+
+    def blocks(self, weights: Array, rows: Array, columns: Array) -> Entries:
+        """For each n, the sum with `weights[n]` as the block at (rows[n], columns[n])."""
+        return (
+            (weights @ self.values).ravel(),
+            np.add.outer(rows * self.size, self.rows).ravel(),
+            np.add.outer(columns * self.size, self.columns).ravel(),
+        )
+
+
+class Arms:
+    """What one bath does to the system: S^- alone, all of X, and the products S^- X."""
+
+    def __init__(self, minus: Sequence[Sparse], plus: Sequence[Sparse]) -> None:
+        both = [*minus, *plus]
+        self.minus, self.both = Superoperators(minus), Superoperators(both)
+        self.products = Superoperators([a @ b for a in minus for b in both])
+
+
+class Generator:
+    """The system's block on every pattern, plus the baths' part.
+
+    A block with many elements is applied as one dense product, which is several times faster.
+    """
+
+    def __init__(self, system: Sparse, baths: Sparse) -> None:
+        self.shape, self._system, self._rest = baths.shape, system, baths
+        self.norm = max(sum(float(abs(m).sum(axis=1).max()) for m in (system, baths)), 1e-300)
+        self._block = system.T.toarray() if is_dense(system.shape[0], system.nnz) else None
+        if self._block is None:
+            self._rest = self._joined()
+
+    def _joined(self) -> Sparse:
+        unit = sp.eye_array(self.shape[0] // self._system.shape[0])
+        return self._rest + sp.kron(unit, self._system, "csr")
+
+    def matrix(self) -> Sparse:
+        return self._rest if self._block is None else self._joined()
+
+    def __matmul__(self, vector: Array) -> Array:
+        product = self._rest @ vector
+        if self._block is not None:
+            product += (vector.reshape(-1, len(self._block)) @ self._block).ravel()
+        return product
+
+
+def is_dense(size: int, entries: float) -> bool:
+    return 16 <= size <= 256 and size**2 < 12 * entries
+
+
+def assemble(
+    system: Sparse,
+    arms: Sequence[Arms],
+    baths: Sequence[MemoryModes],
+    patterns: Patterns,
+    context: Context,
+) -> Generator:
+    every = np.arange(len(patterns))
+    size = system.shape[0] * len(every)
+    matrix = sp.csr_array((size, size))
+    damping = np.concatenate([[], *(-np.diag(bath.drift) for bath in baths)])
+    decays = np.maximum(patterns.occupations @ damping, 0)
+
+    def parts() -> Iterator[Entries]:
+        first = 0
+        for bath_arms, bath in zip(arms, baths):
+            own = slice(first, first := first + len(bath.drift))
+            links = patterns.links.within(own)
+            root = np.sqrt(links.count)[:, None]
+            yield bath_arms.minus.blocks(
+                root * bath.readout.T[links.mode], links.lower, links.upper
+            )
+            yield bath_arms.both.blocks(root * bath.source[links.mode], links.upper, links.lower)
+            local = _local_terms(bath, patterns.occupations[:, own], links, decays)
+            yield bath_arms.products.blocks(local, every, every)
+            yield _hops(bath, links, system.shape[0])
+
+    index = np.int32 if size < 2**31 else np.int64
+    for values, rows, columns in _batches(parts()):
+        context.check_time()
+        context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
+        matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
+    return Generator(system, matrix)
+
+
+def _batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
+    """Entries joined into few pieces, none so large that it would dominate the memory."""
+    waiting: list[Entries] = []
+    for part in parts:
+        waiting.append(part)
+        if sum(len(values) for values, _, _ in waiting) > 1e6:
+            yield map(np.concatenate, zip(*waiting))
+            waiting = []
+    if waiting:
+        yield map(np.concatenate, zip(*waiting))
+
+
+def _local_terms(bath: MemoryModes, occupations: Array, links: Links, decays: Array) -> Array:
+    """Each pattern's D, with the quanta that it cannot take treated as decaying at once."""
+    missing = occupations + 1.0
+    missing[links.lower, links.mode] = 0
+    levels, level = np.unique(np.round(4 * np.log2(1 + decays / bath.rate)), return_inverse=True)
+    local = np.tile(bath.local.ravel(), (len(decays), 1))
+    for k, increments in enumerate(bath.increments(bath.rate * 2 ** (levels / 4))):
+        local[level == k] += missing[level == k] @ increments
+    return local
+
+
+def _hops(bath: MemoryModes, links: Links, size: int) -> Entries:
+    """A_ij a_i^+ a_j joins any two patterns that are one quantum above the same one."""
+    start = np.searchsorted(links.lower, links.lower)
+    i, j = expand(np.searchsorted(links.lower, links.lower, "right") - start)
+    j += start[i]
+    values = np.sqrt(links.count[i] * links.count[j]) * bath.drift[links.mode[i], links.mode[j]]
+    rows, columns = (np.add.outer(links.upper[k] * size, np.arange(size)).ravel() for k in (i, j))
+    return np.repeat(values, size), rows, columns

@@ -1,0 +1,163 @@
+"""A problem as a hierarchy of equations: what each truncation costs, and its solution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...checks import Array
+from ...model.operators import spread
+from ...model.problem import Problem
+from ..context import Context
+from .drive import Drive
+from .generator import BYTES, Generator, assemble, is_dense
+from .modes import MemoryModes
+from .noise import Noise
+from .patterns import Patterns, census, fastest_decay
+from .propagation import Propagation
+from .space import Space, Sparse, commutator, liouvillian
+from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
+
+FINEST = 1e-11
+"""The least error that the time stepping is asked for."""
+EXACT = 1e-9
+"""The error of the time stepping where nothing else is approximated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """All baths' modes. `error` is what they leave out, and `floor` the part that is incurable."""
+
+    fit: float
+    baths: list[MemoryModes]
+    error: float
+    floor: float
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Seconds and bytes for a run, and whether it should use dense matrices."""
+
+    seconds: float
+    memory: float
+    dense: bool = False
+
+
+class Hierarchy:
+    """What all the runs of one problem share."""
+
+    def __init__(self, problem: Problem, context: Context) -> None:
+        self.problem, self.space, self._context = problem, Space(problem), context
+        noises = (Noise(noise, self.space) for noise in problem.environment.gaussian)
+        self.noises = [noise for noise in noises if noise.strength > 1e-14]
+        self._drive = Drive(problem, context) if problem.driven else None
+        if self._drive:
+            self._samples, self._shares = self._drive.samples, self._drive.shares
+        else:
+            self._samples, self._shares = problem.hamiltonian(0.0)[None], np.ones(1)
+        self._rates = [self._rate(noise) for noise in self.noises]
+
+    def _rate(self, noise: Noise) -> float:
+        """How fast all else turns a bath's couplings. What is much faster acts locally in time."""
+        problem = self.problem
+        terms: list[tuple[Array, Any]] = [(j, np.linalg.norm(j, 2)) for j in problem.system.jumps]
+        for kick in problem.kicks:
+            terms += [
+                (side, 0.5 / problem.duration / (np.linalg.norm(side, 2) or 1))
+                for side in (kick.left, kick.right)
+            ]
+        for site in problem.environment.sub_baths:
+            terms += [(s, np.linalg.norm(b, 2)) for s, b in site.couplings]
+        for other in self.noises:
+            pace = 0.5 / other.kernel.time_to_reach(1.0)
+            terms += [(s / size, pace) for s, size in zip(other.couplings, other.spreads) if size]
+        operators, weights = zip(*terms)
+        rate = self._shares @ noise.turning(self._samples)
+        return float(rate + noise.turning(np.array(operators)) @ weights + 3 / problem.duration)
+
+    def fitted(self, fit: float) -> Fitted:
+        share = fit / np.sqrt(len(self.noises) or 1)
+        pairs = [n.modes(share, rate, self._context) for n, rate in zip(self.noises, self._rates)]
+        baths, floor = [bath for bath, _ in pairs], sum((error for _, error in pairs), FINEST)
+        return Fitted(fit, baths, float(np.linalg.norm([b.error for b in baths]) + floor), floor)
+
+    @cached_property
+    def _system(self) -> Sparse:
+        hamiltonian = self.space.bath_hamiltonian
+        if not self._drive:
+            hamiltonian = hamiltonian + self.space.lift(self._samples[0])
+        return liouvillian(hamiltonian, self.space.jumps)
+
+    def generator(self, fitted: Fitted, budget: int) -> Generator:
+        """Without the system's Hamiltonian if that depends on time."""
+        self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
+        patterns = Patterns(fitted.baths, budget, self._context)
+        arms = [noise.arms for noise in self.noises]
+        return assemble(self._system, arms, fitted.baths, patterns, self._context)
+
+    def run(self, fitted: Fitted, budget: int, key: str) -> tuple[Array, int]:
+        """The states, and the length of the vector that was propagated."""
+        generator = self.generator(fitted, budget)
+        patterns = generator.shape[0] // self.space.size**2
+        error = float(np.clip(fitted.fit / 30, FINEST, 3e-4)) if self.noises else EXACT / 10
+        stepper = self._stepper(generator, self.cost(fitted, budget).dense, error)
+        propagation = Propagation(self.problem, self.space, patterns, stepper)
+        self._context.finish(propagation, key)
+        return propagation.states, generator.shape[0]
+
+    def _stepper(self, generator: Generator, dense: bool, error: float) -> Stepper:
+        head, duration = self.space.size**2, self.problem.duration
+        if self._drive:
+            terms = [commutator(self.space.lift(h)) for h in self._drive.operators]
+            each = error / (10 + self.frequency * duration)
+            return RungeKutta(generator, self._drive, terms, each, self._context)
+        return (
+            Dense(generator, head, duration) if dense else Krylov(generator, head, error / duration)
+        )
+
+    @cached_property
+    def frequency(self) -> float:
+        """About the largest frequency or damping rate of the system with its finite baths."""
+        operators = [self.space.bath_hamiltonian, *(j.conj().T @ j for j in self.space.jumps)]
+        baths = sum(abs(operator).sum(axis=1).max() for operator in operators)
+        return float(self._shares @ [spread(h) for h in self._samples] + 1.5 * baths)
+
+    @cached_property
+    def _entries(self) -> tuple[float, float]:
+        """About how many elements the system's block has, and one arm's."""
+        space = self.space
+        hamiltonian = space.bath_hamiltonian + space.lift(np.abs(self._samples).max(axis=0))
+        system = 2 * space.size * hamiltonian.nnz + sum(2 * jump.nnz**2 for jump in space.jumps)
+        couplings = [np.count_nonzero(np.abs(n.couplings).sum(axis=0)) for n in self.noises]
+        return system, 2 * max(couplings, default=0) * space.size**2 / self.problem.dimension
+
+    def cost(self, fitted: Fitted, budget: int) -> Cost:
+        patterns = census(fitted.baths, budget)[-1]
+        problem, head = self.problem, self.space.size**2
+        length, rows = patterns * head, 1 if problem.physical else 2
+        modes = [len(bath.drift) for bath in fitted.baths]
+        occupied = min(sum(modes), 0.5 + np.log10(patterns))
+        system, arm = self._entries
+        system = head**2 / 12 if is_dense(head, system) else system
+        hops = head * occupied * min(max(modes, default=0), 1.5 * occupied)
+        entries = patterns * (system + (1.5 * occupied + len(modes) / 2) * arm + hops)
+        setup = 3e-3 * (1 + len(modes) / 3) + 8e-8 * entries
+        memory = BYTES * entries + 8 * rows * length * (LARGEST_BASIS + 4)
+        product = rows * (1.0e-9 * entries + 1.2e-5)
+        turns = problem.duration * self.frequency
+        stiff = problem.duration * fastest_decay(fitted.baths, budget)
+        stretches = 1 + len(problem.kicks)
+        if self._drive:
+            slopes = 30 * (stretches + len(self._drive.edges)) + 8 * turns + 2.5 * stiff
+            driving = 2.5e-5 + rows * length * (6e-9 + 1e-10 * min(head, 100))
+            return Cost(setup + slopes * (product + driving), memory)
+        size = krylov_size((turns + stiff) / stretches)
+        products = size * stretches + 1.5 * turns + min(0.8 * stiff, 0.1 * stiff + 15 * stiff**0.5)
+        depth = size if length < LONG else 2 * RECENT
+        sparse = Cost(setup + products * (product + 2e-5 + 4e-10 * rows * depth * length), memory)
+        squares = np.log2(2 + 4 * (turns + stiff))
+        columns = rows * (len(problem.times) + 20 * stretches)
+        seconds = setup + 6e-11 * length**2 * (length * (squares + 10) + columns * squares)
+        dense = Cost(seconds, memory + 8 * length**2 * (squares + 10), dense=True)
+        return dense if dense.seconds < sparse.seconds and dense.memory < 1e9 else sparse

@@ -1,0 +1,143 @@
+"""`Fold`: the EDM with its old arms folded into a few memory modes.
+
+The future sees the old arms of a stationary Gaussian bath only through a few linear combinations.
+In that basis the EDM is the same at every time, and obeys a hierarchy of equations of motion:
+
+    d rho/dt = [L_S + sum A_ij a_i^+ a_j + S^- c.a + (S^- b_1 + S^+ b_2).a^+] rho
+
+where c exp(A t) b fits (Re f, 2 Im f). Finite baths join the system as they are.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import checks
+from ...checks import Array
+from ...model.integrals.stationary import StationaryCorrelation
+from ...model.problem import Problem
+from ..context import Context, OutOfReach
+from ..contract import Answer, Ladder, Method, Quote, Run
+from .closed import Closed
+from .hierarchy import EXACT, Fitted, Hierarchy
+from .patterns import budget_for
+from .refinement import Refinement, rounded
+from .space import joint_dimension
+from .steppers import Unstable
+
+FITS = (8, 2, 1 / 2, 1 / 8)
+"""`fit` on the first runs, in units of `tol`."""
+CHEAP = 0.3
+MOST_LEVELS = 2**14
+MOST_OPEN_LEVELS = 2**10
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Fold(Method):
+    """For stationary Gaussian baths, and finite baths small enough to need no compression.
+
+    The cost is linear in the duration, and there is no time step to choose.
+
+    Args:
+        fit: The error that the memory modes may leave in a state. Smaller values add modes.
+        threshold: Occupation patterns of the modes that are less important than this are dropped.
+            If it is given there is one run, with no estimate of its error.
+    """
+
+    fit: float | None = None
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.settings().items():
+            if not 1e-250 <= checks.positive(value, name) < 1:
+                raise ValueError(f"{name} must lie between 1e-250 and 1, but is {value}")
+            vars(self)[name] = float(value)
+
+    def objection(self, problem: Problem) -> str | None:
+        environment = problem.environment
+        if environment.cumulant:
+            return "Fold cannot take a bath given by cumulants: use March"
+        if not all(isinstance(n.correlation, StationaryCorrelation) for n in environment.gaussian):
+            return "Fold needs stationary noise: use March"
+        if any((n.memory or np.inf) < problem.duration for n in environment.gaussian):
+            return "Fold cannot cut a bath's memory: use March, or leave memory out"
+        most = MOST_LEVELS if _is_closed(problem) else MOST_OPEN_LEVELS
+        if (levels := joint_dimension(problem)) > most:
+            return (
+                f"Fold keeps the system and its finite baths whole, up to {most} levels, and they"
+                f" have {levels if levels < 10**9 else 'more than 1e9'}: use Stack"
+            )
+        return None
+
+    def ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        if _is_closed(problem):
+            yield from self._diagonalise(problem, context)
+            return
+        hierarchy = Hierarchy(problem, context)
+        if self.threshold is None and hierarchy.noises:
+            yield from self._refine(hierarchy, tol)
+        else:
+            yield from self._once(hierarchy, tol)
+
+    def _diagonalise(self, problem: Problem, context: Context) -> Ladder:
+        closed = Closed(problem, context)
+        seconds, memory = closed.cost()
+        yield Quote(seconds, seconds, memory)
+        context.reserve(memory, "diagonalising the finite baths")
+        context.finish(closed, repr(self))
+        yield from self._final(self._run(problem, closed.states, closed.size), closed.error)
+
+    def _once(self, hierarchy: Hierarchy, tol: float) -> Ladder:
+        fitted = hierarchy.fitted(self.fit or rounded(min(tol, 1e-2) / 2))
+        method = replace(self, fit=fitted.fit) if hierarchy.noises else self
+        threshold = self.threshold or 0.1
+        cost = hierarchy.cost(fitted, budget_for(threshold))
+        yield Quote(cost.seconds, cost.seconds, cost.memory)
+        try:
+            run = method._propagate(hierarchy, fitted)
+        except Unstable:
+            raise OutOfReach(f"the hierarchy is unstable at threshold={threshold:g}") from None
+        if fitted.floor > max(fitted.fit, tol):
+            text = f"the memory modes fit the bath only to {fitted.floor:.1e}: try March."
+            run = replace(run, warnings=(text,))
+        yield from self._final(run, EXACT)
+
+    def _final(self, run: Run, error: float) -> Ladder:
+        yield Answer(run, None if self.threshold else np.full(len(run.states), error))
+        if not self.threshold:
+            raise OutOfReach(f"round-off limits the accuracy to {error:.0e}")
+
+    def _refine(self, hierarchy: Hierarchy, tol: float) -> Ladder:
+        fits = [self.fit] if self.fit else [rounded(min(tol, 1e-2) * share) for share in FITS]
+        refinement = Refinement(hierarchy, tol, fits)
+        while True:
+            yield (quote := refinement.quote())
+            method = Fold(fit=refinement.fitted.fit, threshold=refinement.threshold)
+            try:
+                run = method._propagate(hierarchy, refinement.fitted)
+            except Unstable:
+                refinement.fail()
+            else:
+                errors = refinement.record(run.states)
+                # An estimate may be low by up to half. A close call is worth another cheap run.
+                close = tol / 2 < errors.max() <= tol and quote.seconds < CHEAP
+                yield Answer(run, 2 * errors if close else errors)
+            refinement.tighten()
+
+    def _propagate(self, hierarchy: Hierarchy, fitted: Fitted) -> Run:
+        states, length = hierarchy.run(fitted, budget_for(self.threshold or 0.1), repr(self))
+        return self._run(hierarchy.problem, states, length)
+
+    def _run(self, problem: Problem, states: Array, length: int) -> Run:
+        drift = 0.0
+        if problem.physical:
+            traces = np.einsum("taa->t", states).real
+            drift = float(np.abs(traces - 1).max())
+            states = (states + states.conj().swapaxes(1, 2)) / (2 * traces[:, None, None])
+        return Run(self, states, np.full(len(states), length), trace_drift=drift)
+
+
+def _is_closed(problem: Problem) -> bool:
+    environment = problem.environment
+    damped = problem.system.jumps or any(site.jumps for site in environment.sub_baths)
+    return not (damped or environment.gaussian or problem.driven)

@@ -1,0 +1,135 @@
+"""Memory modes: the few linear combinations of old arms that the future can see.
+
+With K(s) the kernel's Laplace transform and r the system's rate, the modes are the balanced
+states of (K(s) - K(r)) / (r - s). This weighting discounts what is faster than the system, which a
+local term stands in for. Balancing orders the modes by strength and makes their own dynamics
+dissipative, so that it stays stable on any set of occupation patterns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from ...checks import Array
+from .exponentials import Exponentials
+
+DEGENERATE = 0.98
+"""Modes whose strengths are closer than this ratio are kept or dropped together."""
+SIMILAR = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryModes:
+    """k(t) = local delta(t) + readout exp(drift t) source, with K real modes.
+
+    Attributes:
+        strengths: The Hankel singular values, in falling order: roughly the mean occupations.
+        error: The effect that the modes left out may have on a state.
+        rate: How fast the system's couplings turn.
+        discount: The rate at which long lags cease to matter.
+    """
+
+    drift: Array
+    source: Array
+    readout: Array
+    local: Array
+    strengths: Array
+    error: float
+    rate: float
+    discount: float
+
+    def groups(self) -> list[tuple[int, float]]:
+        """The size and occupation of each run of similar modes, within which no basis is special.
+
+        A weak but long-lived mode within the system's reach may be resonant with it, and then
+        holds more than its strength suggests, until the system saturates. The limits are measured.
+        """
+        groups, first = [], 0
+        while first < len(self.strengths):
+            size = int(np.count_nonzero(self.strengths[first:] > SIMILAR * self.strengths[first]))
+            own = slice(first, first := first + size)
+            drift, strength = self.drift[own, own], self.strengths[own].mean()
+            damping = max(-np.trace(drift) / size, 0) + self.discount
+            frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
+            resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
+            groups.append((size, float(max(strength, min(resonant, 0.04), min(resonant / 4, 0.5)))))
+        return groups
+
+    def increments(self, rates: Array) -> Array:
+        """What each mode adds to K(s), given those before it, at each s: (rates, modes, 2 m^2)."""
+        count = len(self.drift)
+        bordered = np.block([[-self.drift, self.source], [self.readout, 0 * self.local]])
+        rest = np.tile(bordered, (len(rates), 1, 1))
+        rest[:, :count, :count] += rates[:, None, None] * np.eye(count)
+        increments = np.empty((len(rates), count, self.local.size))
+        for j in range(count):
+            update = rest[:, 1:, :1] * rest[:, :1, 1:] / rest[:, :1, :1]
+            rest = rest[:, 1:, 1:] - update
+            increments[:, j] = update[:, count - j - 1 :, count - j - 1 :].reshape(len(rates), -1)
+        return increments
+
+
+class Balanced:
+    """All the balanced modes of a sum of exponentials.
+
+    Args:
+        rate: How fast the couplings turn.
+        discount: The rate at which long lags cease to matter, about the inverse duration.
+    """
+
+    def __init__(self, fit: Exponentials, rate: float, discount: float) -> None:
+        self.fit, self._rate, self._discount = fit, rate, discount
+        count, size = fit.amplitudes.shape[:2]
+        real = np.kron(_to_real(fit.poles), np.eye(size))
+        factor = _cauchy_factor(discount - fit.poles)
+        filtered = fit.amplitudes / (rate - fit.poles)[:, None, None]
+        reach = np.einsum("pk,pab->pakb", factor, filtered).reshape(count * size, 2 * count * size)
+        reach = _real_factor(real @ reach)
+        sight = _real_factor(real.conj() @ np.kron(factor, np.eye(size)))
+        u, sizes, v = la.svd(sight.T @ reach, lapack_driver="gesvd")
+        self.strengths = sizes[sizes > max(1e-14 * sizes.max(initial=0), 1e-30)]
+        root = np.sqrt(self.strengths)
+        left = (sight @ u[:, : len(root)] / root).T @ real
+        right = real.conj().T @ (reach @ v[: len(root)].T / root)
+        self._drift = (left * np.repeat(fit.poles, size) @ right).real
+        self._source = (left @ filtered.reshape(-1, 2 * size)).real
+        self._readout = right.reshape(count, size, len(root)).sum(axis=0).real
+
+    def errors(self) -> Array:
+        """The error with 0, 1, ... modes; infinite where that would split equal ones."""
+        errors = np.cumsum(np.r_[0, self.strengths[::-1]])[::-1] * self._rate / self._discount
+        errors[1:-1][self.strengths[1:] > DEGENERATE * self.strengths[:-1]] = np.inf
+        return errors
+
+    def truncate(self, count: int) -> MemoryModes:
+        drift, fit = self._drift[:count, :count], self.fit
+        one = np.eye(count)
+        root = la.sqrtm(self._rate * one - drift).real if count else one
+        source, readout = root @ self._source[:count], self._readout[:, :count] @ root
+        s = self._discount
+        whole = fit.local + np.tensordot(1 / (s - fit.poles), fit.amplitudes, 1).real
+        local = whole - (readout @ np.linalg.solve(s * one - drift, source)).real
+        error = float(self.errors()[count])
+        return MemoryModes(
+            drift, source, readout, local, self.strengths[:count], error, self._rate, self._discount
+        )
+
+
+def _to_real(poles: Array) -> Array:
+    """The unitary that turns each conjugate pair of states into its real and imaginary parts."""
+    pairs = int(np.count_nonzero(poles.imag > 0))
+    mix = np.kron(np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2), np.eye(pairs))
+    return la.block_diag(np.eye(len(poles) - 2 * pairs), mix)
+
+
+def _cauchy_factor(rates: Array) -> Array:
+    """Z with Z Z^+ = 1 / (r_i + conj r_j), in closed form, which loses no digits."""
+    sums = rates[:, None] + rates.conj()
+    ratios = np.c_[np.ones(len(rates)), (rates[:, None] - rates) / sums][:, :-1]
+    return np.sqrt(2 * rates.real) / sums * np.cumprod(ratios, axis=1)
+
+
+def _real_factor(factor: Array) -> Array:
+    """A real, square Z with the same Z Z^+."""
+    return la.qr(np.c_[factor.real, factor.imag].T, mode="r")[0][: len(factor)].T

@@ -1,0 +1,86 @@
+"""One Gaussian bath as the hierarchy sees it: its arms, and its modes at any accuracy."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...checks import Array
+from ...model.baths.base import GaussianNoise
+from ...model.integrals.stationary import StationaryCorrelation
+from ...model.operators import spread
+from ..context import Context
+from .exponentials import Kernel, fit_exponentials
+from .generator import Arms
+from .modes import Balanced, MemoryModes
+from .space import Space, anticommutator, commutator
+
+WINDOWS = (48, 128, 384)
+"""Sizes of the matrix pencil, tried in turn. A sum of exponentials has at most as many terms."""
+
+
+class Noise:
+    """Each S^- and S^+ is scaled to norm 1, and the kernel takes the factors."""
+
+    def __init__(self, noise: GaussianNoise, space: Space) -> None:
+        assert isinstance(noise.correlation, StationaryCorrelation)
+        self.couplings, self._space = noise.couplings, space
+        self.spreads = np.array([spread(s) for s in noise.couplings])
+        self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
+        scales = np.outer(self.spreads, np.r_[self.spreads, self._norms])
+        self.kernel = Kernel(noise.correlation, scales)
+        self._balanced: dict[tuple[int, float], Balanced] = {}
+
+    @cached_property
+    def strength(self) -> float:
+        """The largest twice integrated kernel: the bath's effect within the duration."""
+        return float(np.abs(self.kernel.integral(self.kernel.correlation.panels.ends, 2)).max())
+
+    @property
+    def detail(self) -> int:
+        """The number of polynomial pieces in the correlation."""
+        return len(self.kernel.correlation.panels.starts)
+
+    def decays(self, context: Context) -> bool:
+        """Whether any part of the correlation dies out."""
+        duration = self.kernel.correlation.duration
+        modes, floor = self.modes(1e-6 * self.strength, 3 / duration, context)
+        damping = -np.linalg.eigvals(modes.drift).real * duration
+        return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
+
+    @cached_property
+    def arms(self) -> Arms:
+        def scaled(sizes: Array) -> list[Array]:
+            return [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
+
+        minus, plus = scaled(self.spreads), scaled(self._norms)
+        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+
+    def turning(self, operators: Array) -> Array:
+        """Each of n operators' largest commutator with a coupling of unit spread."""
+        sizes = [
+            2 * np.linalg.norm(operators @ s - s @ operators, 2, axis=(1, 2)) / size
+            for s, size in zip(self.couplings, self.spreads)
+            if size
+        ]
+        return np.max(sizes, axis=0)
+
+    def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
+        """The fewest modes whose error is within `fit`, and the error that no more modes remove."""
+        duration = self.kernel.correlation.duration
+        best = None
+        for windows in WINDOWS:
+            if (windows, rate) not in self._balanced:
+                context.check_time()
+                rows = windows * self.kernel.scales.size + 6 * self.detail
+                context.reserve(100.0 * windows * rows, "the bath's fit")
+                exponentials = fit_exponentials(self.kernel, rate, windows)
+                context.check_time()
+                self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration)
+            balanced = self._balanced[windows, rate]
+            if best is None or balanced.fit.error < best.fit.error:
+                best = balanced
+            if best.fit.error <= fit / 4:
+                break
+        assert best is not None
+        count = np.argmax(best.errors() <= max(fit, best.fit.error / 4))
+        return best.truncate(int(count)), best.fit.error

@@ -1,0 +1,116 @@
+"""The occupation patterns of the memory modes that a run keeps.
+
+The n-th quantum in a group of modes of strength s multiplies a pattern's importance by s / (s + n).
+That is Poisson's law for weak modes, and gives a depth of order sqrt(s) for strong ones.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import binom
+
+from ...checks import Array
+from ..context import Context
+from .modes import MemoryModes
+
+DEEPEST = 10_000
+BINS = 10
+"""A pattern's price is -log10 of its importance in these parts, so that patterns can be counted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Pattern `upper` is `lower` with one more quantum in `mode`, which makes `count` of them."""
+
+    lower: Array
+    upper: Array
+    mode: Array
+    count: Array
+
+    def within(self, modes: slice) -> "Links":
+        """The links of some modes, which are then numbered from 0."""
+        own = (modes.start <= self.mode) & (self.mode < modes.stop)
+        return Links(
+            self.lower[own], self.upper[own], self.mode[own] - modes.start, self.count[own]
+        )
+
+
+class Patterns:
+    """Every pattern whose price is within a budget, and every single quantum.
+
+    Attributes:
+        occupations: (patterns, modes). The empty pattern comes first.
+    """
+
+    def __init__(self, baths: Sequence[MemoryModes], budget: int, context: Context) -> None:
+        occupations, costs = np.zeros((1, 0), np.int16), np.zeros(1, int)
+        for size, occupation in (group for bath in baths for group in bath.groups()):
+            filled, prices = np.zeros(len(costs), int), _prices(occupation, budget)
+            for _ in range(size):
+                context.check_time()
+                counts = np.maximum(np.searchsorted(prices, budget - costs, "right") - filled, 1)
+                counts[0] = max(counts[0], 2)
+                source, added = expand(counts)
+                occupations = np.c_[occupations[source], added.astype(np.int16)]
+                costs, filled = costs[source], filled[source] + added
+            costs = costs + prices[filled]
+        self.occupations = occupations
+
+    def __len__(self) -> int:
+        return len(self.occupations)
+
+    @cached_property
+    def links(self) -> Links:
+        """Sorted by lower pattern, then by mode. Patterns are looked up by a 64-bit linear hash."""
+        codes = np.random.default_rng(0).integers(2**63, size=self.occupations.shape[1]) * 2 + 1
+        keys = self.occupations @ codes
+        order = np.argsort(keys)
+        upper, mode = np.nonzero(self.occupations)
+        lower = order[np.searchsorted(keys[order], keys[upper] - codes[mode])]
+        by = np.lexsort((mode, lower))
+        return Links(
+            lower[by], upper[by], mode[by], self.occupations[upper, mode][by].astype(float)
+        )
+
+
+def expand(counts: Array) -> tuple[Array, Array]:
+    """All pairs (i, j) with j < counts[i], in order."""
+    source = np.repeat(np.arange(len(counts)), counts)
+    return source, np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
+
+
+def census(baths: Sequence[MemoryModes], budget: int) -> Array:
+    """The number of patterns for each budget up to this one."""
+    counts, singles = np.eye(1, budget + 1)[0], np.zeros(budget + 1)
+    for size, occupation in (group for bath in baths for group in bath.groups()):
+        prices = _prices(occupation, budget)
+        ways = binom(np.arange(len(prices)) + size - 1, size - 1)
+        counts = np.minimum(np.convolve(counts, np.bincount(prices, ways))[: budget + 1], 1e30)
+        singles[: prices[1]] += size
+    return np.cumsum(counts) + singles
+
+
+def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
+    """About the largest rate at which a kept pattern decays or turns."""
+    rates = [0.0]
+    for bath in baths:
+        first = 0
+        for size, occupation in bath.groups():
+            depth = max(np.count_nonzero(_prices(occupation, budget) <= budget) - 1, 1)
+            rates.append(depth * np.linalg.norm(bath.drift[first : first + size], axis=1).max())
+            first += size
+    return float(max(rates))
+
+
+def budget_for(threshold: float) -> int:
+    return round(-BINS * np.log10(threshold))
+
+
+def _prices(occupation: float, budget: int) -> Array:
+    """The prices of 0, 1, ... quanta, at least as far as the budget."""
+    strength = (2 * occupation) ** 1.2  # measured: weak modes converge faster than Poisson's law
+    decades = budget / BINS
+    depth = min(int(3 + 3 * decades + 3 * np.sqrt(decades * strength)), DEEPEST)
+    return np.round(BINS * np.cumsum(np.log10(1 + np.arange(depth) / strength))).astype(int)

@@ -1,0 +1,164 @@
+"""Linear solves with the generator: the steady state, and Laplace transforms of the dynamics.
+
+The generator G conserves the trace, and so is singular. Everything here uses
+G' = G - rate |e><trace|, for a state e of unit trace. It equals G on vectors of zero trace, and
+G' x = -rate e has the steady state as its solution.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+
+from ...checks import Array
+from ..context import Context, OutOfReach
+from .space import Sparse
+
+SMALL, LARGE = 3000, 15_000
+"""Factors are nearly dense. Between these lengths they are made only if GMRES is slow."""
+RESTART = 100
+BASIS = 60
+RESIDUAL = 1e-9
+
+Solver = Callable[[Array], Array]
+
+
+class Singular(ArithmeticError):
+    """The generator has more than one steady state."""
+
+
+class Resolvent:
+    """(s - G')^-1, for a generator on `levels` levels whose typical rate is `rate`."""
+
+    def __init__(self, generator: Sparse, levels: int, rate: float, context: Context) -> None:
+        self._levels, self.rate, self._context = levels, rate, context
+        places = np.zeros(levels, int), np.arange(levels) * (levels + 1)
+        trace = sp.csr_array((np.ones(levels), places), shape=generator.shape)
+        self._decay = -generator / rate
+        self._matrix = trace + self._decay
+        self._length = generator.shape[0]
+        self._direct = self._length <= max(SMALL, levels**2)
+        self._at_zero = self._solver(0.0)
+
+    def steady(self) -> Array:
+        return self._at_zero(np.eye(1, self._length)[0])
+
+    def lifetime(self) -> float:
+        """The longest time for which a disturbance of the levels lasts, by power iteration."""
+        head, longest = self._levels**2, 0.0
+        vector, unit = np.zeros(self._length), np.eye(self._levels).ravel()
+        vector[:head] = np.random.default_rng(0).normal(size=head)
+        for _ in range(4):
+            vector[:head] -= unit * (unit @ vector[:head]) / self._levels
+            if not (norm := la.norm(vector)):
+                break
+            vector[:head] = self._at_zero(vector / norm)[:head]
+            longest = max(longest, la.norm(vector))
+        return float(longest / self.rate)
+
+    def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
+        """readout . (i w - G)^-1 source at each frequency, for a source of zero trace.
+
+        One factorisation gives a Krylov basis that serves many frequencies around its own. The
+        next is made where the residual is then largest.
+        """
+        shifts, size = 1j * frequencies / self.rate, la.norm(source)
+        values, misses = np.zeros(len(shifts), complex), np.full(len(shifts), float(size > 0))
+        centre = shifts[np.argsort(frequencies)[len(shifts) // 2]]
+        while (left := np.flatnonzero(misses > 100 * RESIDUAL)).size:
+            basis, small = _arnoldi(self._solver(centre), source / size, min(2 * len(left), BASIS))
+            images = small.T @ (basis[:, : len(readout)] @ readout)
+            for chunk in np.array_split(left, 1 + len(left) // 200):
+                self._context.check_time()
+                weights, misses[chunk] = _shifted(small, shifts[chunk] - centre)
+                values[chunk] = weights @ images
+            centre = shifts[misses.argmax()]
+        return values * size / self.rate
+
+    def _solver(self, shift: complex) -> Solver:
+        self._context.check_time()
+        matrix = self._matrix + shift * sp.eye_array(self._length)
+        if self._direct:
+            return self._factorise(matrix)
+        self._context.reserve(16.0 * self._length * (RESTART + BASIS), "the linear solver")
+        precondition = self._precondition(matrix, shift)
+        inverse = spla.LinearOperator(matrix.shape, precondition, dtype=matrix.dtype)
+        factorised = cache(lambda: self._factorise(matrix))
+
+        def solve(vector: Array) -> Array:
+            if self._direct:
+                return factorised()(vector)
+            solution, failed = spla.gmres(
+                matrix,
+                vector,
+                M=inverse,
+                rtol=RESIDUAL,
+                restart=RESTART,
+                maxiter=3 if self._length <= LARGE else 40,
+                callback=lambda _: self._context.check_time(),
+                callback_type="pr_norm",
+            )
+            if failed and self._length > LARGE:
+                raise OutOfReach("the linear solver does not converge")
+            self._direct = bool(failed)
+            return solve(vector) if failed else solution
+
+        return solve
+
+    def _factorise(self, matrix: Sparse) -> Solver:
+        self._context.reserve(8.0 * matrix.shape[0] ** 2, "the linear solver")
+        try:
+            factors = spla.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        except RuntimeError:
+            raise Singular from None
+        return factors.solve
+
+    def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
+        """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
+        head, firsts = self._levels**2, np.arange(0, self._length, self._levels**2)
+        populations = np.arange(self._levels) * (self._levels + 1)
+        decays = np.abs(sum(self._decay[firsts + k, firsts] for k in populations))
+        levels = np.round(np.log2(decays + 1e-6))
+        levels[0] = np.nan
+        block = self._decay[:head, :head] + shift * sp.eye_array(head)
+        parts = [(np.isnan(levels), self._factorise(matrix[:head, :head]))]
+        for level in np.unique(levels[1:]):
+            parts.append((levels == level, self._factorise(block + 2**level * sp.eye_array(head))))
+
+        def apply(vector: Array) -> Array:
+            rows = vector.reshape(-1, head).astype(matrix.dtype)
+            for chosen, solve in parts:
+                rows[chosen] = solve(rows[chosen].T).T
+            return rows.ravel()
+
+        return apply
+
+
+def _arnoldi(solve: Solver, start: Array, count: int) -> tuple[Array, Array]:
+    """Rows V and a Hessenberg matrix H, with solve(V[k]) = sum H[j, k] V[j]."""
+    basis = np.zeros((count + 1, len(start)), complex)
+    small = np.zeros((count + 1, count), complex)
+    basis[0] = start
+    for k in range(count):
+        new = solve(basis[k])
+        for _ in range(2):
+            overlaps = (basis[: k + 1] @ new.conj()).conj()
+            small[: k + 1, k] += overlaps
+            new -= overlaps @ basis[: k + 1]
+        small[k + 1, k] = norm = la.norm(new)
+        if norm <= 1e-14 * la.norm(small):
+            break
+        basis[k + 1] = new / norm
+    return basis[: k + 2], small[: k + 2, : k + 1]
+
+
+def _shifted(small: Array, offsets: Array) -> tuple[Array, Array]:
+    """y with (1 + offset H) y = e_1 for each offset, and the residuals."""
+    count = small.shape[1]
+    weights = np.linalg.solve(
+        np.eye(count) + offsets[:, None, None] * small[:-1], np.eye(1, count)[0]
+    )
+    return weights, np.abs(offsets * small[-1, -1] * weights[:, -1])

@@ -1,0 +1,151 @@
+"""The system together with its finite baths, as one Hilbert space, and real superoperators on it.
+
+A Hermitian matrix rho is kept as the real matrix Re rho + Im rho, flattened. That is an
+orthonormal basis of Hermitian operators in which sparse superoperators stay sparse.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...checks import Array
+from ...model.baths.base import Cluster
+from ...model.operators import traceless
+from ...model.problem import Problem
+
+Sparse = Any
+
+
+def joint_dimension(problem: Problem) -> int:
+    return problem.dimension * math.prod(s.dimension for s in problem.environment.sub_baths)
+
+
+class Space:
+    """Sparse operators on the product of the system, which comes first, and every sub-bath."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._sites = problem, problem.environment.sub_baths
+        self.factors = [problem.dimension, *(site.dimension for site in self._sites)]
+        self.size = math.prod(self.factors)
+
+    def lift(self, operator: Array, factors: Sequence[int] = (0,)) -> Sparse:
+        """An operator on some factors, by default the system, as one on the whole space."""
+        labels = np.moveaxis(
+            np.arange(self.size).reshape(self.factors), factors, range(len(factors))
+        )
+        labels = labels.reshape(len(operator), -1)
+        rows, columns = np.nonzero(operator)
+        values = np.repeat(operator[rows, columns], labels.shape[1]).astype(complex)
+        places = labels[rows].ravel(), labels[columns].ravel()
+        return sp.csr_array((values, places), shape=(self.size, self.size))
+
+    @cached_property
+    def bath_hamiltonian(self) -> Sparse:
+        """Everything but the system's own Hamiltonian."""
+        return sum((self.lift(*term) for term in self._terms()), self.lift(np.zeros((1, 1)), ()))
+
+    def _terms(self) -> Iterator[tuple[Array, tuple[int, ...]]]:
+        for k, site in enumerate(self._sites, 1):
+            yield traceless(site.hamiltonian), (k,)
+            if site.couplings:
+                yield np.sum([np.kron(s, b) for s, b in site.couplings], axis=0), (0, k)
+        first = 1
+        for cluster in self._problem.environment.clusters:
+            for i, j, link in cluster.links:
+                yield link, (first + i, first + j)
+            first += len(cluster.sites)
+
+    @cached_property
+    def jumps(self) -> list[Sparse]:
+        own = [self.lift(jump) for jump in self._problem.system.jumps]
+        return own + [self.lift(j, (k,)) for k, s in enumerate(self._sites, 1) for j in s.jumps]
+
+    @cached_property
+    def _products(self) -> list[list[Array]]:
+        if self._problem.terms is not None:
+            return [[rho, *omegas] for rho, omegas in self._problem.terms]
+        clusters = self._problem.environment.clusters
+        return [[self._problem.state, *(part for c in clusters for part in _factors(c))]]
+
+    @property
+    def state_entries(self) -> float:
+        """A bound on the number of elements of `state` that are not zero."""
+        if self._problem.terms is not None:
+            return float(sum(math.prod(map(np.count_nonzero, term)) for term in self._products))
+        counts = [
+            site.dimension**2 if cluster.state else np.count_nonzero(site.state)
+            for cluster in self._problem.environment.clusters
+            for site in cluster.sites
+        ]
+        return float(np.count_nonzero(self._problem.state) * math.prod(map(float, counts)))
+
+    def state(self) -> Sparse:
+        def product(factors: list[Array]) -> Sparse:
+            return reduce(lambda a, b: sp.kron(a, b, "csr"), map(sp.csr_array, factors))
+
+        return reduce(lambda a, b: a + b, map(product, self._products))
+
+    def reduce(self, vectors: Array) -> Array:
+        """The system's (n, d, d) states from (n, size^2) vectors, which may be complex."""
+        d = self.factors[0]
+        matrices = np.einsum("naibi->nab", vectors.reshape(-1, *(d, self.size // d) * 2))
+        return ((1 + 1j) * matrices + (1 - 1j) * matrices.swapaxes(1, 2)) / 2
+
+
+def _factors(cluster: Cluster) -> list[Array]:
+    if cluster.state is None:
+        return [site.state for site in cluster.sites]
+    whole = np.ones((1, 1, 1))
+    for tensor in cluster.state:
+        size = len(whole) * tensor.shape[2]
+        whole = np.einsum("abl,lrcd->acbdr", whole, tensor).reshape(size, size, -1)
+    return [whole[:, :, 0]]
+
+
+def as_vector(matrix: Array) -> Array:
+    """The coordinates of a matrix, which are real if it is Hermitian."""
+    return ((1 - 1j) * matrix + (1 + 1j) * matrix.T).ravel() / 2
+
+
+def apply(left: Array, vector: Array, right: Array, size: int) -> Array:
+    """rho -> left rho right for each pattern, with operators of the system alone."""
+    d, real = len(left), vector.reshape(-1, size, size)
+    rho = ((1 + 1j) * real + (1 - 1j) * real.swapaxes(1, 2)).reshape(-1, *(d, size // d) * 2)
+    rho = np.einsum("ab,nbicj,cd->naidj", left, rho, right, optimize=True).reshape(real.shape)
+    return ((1 - 1j) * rho + (1 + 1j) * rho.swapaxes(1, 2)).ravel() / 4
+
+
+def sandwich(left: Sparse, right: Sparse) -> Sparse:
+    """The real part of rho -> left rho right: the map to (left rho right + h.c.) / 2."""
+    a, b, size = left.tocoo(), right.tocoo(), left.shape[0]
+    values = np.outer(a.data, b.data).ravel()
+    rows = np.add.outer(a.row * size, b.col).ravel()
+    columns = np.add.outer(a.col * size, b.row).ravel()
+    flip = np.arange(size**2).reshape(size, size).T.ravel()
+    data = np.concatenate([values.real, values.real, values.imag, -values.imag]) / 2
+    places = (
+        np.r_[rows, flip[rows], rows, flip[rows]],
+        np.r_[columns, flip[columns], flip[columns], columns],
+    )
+    matrix = sp.csr_array((data, places), shape=(size**2, size**2))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def anticommutator(operator: Sparse) -> Sparse:
+    """rho -> (S rho + rho S^+) / 2."""
+    return sandwich(operator, sp.eye_array(operator.shape[0]))
+
+
+def commutator(operator: Sparse) -> Sparse:
+    """rho -> -i [S, rho], for Hermitian S."""
+    return anticommutator(-2j * operator)
+
+
+def liouvillian(hamiltonian: Sparse, jumps: Sequence[Sparse]) -> Sparse:
+    decay = sum((jump.conj().T @ jump for jump in jumps), 2j * hamiltonian)
+    return sum((sandwich(jump, jump.conj().T) for jump in jumps), anticommutator(-decay))

@@ -1,0 +1,1 @@
+"""`March`: one step after another, under the combined kernels."""

@@ -1,0 +1,1 @@
+"""`Stack`: the EDM of the whole duration takes in one finite bath after another."""

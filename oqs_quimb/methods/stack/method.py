@@ -1,0 +1,74 @@
+"""Stack: the EDM over the whole duration takes in one finite bath after another."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...model.problem import Problem, pose
+from ...network.compression import FLOPS, SPLIT_SECONDS
+from ..context import Context
+from ..march.method import guess_march
+from ..stepped.method import Pass, SteppedMethod
+from ..stepped.scales import Scales
+from .stacker import Stacker
+
+
+@dataclass(frozen=True, repr=False)
+class Stack(SteppedMethod):
+    """For `FiniteBath`, `SpinBath` and `TreeBath`, alone or with baths of any other kind.
+
+    It takes the settings of `March`, apart from `fuse`, and one more.
+
+    Args:
+        layers: Numbers L, for each of which the result also holds the dynamics with the first L
+            finite baths only. Each spin of a `SpinBath` counts as one, and a `TreeBath` as one.
+            The baths then enter in the order given, and otherwise the strongest first.
+    """
+
+    layers: tuple[int, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = checks.items(self.layers, "layers", "whole numbers")
+        vars(self)["layers"] = tuple(sorted({checks.integer(n, "a layer", 0) for n in given}))
+
+    def start(self, system: Any, baths: Any, initial_state: Any, times: Any) -> "Stacker":
+        """A run with no finite bath yet, to step by hand. The arguments are those of `solve`."""
+        scales = Scales(pose(system, baths, initial_state, times))
+        method = self.completed(scales, 1e-3)
+        return Stacker(method, scales, Context(), tuple(range(len(scales.finite) + 1)))
+
+    def objection(self, problem: Problem) -> str | None:
+        count = len(problem.environment.clusters)
+        if self.layers and self.layers[-1] > count:
+            return f"layers goes up to {self.layers[-1]}, but there are {count} finite baths"
+        return None
+
+    def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
+        marched = scales.problem.environment.noises
+        return tol / (50 if marched else 20) / (100 if self.open_arms else 1)
+
+    def first_step(self, scales: Scales) -> float:
+        rates = [scales.system, scales.noise, scales.finite_coupling, scales.finite_motion]
+        return 0.8 / max(*rates, 6.4 / scales.problem.duration)
+
+    def guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+        problem, channels = scales.problem, scales.channels
+        environment, size = problem.environment, problem.dimension**2
+        seconds, memory = guess_march(self, scales, steps, fused=False)
+        sites = steps * (1 + (self.order or 2 * len(channels) - len(channels.families[-1])))
+        widths = np.array([site.dimension**2 for site in environment.sub_baths], float)
+        spread = 1 + scales.finite_coupling * problem.duration * len(channels.families) ** 2 / 4
+        bond = min(size * spread * 2, size * np.prod(widths[:12]) ** 0.5, self.max_bond or np.inf)
+        work = (2 * SPLIT_SECONDS + (30 + 6 * widths) * size * bond**3 / FLOPS).sum()
+        work += (100 * widths**3 / FLOPS).sum()
+        held = 16 * (size + 1) * (size**2 * sites + (size + 20) * widths.max(initial=0) ** 2)
+        held += 25 * sites * size * min(bond, self.max_bond or 256) ** 2
+        return seconds + sites * work, memory + held
+
+    def run(self, scales: Scales, context: Context) -> Pass:
+        stacker = Stacker(self, scales, context, self.layers)
+        context.finish(stacker, repr(self))
+        return stacker.finished()

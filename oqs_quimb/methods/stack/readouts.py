@@ -1,0 +1,87 @@
+"""The weights of the readout sites, which give the state at every node of one EDM.
+
+A reading ends the system's history, while the norm of the unread history goes on growing with its
+open arms. At a fixed weight, early readings would fall below the cutoff. So each is given a fixed
+share of the norm.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...checks import Array
+from ...network.backend import Backend, Tensor, to_numpy
+from ...network.compression import Chain
+from ...network.legs import Leg, with_weights
+
+SHARE = 0.1
+
+
+def places(legs: Sequence[Leg]) -> list[int]:
+    return [k for k, leg in enumerate(legs) if leg.kind == "readout"]
+
+
+def balanced(chain: Chain, legs: Sequence[Leg], backend: Backend) -> tuple[Chain, list[Leg]]:
+    """The same EDM, with each readout at its share."""
+    factors = corrections(chain.sites, places(legs))
+    weights = reweighted([leg.weights for leg in legs], places(legs), factors)
+    return rescaled(chain, legs, weights, backend), with_weights(legs, weights)
+
+
+def rescaled(
+    chain: Chain, legs: Sequence[Leg], weights: Sequence[Array], backend: Backend
+) -> Chain:
+    """The chain with these weights in place of its legs' own."""
+    ratios = (backend((new / leg.weights)[:, None]) for leg, new in zip(legs, weights))
+    sites = [site * ratio for site, ratio in zip(chain.sites, ratios)]
+    return Chain(sites + chain.sites[len(legs) :], chain.log_scale)
+
+
+def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
+    """The factor that each readout's weight needs, in any chain."""
+    later, edge, wanted = {}, None, set(places)
+    for k in range(len(sites) - 1, -1, -1):
+        site = sites[k]
+        weighted = site if edge is None else site @ edge
+        if k in wanted:
+            later[k] = weighted
+        edge = weighted.reshape(len(site), -1) @ site.reshape(len(site), -1).conj().T
+        edge = edge / (abs(edge).max() + 1e-300)
+    factors, edge = [], None
+    for k, site in enumerate(sites):
+        weighted = (
+            site if edge is None else (edge @ site.reshape(len(site), -1)).reshape(site.shape)
+        )
+        left = site.reshape(-1, site.shape[2]).conj().T
+        if k in wanted:
+            factors.append(_factor(to_numpy(weighted.conj() * later.pop(k)).real.sum((0, 2))))
+            weighted = weighted * 1.0
+            weighted[:, 1:] *= factors[-1] ** 2
+        edge = left @ weighted.reshape(-1, site.shape[2])
+        edge = edge / (abs(edge).max() + 1e-300)
+    return np.array(factors)
+
+
+def residuals(chain: Chain, places: Sequence[int]) -> Array:
+    """The same factors for a chain that has just been compressed, at little cost."""
+    squares = (np.abs(to_numpy(chain.sites[k])) ** 2 for k in places)
+    factors = np.array([_factor(chain.values[k] ** 2 @ s.sum(2)) for k, s in zip(places, squares)])
+    if factors[0] < SHARE / 2:
+        # The first reading swamps the rest, so only its factor is known. Norms grow exponentially.
+        return factors[0] ** np.linspace(1, 0, len(places))
+    return factors
+
+
+def _factor(squares: Array) -> float:
+    """From the squared norm of each arm. An arm that was cut away gets a finite push."""
+    closed, opened = squares[0], squares[1:].sum()
+    if closed <= 0 or opened <= 0:
+        return 1e-4 if opened > 0 else 1e4
+    return float(SHARE * np.sqrt(closed / opened))
+
+
+def reweighted(weights: Sequence[Array], places: Sequence[int], factors: Array) -> list[Array]:
+    result = list(weights)
+    for k, factor in zip(places, factors):
+        result[k] = np.r_[1, result[k][1:] * factor]
+    return result

@@ -1,0 +1,175 @@
+"""What March and Stack share: their settings, and the set-up of one run."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...checks import Array
+from ...model import liouville
+from ...model.problem import Problem
+from ...network.backend import Backend, check_backend
+from ...network.compression import Truncation
+from ...network.schemes import exact_scheme, taylor_scheme
+from ...network.timeline import Timeline, make_nodes
+from ..context import Context
+from ..contract import Ladder, Method, Run
+from .scales import Scales
+
+RULES = ("relative", "paper")
+HIGHEST_ORDER = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One run on one grid.
+
+    Attributes:
+        seconds: Its cost by counting.
+        memory: The bytes that it held.
+        capped: The largest relative singular value that `max_bond` dropped.
+        between: The estimated error of interpolating to each output time.
+    """
+
+    run: Run
+    seconds: float
+    memory: float
+    capped: float
+    between: Array
+
+
+@dataclass(frozen=True, repr=False)
+class SteppedMethod(Method):
+    """The settings are documented with `March`."""
+
+    step: float | None = None
+    _: KW_ONLY
+    cutoff: float | None = None
+    max_bond: int | None = None
+    order: int | None = None
+    rule: str = "relative"
+    halvings: int = 0
+    open_arms: Any = False
+    backend: str = "numpy"
+    device: str | None = None
+
+    def __post_init__(self) -> None:
+        cutoff, bond = checks.truncation(self.cutoff or 0, self.max_bond)
+        values: dict[str, Any] = {"cutoff": cutoff, "max_bond": bond}
+        values["halvings"] = checks.integer(self.halvings, "halvings", 0)
+        if self.step is not None:
+            values["step"] = checks.positive(self.step, "step")
+        elif self.halvings:
+            raise ValueError("halvings needs a step to halve")
+        if self.order is not None:
+            values["order"] = checks.integer(self.order, "order", 1)
+            if self.order > HIGHEST_ORDER:
+                raise ValueError(f"order must be at most {HIGHEST_ORDER}, but is {self.order}")
+        if self.rule not in RULES:
+            raise ValueError(f"rule must be one of {RULES}, but is {self.rule!r}")
+        if not isinstance(self.open_arms, bool):
+            values["open_arms"] = _as_text(self.open_arms)
+        check_backend(self.backend, self.device)
+        vars(self).update({k: v for k, v in values.items() if getattr(self, k) is not None})
+
+    def ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        from .ladder import Refinement
+
+        return Refinement(self, Scales(problem), tol, context).ladder()
+
+    @abstractmethod
+    def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
+        """A cutoff that usually keeps the error of truncation well within `tol`."""
+
+    @abstractmethod
+    def first_step(self, scales: Scales) -> float:
+        """A step that is coarse, but resolves what happens."""
+
+    @abstractmethod
+    def guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+        """Seconds and bytes of a run, before any has been made."""
+
+    @abstractmethod
+    def run(self, scales: Scales, context: Context) -> Pass:
+        """One run with the step halved `halvings` times. `step` and `cutoff` are set."""
+
+    def completed(self, scales: Scales, tol: float) -> Any:
+        """These settings with a step and a cutoff, for stepping by hand."""
+        if self.halvings:
+            raise ValueError("a run that is stepped by hand cannot extrapolate: leave out halvings")
+        if reason := self.objection(scales.problem):
+            raise ValueError(reason)
+        if not scales.problem.duration:
+            raise ValueError("times must reach beyond 0")
+        method = replace(self, step=self.step or self.first_step(scales) / 4)
+        if method.cutoff is not None:
+            return method
+        return replace(
+            method, cutoff=self.default_cutoff(scales, tol, method.steps(scales.problem))
+        )
+
+    def steps(self, problem: Problem) -> int:
+        """About how many steps a run has, without building its grid."""
+        assert self.step
+        anchors = len(problem.kicks) + (len(problem.times) if self.open_arms else 0)
+        return (int(np.ceil(problem.duration / self.step - 1e-9)) + anchors) * 2**self.halvings
+
+    def timeline(self, scales: Scales, readout: bool, overrun: int = 0) -> Timeline:
+        assert self.step and self.cutoff is not None
+        problem, probes = scales.problem, self._probes(scales.problem.dimension)
+        nodes = make_nodes(problem, self.step, self.halvings, outputs=len(probes) > 0)
+        if self.order is not None:
+            scheme = taylor_scheme(scales.channels, self.order)
+        else:
+            step = float(np.diff(nodes).max())
+            strength = step * max(scales.cumulants.max(), 2 * scales.finite_coupling)
+            strength += 2 * np.sqrt(scales.eta(step))
+            scheme = exact_scheme(scales.channels, max(strength, strength**0.5), self.cutoff / 100)
+        nodes = np.r_[nodes, nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, overrun + 1)]
+        return Timeline(problem, scales.channels, scheme, nodes, probes, readout)
+
+    def _probes(self, dimension: int) -> Sequence[Array]:
+        if self.open_arms is True:
+            return list(liouville.basis(dimension))
+        operators = [np.array(real) + 1j * np.array(imag) for real, imag in self.open_arms or ()]
+        return checks.matrices(operators, "open_arms", dimension)
+
+    def truncation(self, problem: Problem, context: Context, blocks: bool) -> Truncation:
+        def guard(numbers: float) -> None:
+            context.check_time()
+            context.reserve(8 * numbers, "the bond")
+
+        reference = problem.dimension**2 if self.rule == "paper" else 0
+        return Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks, guard)
+
+    def arrays(self, complex: bool) -> Backend:
+        return Backend(self.backend, self.device, complex)
+
+
+def _as_text(operators: Any) -> tuple[Any, ...]:
+    """Operators as nested tuples (real part, imaginary part), which compare, print and store."""
+    parts = []
+    for k, operator in enumerate(checks.items(operators, "open_arms", "matrices")):
+        array = checks.as_array(operator, f"open_arms[{k}]")
+        if array.ndim == 3 and len(array) == 2:
+            array = array[0] + 1j * array[1]
+        matrix = checks.square(array, f"open_arms[{k}]")
+        parts.append(tuple(tuple(map(tuple, part.tolist())) for part in (matrix.real, matrix.imag)))
+    return tuple(parts)
+
+
+def to_states(problem: Problem, vectors: Array, rescale: bool = True) -> tuple[Array, float]:
+    """Density matrices from their components, and how far their traces were from 1.
+
+    The trace is put right by a factor, or else by a multiple of the identity.
+    """
+    if not problem.physical:
+        return liouville.operator(vectors), 0.0
+    traces = vectors[:, :1].real * np.sqrt(problem.dimension)
+    with np.errstate(all="ignore"):
+        fixed = vectors.real / (traces if rescale else 1)
+    fixed[:, 0] = problem.dimension**-0.5
+    return liouville.operator(fixed), float(np.abs(traces - 1).max())

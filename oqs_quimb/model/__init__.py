@@ -1,0 +1,1 @@
+"""What is to be solved: systems, states, spectra, baths and their integrals."""

@@ -1,0 +1,128 @@
+"""What a bath must say about itself.
+
+Methods never ask for a bath's class. A bath describes itself as Gaussian noise, as noise known by
+its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+from ...checks import Array
+from ...summary import Summarised
+
+
+class Correlation(Protocol):
+    """The connected correlation f_ab(t, s) = <B_a(t) B_b(s)> of m operators, by its integrals."""
+
+    @property
+    def stationary(self) -> bool:
+        """Whether f depends on t - s alone. It is then known at lags up to the duration."""
+
+    def rectangles(self, later: Array, earlier: Array) -> Array:
+        """(n, m, m) integrals over t in each (start, end) row of `later` and s in `earlier`.
+
+        The windows may overlap: where t < s, f_ab(t, s) is the conjugate of f_ba(s, t).
+        """
+
+    def triangle(self, window: Array) -> Array:
+        """The (m, m) integral over start < s < t < end."""
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianNoise:
+    """H = sum S_a B_a, with Gaussian B_a. f is taken as zero at lags beyond `memory`."""
+
+    couplings: tuple[Array, ...]
+    correlation: Correlation
+    mean: Array | Callable[[float], Array] | None = None
+    memory: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CumulantNoise:
+    """H = sum S_a B_a. `cumulants[n]` maps (k, n) times, latest first, to (k, 2m, ..., 2m)."""
+
+    couplings: tuple[Array, ...]
+    cumulants: Mapping[int, Callable[[Array], Array]]
+    memory: float | None = None
+    stationary: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SubBath:
+    """One Hilbert space, with H = hamiltonian + sum S (x) B over Hermitian `(S, B)` pairs."""
+
+    couplings: tuple[tuple[Array, Array], ...]
+    hamiltonian: Array
+    state: Array
+    jumps: tuple[Array, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.state)
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """Sub-baths joined by `(i, j, H_ij)` links without loops; most often a single one.
+
+    `state`, if given, replaces the sub-baths' own: one (left, right, ket, bra) tensor for each.
+    """
+
+    sites: tuple[SubBath, ...]
+    links: tuple[tuple[int, int, Array], ...] = ()
+    state: tuple[Array, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Environment:
+    """Independent sources of noise. Environments add."""
+
+    gaussian: tuple[GaussianNoise, ...] = ()
+    cumulant: tuple[CumulantNoise, ...] = ()
+    clusters: tuple[Cluster, ...] = ()
+
+    def __add__(self, other: "Environment") -> "Environment":
+        return Environment(
+            self.gaussian + other.gaussian,
+            self.cumulant + other.cumulant,
+            self.clusters + other.clusters,
+        )
+
+    @property
+    def sub_baths(self) -> list[SubBath]:
+        return [site for cluster in self.clusters for site in cluster.sites]
+
+    @property
+    def noises(self) -> list[GaussianNoise | CumulantNoise]:
+        return [*self.gaussian, *self.cumulant]
+
+    @property
+    def memory(self) -> float:
+        """The longest memory of any noise, or 0 if there is no noise."""
+        return max((noise.memory or math.inf for noise in self.noises), default=0.0)
+
+    @property
+    def couplings(self) -> list[Array]:
+        """Every system operator that a bath acts through."""
+        return [s for noise in self.noises for s in noise.couplings] + [
+            s for site in self.sub_baths for s, _ in site.couplings
+        ]
+
+
+class Bath(Summarised, ABC):
+    """A checked description, which cannot be changed once made."""
+
+    @abstractmethod
+    def describe(self, dimension: int, duration: float) -> Environment:
+        """How this bath acts on a system of that dimension, at times up to `duration` > 0."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
+
+
+Baths: TypeAlias = Bath | Iterable[Bath]
+"""One bath, or a list of independent ones."""

@@ -1,0 +1,199 @@
+"""A bath known by its cumulants."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...checks import Array
+from .base import Bath, CumulantNoise, Environment
+
+Sampler = Callable[[Array], Array]
+
+
+class CumulantBath(Bath):
+    """H = sum S_a B_a, with the cumulants of B^- = -i [B, .] and B^+ = {B, .} / 2 given.
+
+    For Gaussian noise, C(+, +) = Re f and C(+, -) = 2 Im f.
+
+    Args:
+        couplings: The Hermitian operators S_a, m of them.
+        cumulants: By order n, a function of (t_n, ..., t_1), latest time first, that gives an
+            array with n axes, each over (B_1^-, B_1^+, B_2^-, ...). Or its samples on `grid`:
+            n time axes in the same order, then those n axes. Only ordered times are read.
+        memory: Cumulants are zero where t_n - t_1 exceeds this.
+        grid: The times of the samples, from 0. They are interpolated linearly.
+        stationary: The cumulants depend on differences of times alone, which saves sampling them
+            anew at each step. Samples then have n - 1 time axes, for t_n - t_(n-1) to t_n - t_1.
+    """
+
+    couplings: tuple[Array, ...]
+    cumulants: Mapping[int, Any]
+    memory: float | None
+    grid: Array | None
+    stationary: bool
+    _samplers: dict[int, Sampler]
+
+    def __init__(
+        self,
+        couplings: Iterable[Any],
+        cumulants: Mapping[int, Any],
+        memory: float | None = None,
+        *,
+        grid: Any = None,
+        stationary: bool = False,
+    ) -> None:
+        given = checks.items(couplings, "couplings", "matrices")
+        if not given:
+            raise ValueError("couplings must hold at least one operator")
+        operators = tuple(checks.hermitian(s, f"couplings[{a}]") for a, s in enumerate(given))
+        if isinstance(cumulants, list | tuple):
+            cumulants = {n: value for n, value in enumerate(cumulants) if value is not None}
+        if not isinstance(cumulants, Mapping):
+            raise TypeError(
+                f"cumulants must map each order to its cumulant, but is {type(cumulants).__name__}"
+            )
+        if grid is not None:
+            grid = checks.increasing_times(grid, "grid")
+            if grid[0] or len(grid) < 2:
+                raise ValueError("grid must start at 0 and have at least two times")
+        samplers = {
+            checks.integer(n, "the order of a cumulant", 1): value for n, value in cumulants.items()
+        }
+        for n, value in samplers.items():
+            shape = (2 * len(operators),) * n
+            samplers[n] = (
+                _from_function(value, shape)
+                if callable(value)
+                else _from_samples(value, shape, grid, stationary)
+            )
+        vars(self).update(
+            couplings=operators,
+            cumulants=dict(cumulants),
+            memory=None if memory is None else checks.positive(memory, "memory"),
+            grid=grid,
+            stationary=bool(stationary),
+            _samplers=samplers,
+        )
+
+    def describe(self, dimension: int, duration: float) -> Environment:
+        needed = min(duration, self.memory or duration) if self.stationary else duration
+        sampled = not all(map(callable, self.cumulants.values()))
+        if sampled and self.grid is not None and self.grid[-1] < needed * (1 - checks.ROUNDING):
+            raise ValueError(f"grid ends at {self.grid[-1]:g}, but must reach {needed:g}")
+        span = min(duration, self.memory or duration)
+        lags = span * np.array([[0.02], [0.2], [0.9]])
+        _check_causal({n: f(lags * np.arange(n, 0, -1) / n) for n, f in self._samplers.items()})
+        noise = CumulantNoise(self.couplings, self._samplers, self.memory, self.stationary)
+        return Environment(cumulant=(noise,))
+
+    def __add__(self, other: "CumulantBath") -> "CumulantBath":
+        """One bath for two independent ones on the same couplings: their cumulants add."""
+        if not isinstance(other, CumulantBath):
+            return NotImplemented
+        if not np.array_equal(self.couplings, other.couplings):
+            raise ValueError(
+                "baths that are added need the same couplings; else pass them as a list"
+            )
+        parts = (self, other)
+        for part in parts:
+            if part.grid is not None and not (
+                part.stationary and part.grid[-1] >= (part.memory or np.inf)
+            ):
+                raise ValueError("a bath whose samples end cannot be added; pass the two as a list")
+        return CumulantBath(
+            self.couplings,
+            {n: partial(_summed, parts) for n in sorted({*self.cumulants, *other.cumulants})},
+            self.memory and other.memory and max(self.memory, other.memory),
+            stationary=self.stationary and other.stationary,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        keywords = {"grid": self.grid, "stationary": self.stationary}
+        return _rebuild, (self.couplings, dict(self.cumulants), self.memory, keywords)
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "couplings": str(len(self.couplings)),
+            "orders": ", ".join(map(str, sorted(self.cumulants))),
+            "memory": "unlimited" if self.memory is None else f"{self.memory:g}",
+        }
+
+
+def _summed(parts: Iterable[CumulantBath], *times: float) -> Array:
+    return np.sum(
+        [
+            part._samplers[len(times)](np.array([times]))[0]
+            * (times[0] - times[-1] <= (part.memory or np.inf))
+            for part in parts
+            if len(times) in part.cumulants
+        ],
+        axis=0,
+    )
+
+
+def _rebuild(couplings: Any, cumulants: Any, memory: Any, keywords: Any) -> CumulantBath:
+    return CumulantBath(couplings, cumulants, memory, **keywords)
+
+
+def _check_shape(found: tuple[int, ...], wanted: tuple[int, ...], order: int) -> None:
+    if found != wanted:
+        raise ValueError(f"cumulants[{order}] must have shape {wanted}, but has shape {found}")
+
+
+def _check_causal(samples: Mapping[int, Array]) -> None:
+    """The trace of a commutator is zero, so B^- never comes last. Noise there is ignored."""
+    scale = max((np.abs(values).max() ** (1 / n) for n, values in samples.items()), default=0)
+    for n, values in samples.items():
+        if np.abs(values[:, ::2]).max() > max(0.05 * np.abs(values).max(), 1e-9 * scale**n):
+            raise ValueError(
+                f"cumulants[{n}] must be zero where its first axis, that of the latest time, is a"
+                " B^-. Each axis runs over (B_1^-, B_1^+, B_2^-, ...)."
+            )
+
+
+def _from_function(function: Callable[..., Any], shape: tuple[int, ...]) -> Sampler:
+    def sample(times: Array) -> Array:
+        values = [function(*row) for row in times.tolist()]
+        array = checks.real_array(values, f"cumulants[{len(shape)}]")
+        _check_shape(array.shape[1:], shape, len(shape))
+        return array
+
+    return sample
+
+
+def _from_samples(
+    samples: Any, shape: tuple[int, ...], grid: Array | None, stationary: bool
+) -> Sampler:
+    axes = len(shape) - stationary
+    if grid is None and axes:
+        raise ValueError(f"cumulants[{len(shape)}] is not a function, so give its times as grid=")
+    points = np.zeros(0) if grid is None else grid
+    table = checks.real_array(samples, f"cumulants[{len(shape)}]")
+    _check_shape(table.shape, (len(points),) * axes + shape, len(shape))
+
+    def sample(times: Array) -> Array:
+        where = (times[:, :1] - times[:, 1:]) if stationary else times
+        return _interpolate(table, points, where)
+
+    return sample
+
+
+def _interpolate(table: Array, grid: Array, where: Array) -> Array:
+    """Linear on the simplices of each cell, so that ordered times read ordered samples alone."""
+    count, axes = where.shape
+    if not axes:
+        return np.broadcast_to(table, (count, *table.shape))
+    position = np.interp(where, grid, np.arange(len(grid)))
+    corner = np.minimum(position.astype(int), len(grid) - 2)
+    order = np.argsort(corner - position, axis=1, kind="stable")
+    fractions = np.take_along_axis(position - corner, order, 1)
+    weights = -np.diff(fractions, axis=1, prepend=1, append=0)
+    total = np.zeros((count, *table.shape[axes:]))
+    for k in range(axes + 1):
+        total += np.einsum("k,k...->k...", weights[:, k], table[tuple(corner.T)])
+        if k < axes:
+            corner[np.arange(count), order[:, k]] += 1
+    return total

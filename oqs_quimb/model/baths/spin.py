@@ -1,0 +1,114 @@
+"""Independent spins around a central spin."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.optimize import brentq
+from scipy.special import softmax
+
+from ... import checks
+from ...checks import Array
+from ..operators import spin_operators
+from .base import Bath, Cluster, Environment, SubBath
+
+
+class SpinBath(Bath):
+    """H = sum_k (S . A_k . J_k + b_k . J_k).
+
+    Args:
+        couplings: For each spin A_k, a number or a 3 x 3 tensor.
+        spins: One spin quantum number, or one for each.
+        fields: b, as one vector or a list of one for each spin; a number is a field along z.
+        polarization: <J> / j in the same forms, of length at most 1. Each spin starts in the
+            state of largest entropy with that mean, which is the thermal state in some field.
+        operators: The system's (Sx, Sy, Sz), if it is more than one spin.
+    """
+
+    couplings: Array
+    spins: Array
+    fields: Array
+    polarization: Array
+    operators: tuple[Array, ...] | None
+
+    def __init__(
+        self,
+        couplings: Any,
+        *,
+        spins: Any = 0.5,
+        fields: Any = None,
+        polarization: Any = None,
+        operators: Any = None,
+    ) -> None:
+        members = checks.items(couplings, "couplings", "numbers or 3 x 3 tensors")
+        tensors = [_tensor(value, f"couplings[{k}]") for k, value in enumerate(members)]
+        count, spins = len(tensors), checks.real_array(spins, "spins")
+        if spins.shape not in ((), (count,)):
+            raise ValueError(
+                f"spins must be one value or {count} of them, but has shape {spins.shape}"
+            )
+        for spin in np.unique(spins):
+            spin_operators(spin)
+        polarization = _vectors(polarization, "polarization", count)
+        if (longest := np.linalg.norm(polarization, axis=1).max(initial=0)) > 1 + checks.ROUNDING:
+            raise ValueError(f"polarization must have a length of at most 1, but has {longest:g}")
+        if operators is not None:
+            given = checks.items(operators, "operators", "three matrices")
+            if len(given) != 3:
+                raise ValueError(f"operators must be (Sx, Sy, Sz), but has {len(given)} members")
+            operators = tuple(checks.hermitian(s, f"operators[{i}]") for i, s in enumerate(given))
+        vars(self).update(
+            couplings=checks.frozen(np.reshape(tensors, (count, 3, 3))),
+            spins=np.broadcast_to(spins, count),
+            fields=_vectors(fields, "fields", count),
+            polarization=polarization,
+            operators=operators,
+        )
+
+    def describe(self, dimension: int, duration: float) -> Environment:
+        central = self.operators or spin_operators((dimension - 1) / 2)
+        clusters = []
+        for a, spin, field, mean in zip(self.couplings, self.spins, self.fields, self.polarization):
+            j = np.array(spin_operators(spin))
+            pairs = tuple((s, np.tensordot(row, j, 1)) for s, row in zip(central, a) if row.any())
+            site = SubBath(pairs, np.tensordot(field, j, 1), _polarised(j, mean))
+            clusters.append(Cluster((site,)))
+        return Environment(clusters=tuple(clusters))
+
+    def _summary(self) -> dict[str, str]:
+        values, counts = np.unique(self.spins, return_counts=True)
+        return {
+            "spins": ", ".join(f"{n} of spin {j:g}" for j, n in zip(values, counts)) or "none",
+            "total coupling": f"{np.linalg.norm(self.couplings) / np.sqrt(3):.4g}",
+            "polarised": "yes" if self.polarization.any() else "no",
+        }
+
+
+def _tensor(value: Any, name: str) -> Array:
+    tensor = checks.real_array(value, name)
+    if tensor.shape not in ((), (3, 3)):
+        raise ValueError(f"{name} must be a number or a 3 x 3 tensor, but has shape {tensor.shape}")
+    return tensor if tensor.ndim else tensor * np.eye(3)
+
+
+def _vectors(value: Any, name: str, count: int) -> Array:
+    vectors = checks.real_array(0 if value is None else value, name)
+    if vectors.shape not in ((), (3,), (count, 3)):
+        raise ValueError(
+            f"{name} must be a number, a vector (x, y, z) or {count} such vectors,"
+            f" but has shape {vectors.shape}"
+        )
+    return np.broadcast_to(vectors if vectors.ndim else vectors * np.eye(3)[2], (count, 3))
+
+
+def _polarised(j: Array, polarization: Array) -> Array:
+    """exp(beta n . J), normalised, with beta set by the polarisation."""
+    size, length = j.shape[1], float(np.linalg.norm(polarization))
+    if length < 1e-14:
+        return np.eye(size) / size
+    m = np.linspace(-1, 1, size)
+    along = np.tensordot(polarization / length, j, 1) / ((size - 1) / 2)
+    goal = min(length, 1 - 1e-15)
+    beta = brentq(lambda b: softmax(b * m) @ m - goal, -1, 40 * size, xtol=1e-15)
+    state = expm(beta * (along - np.eye(size)))
+    return state / np.trace(state)

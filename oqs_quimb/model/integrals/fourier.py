@@ -1,0 +1,176 @@
+"""f(t) = integral of J(w) (coth(w / 2T) cos wt - i sin wt), at a cost that is the same for any t.
+
+J coth and J become Legendre series on panels that start as octaves, and each term's Fourier
+integral is a spherical Bessel function (Filon's idea). The only scale is the duration.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from scipy.special import spherical_jn
+
+from ...checks import Array
+from .panels import ORDER, NotIntegrable, Panels, approximate
+
+TOLERANCE = 1e-13
+CELL = 4.0
+"""Up to a time t, detail narrower than CELL / t acts only through its first moments."""
+PROBES = 2048
+"""Points in each octave at which a plain function is searched for narrow peaks."""
+
+
+def coth(frequencies: Array, temperature: float) -> Array:
+    """1 + 2 n(w)."""
+    if not temperature:
+        return np.ones_like(frequencies)
+    return 1 / np.tanh(frequencies / (2 * temperature))
+
+
+class Transform:
+    """The correlation function of a continuous spectrum, for 0 <= t <= duration.
+
+    Args:
+        density: J, on arrays.
+        landmarks: Frequencies at which J has an edge, a kink or a peak; `None` if not known.
+
+    Attributes:
+        singular: Whether f(0) is infinite.
+    """
+
+    def __init__(
+        self,
+        density: Callable[[Array], Array],
+        landmarks: Array | None,
+        temperature: float,
+        duration: float,
+    ) -> None:
+        self._density, self._temperature, self._cell = density, temperature, CELL / duration
+        probes = self._cell * 2 ** np.arange(-8, 18, 1 / PROBES) if landmarks is None else None
+        edges = self._octaves(probes if landmarks is None else landmarks)
+        if landmarks is not None:
+            edges = np.union1d(edges, landmarks[(edges[0] < landmarks) & (landmarks < edges[-1])])
+        elif probes is not None:
+            probes = probes[probes < edges[-1]]
+        try:
+            panels = approximate(self._both, edges, TOLERANCE, weight=self._weight, probes=probes)
+        except NotIntegrable as error:
+            raise ValueError(f"the integral of J(w) diverges at w = {error.place:.6g}") from None
+        panels = _merge(panels + self._foot(panels), self._cell)
+        self._panels = panels[np.abs(panels.series).max(axis=(1, 2)) > 0]
+
+    def __call__(self, times: Array) -> Array:
+        chunks = 1 + len(times) * len(self._panels.starts) // 20_000
+        return np.concatenate([_filon(self._panels, t) for t in np.array_split(times, chunks)])
+
+    def _weight(self, frequencies: Array) -> Array:
+        return 1 / (frequencies + self._cell)
+
+    def _both(self, frequencies: Array) -> Array:
+        """(J coth, J). Infinity at a point is an edge's singularity, which panels close in on."""
+        values = self._density(frequencies)
+        values = np.where(values == np.inf, 0, values)
+        if (wrong := ~(values >= -1e-12 * self._height)).any():
+            raise _bad_value(frequencies[wrong][0], values[wrong][0])
+        return np.stack([values * coth(frequencies, self._temperature), values], axis=1)
+
+    def _octaves(self, extra: Array | None) -> Array:
+        """Powers of two times the cell, over the range in which J matters."""
+        for top in (80, 400):
+            w = np.union1d(
+                self._cell * 2 ** np.arange(-40, top, 1 / 8), [] if extra is None else extra
+            )
+            w = w[w > 0]
+            values = self._density(w)
+            finite = np.isfinite(values)
+            self._height = np.abs(values[finite]).max(initial=0)
+            shares = np.where(finite, np.abs(values), 0) * coth(w, self._temperature)
+            shares *= w * self._weight(w)
+            last = (
+                np.flatnonzero(shares >= TOLERANCE / 10 * shares.max())[-1] if shares.any() else 0
+            )
+            if last < len(w) - 1:
+                break
+        else:
+            raise ValueError(
+                "the integral of J(w) / w diverges at high frequencies: J needs a cutoff"
+            )
+        if np.isnan(values[: last + 2]).any():
+            raise _bad_value(w[np.isnan(values)][0], np.nan)
+        moments = np.where(finite, values * w, 0)[: last + 1]
+        self.singular = bool(moments[-1] > 1e-3 * moments.max() and shares[last + 1] > 0)
+        self.singular &= bool(shares[last] < TOLERANCE * shares.max())
+        low, high = np.log2(np.r_[w[shares.argmax()], w[last + 1]] / self._cell)
+        return self._cell * 2.0 ** np.arange(min(np.floor(low), 0) - 40, np.ceil(high) + 1)
+
+    def _foot(self, panels: Panels) -> Panels:
+        """What lies below the lowest panel, where J is a power of w."""
+        low = panels.starts[:1]
+        near, far = self._both(np.r_[low, 2 * low])
+        whole = panels.halves * self._weight(panels.ends) @ panels.series[:, 0, 0]
+        series = np.zeros((1, ORDER, 2))
+        for k in range(2):
+            if near[k] * low[0] / self._cell > 1e-10 * whole and far[k] > 0:
+                power = 1 + np.log2(far[k] / near[k])
+                if power < 1e-4:
+                    raise ValueError(
+                        "the integral of J(w) coth(w / 2T) diverges at w = 0: above zero"
+                        " temperature J must vanish there, and at zero it must be integrable"
+                    )
+                series[0, 0, k] = near[k] / power
+        return Panels(0 * low, low, series)
+
+
+def _bad_value(frequency: float, value: float) -> ValueError:
+    return ValueError(
+        f"spectrum must be a number that is not negative at every w > 0, but J({frequency:.6g})"
+        f" is {value:.6g}. Outside a band, return 0."
+    )
+
+
+def _merge(panels: Panels, cell: float) -> Panels:
+    """Replace the panels inside each cell by one with the same moments."""
+    index = np.floor((panels.starts + panels.halves) / cell)
+    inside = np.maximum(index - panels.starts / cell, panels.ends / cell - index - 1) < 1e-9
+    inside &= index < 1e6
+    small, index = panels[inside], index[inside]
+    x, weights = legendre.leggauss(ORDER)
+    masses = legendre.legvander(x, ORDER - 1) @ small.series * weights[:, None]
+    masses *= (2 * small.halves / cell)[:, None, None]
+    places = (small.starts[:, None] + small.halves[:, None] * (x + 1)) / cell - index[:, None]
+    basis = legendre.legvander(2 * places - 1, ORDER - 1) * (np.arange(ORDER) + 0.5)
+    cells, first = np.unique(index, return_index=True)
+    series = np.add.reduceat(basis.transpose(0, 2, 1) @ masses, first)
+    return panels[~inside] + Panels(cells * cell, (cells + 1) * cell, series)
+
+
+def _filon(panels: Panels, times: Array) -> Array:
+    halves = panels.halves
+    series = panels.series * 2 * halves[:, None, None] * (-1j) ** np.arange(ORDER)[:, None]
+    sums = (_bessels(np.outer(halves, times)) @ series.view(float)).view(complex)
+    sums *= np.exp(-1j * np.outer(panels.starts + halves, times))[:, :, None]
+    total = sums.sum(axis=0)
+    return total[:, 0].real + 1j * total[:, 1].imag
+
+
+def _bessels(x: Array) -> Array:
+    """j_n(x) for n < ORDER, along a new last axis. The recurrence is stable only for x > n."""
+    values = np.empty((*x.shape, ORDER))
+    near = x < ORDER
+    table = _bessel_table()
+    values[near] = chebyshev.chebvander(x[near] * (2 / ORDER) - 1, len(table) - 1) @ table
+    inverse = 1 / x[~near]
+    rows = [np.sin(x[~near]) * inverse]
+    rows.append((rows[0] - np.cos(x[~near])) * inverse)
+    for n in range(1, ORDER - 1):
+        rows.append((2 * n + 1) * inverse * rows[n] - rows[n - 1])
+    values[~near] = np.array(rows).T
+    return values
+
+
+@cache
+def _bessel_table() -> Array:
+    x = chebyshev.chebpts1(32)
+    values = spherical_jn(np.arange(ORDER), (x[:, None] + 1) * ORDER / 2)
+    return np.linalg.solve(chebyshev.chebvander(x, len(x) - 1), values)

@@ -1,0 +1,122 @@
+"""A correlation f(t, s) of two times, as polynomials on tiles that cover s <= t.
+
+A tile is a rectangle, or a triangle on the diagonal, which is mapped to a square by measuring s
+as a fraction of the way to t. The user's function is called only while the tiles are made.
+"""
+
+from collections.abc import Callable
+from math import isqrt
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ...checks import Array
+from .panels import lobatto
+
+ORDER = 12
+TOLERANCE = 1e-10
+CROWD = 100
+WORST = 1e-5
+"""The largest error that all tiles may have together, as a part of the integral of |f|."""
+NODES, TO_SERIES = lobatto(ORDER)
+GAUSS, WEIGHTS = legendre.leggauss(ORDER)
+
+
+class TwoTimeCorrelation:
+    """From a function that maps n times t and n times s <= t to n matrices."""
+
+    stationary = False
+
+    def __init__(self, function: Callable[[Array, Array], Array], duration: float) -> None:
+        self._tiles, series = _cover(function, duration)
+        self._series = legendre.legint(series, lbnd=-1, axis=2)
+        self._size = isqrt(series.shape[-1])
+
+    def rectangles(self, later: Array, earlier: Array) -> Array:
+        later, earlier = np.broadcast_arrays(np.asarray(later, float), np.asarray(earlier, float))
+        return self._ordered(later, earlier) + self._ordered(earlier, later).conj().swapaxes(1, 2)
+
+    def triangle(self, window: Array) -> Array:
+        windows = np.asarray(window, float)[None]
+        return self._ordered(windows, windows)[0]
+
+    def _ordered(self, later: Array, earlier: Array) -> Array:
+        """The integrals over the part of each rectangle where s < t."""
+        t0, t1, s0, s1 = self._tiles.T
+        near = np.flatnonzero((t0 < later.max(initial=0)) & (t1 > later.min(initial=np.inf)))
+        rows, found = np.nonzero(
+            (later[:, :1] < t1[near])
+            & (later[:, 1:] > t0[near])
+            & (earlier[:, :1] < np.minimum(s1[near], later[:, 1:]))
+            & (earlier[:, 1:] > s0[near])
+        )
+        index = near[found]
+        t = np.clip(later[rows], t0[index, None], t1[index, None])
+        s = np.clip(earlier[rows], s0[index, None], s1[index, None])
+        bends = np.clip(s, t[:, :1], t[:, 1:])
+        total = np.zeros((len(later), self._size**2), complex)
+        for start, end in ((bends[:, 0], bends[:, 1]), (bends[:, 1], t[:, 1])):
+            some = start < end
+            np.add.at(total, rows[some], self._strip(index[some], start[some], end[some], s[some]))
+        return total.reshape(-1, self._size, self._size)
+
+    def _strip(self, index: Array, start: Array, end: Array, s: Array) -> Array:
+        """Integrals within tiles: over s by the antiderivative, and over t by Gauss's rule."""
+        t0, t1, s0, s1 = self._tiles[index].T[:, :, None]
+        half = (end - start)[:, None] / 2
+        t = start[:, None] + half * (GAUSS + 1)
+        height = np.maximum(np.minimum(s1, t) - s0, 1e-100 * (s1 - s0))
+        low, high = (
+            legendre.legvander(np.minimum(2 * (side - s0) / height - 1, 1), ORDER)
+            for side in (s[:, :1], s[:, 1:])
+        )
+        along = legendre.legvander(2 * (t - t0) / (t1 - t0) - 1, ORDER - 1)
+        moments = (along * (half * WEIGHTS * height / 2)[:, :, None]).swapaxes(1, 2) @ (high - low)
+        return np.einsum("nij,nijk->nk", moments, self._series[index])
+
+
+def _cover(function: Callable[[Array, Array], Array], duration: float) -> tuple[Array, Array]:
+    """Tiles (t0, t1, s0, s1), and their (tiles, t terms, s terms, m^2) Legendre coefficients."""
+    edges = np.linspace(0, duration, 9)
+    tiles = np.array(
+        [(*edges[i : i + 2], *edges[j : j + 2]) for i in range(8) for j in range(i + 1)]
+    )
+    kept, kept_series, count, mass, error = [], [], 0, 0.0, 0.0
+    while len(tiles):
+        series, typical = _sample(function, tiles)
+        areas = (tiles[:, 1] - tiles[:, 0]) * (tiles[:, 3] - tiles[:, 2])
+        in_t = areas * np.abs(series[:, -2:]).max(axis=(1, 2, 3))
+        in_s = areas * np.abs(series[:, :, -2:]).max(axis=(1, 2, 3))
+        total = mass + areas @ typical
+        good = in_t + in_s <= TOLERANCE * total * max(1, (count + len(tiles)) / CROWD) ** 2
+        error += (in_t + in_s)[good].sum()
+        if error > 100 * WORST * total:
+            raise ValueError(
+                "correlation(t, s) is too rough to integrate: with stationary=False it must be"
+                " finite, and may jump only at fixed t or at fixed s"
+            )
+        kept.append(tiles[good])
+        kept_series.append(series[good])
+        count, mass = count + good.sum(), mass + areas[good] @ typical[good]
+        rest = zip(tiles[~good], in_t[~good], in_s[~good])
+        tiles = np.array([part for tile in rest for part in _split(*tile)])
+    return np.concatenate(kept), np.concatenate(kept_series)
+
+
+def _sample(function: Callable[[Array, Array], Array], tiles: Array) -> tuple[Array, Array]:
+    t0, t1, s0, s1 = tiles.T[:, :, None, None]
+    t = t0 + (t1 - t0) * (NODES[:, None] + 1) / 2
+    s = np.minimum(s0 + (np.minimum(s1, t) - s0) * (NODES + 1) / 2, t)
+    values = function(np.broadcast_to(t, s.shape).ravel(), s.ravel()).reshape(*s.shape, -1)
+    series = np.einsum("ia,nabk,jb->nijk", TO_SERIES, values, TO_SERIES, optimize=True)
+    return series, np.abs(values[:, 1:-1, 1:-1]).max(axis=3).mean(axis=(1, 2))
+
+
+def _split(tile: Array, in_t: float, in_s: float) -> list[tuple[float, ...]]:
+    t0, t1, s0, s1 = tile
+    t, s = (t0 + t1) / 2, (s0 + s1) / 2
+    if s0 == t0:
+        return [(t0, t, t0, t), (t, t1, t0, t), (t, t1, t, t1)]
+    ts = [(t0, t), (t, t1)] if 10 * in_t > in_s else [(t0, t1)]
+    ss = [(s0, s), (s, s1)] if 10 * in_s > in_t else [(s0, s1)]
+    return [(*a, *b) for a in ts for b in ss]

@@ -1,0 +1,50 @@
+"""Operators on a Hilbert space."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+
+
+def spin_operators(spin: float = 0.5) -> tuple[Array, Array, Array]:
+    """(Sx, Sy, Sz) of one spin, in the basis m = spin, ..., -spin.
+
+    >>> spin_operators(0.5)[2].real.diagonal()
+    array([ 0.5, -0.5])
+    """
+    if (2 * checks.positive(spin, "spin")) % 1:
+        raise ValueError(f"spin must be a multiple of 1/2, but is {spin}")
+    m = np.arange(spin, -spin - 0.5, -1.0)
+    up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1).astype(complex)
+    return (up + up.T) / 2, (up - up.T) / 2j, np.diag(m).astype(complex)
+
+
+def spread(operator: Array) -> float:
+    """The largest difference between eigenvalues of a Hermitian operator."""
+    return float(np.ptp(np.linalg.eigvalsh(operator)))
+
+
+def traceless(operator: Array) -> Array:
+    return operator - np.trace(operator) / len(operator) * np.eye(len(operator))
+
+
+def hermitian_parts(operator: Array) -> tuple[Array, Array]:
+    """(A, B), both Hermitian, with operator = A + i B."""
+    return (operator + operator.conj().T) / 2, (operator - operator.conj().T) / 2j
+
+
+def commute(a: Array, b: Array) -> bool:
+    scale = np.linalg.norm(a) * np.linalg.norm(b)
+    return bool(np.linalg.norm(a @ b - b @ a) <= 1e-12 * scale)
+
+
+def embed(operator: Array, factors: Sequence[int], dimensions: Sequence[int]) -> Array:
+    """An operator on some factors of a product space, as an operator on the whole space."""
+    order = [*factors, *(k for k in range(len(dimensions)) if k not in factors)]
+    size = int(np.prod(dimensions))
+    whole = np.kron(operator, np.eye(size // len(operator)))
+    back = np.argsort(order)
+    whole = whole.reshape([dimensions[k] for k in order] * 2)
+    return whole.transpose(*back, *(back + len(order))).reshape(size, size)

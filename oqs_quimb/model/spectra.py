@@ -1,0 +1,330 @@
+"""Spectral densities J(w) = sum g^2 delta(w - w_k), with no factor of pi.
+
+Each is called as J(w) on a number or an array, and is zero for w <= 0. They add with `+`, to each
+other and to plain functions of w.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+
+SHAPES = ("exponential", "gaussian", "hard")
+
+
+class Spectrum(ABC):
+    """A spectral density. Equal parameters make equal spectra."""
+
+    @abstractmethod
+    def density(self, w: Array) -> Array:
+        """The continuous part of J, on a flat array of w > 0."""
+
+    @property
+    @abstractmethod
+    def landmarks(self) -> Array | None:
+        """Frequencies at which J has an edge, a kink or a peak; `None` if they are not known."""
+
+    @property
+    def lines(self) -> tuple[Array, Array]:
+        """The frequencies and couplings of the discrete modes."""
+        return np.zeros(0), np.zeros(0)
+
+    @property
+    def terms(self) -> tuple["Spectrum", ...]:
+        return (self,)
+
+    def __call__(self, frequency: Any) -> Any:
+        w = np.asarray(frequency, float)
+        values = np.zeros(w.shape)
+        with np.errstate(all="ignore"):
+            values[~(w <= 0)] = self.density(w[~(w <= 0)])
+        return values[()]
+
+    def __add__(self, other: Any) -> "Spectrum":
+        if isinstance(other, int) and other == 0:  # where `sum` starts
+            return self
+        if not checks.is_function(other):
+            return NotImplemented
+        return Sum(self.terms + as_spectrum(other).terms)
+
+    def __radd__(self, other: Any) -> "Spectrum":
+        return as_spectrum(other) + self if checks.is_function(other) else self.__add__(other)
+
+    def _check(self, **rules: Callable[[Any, str], Any]) -> None:
+        vars(self).update({name: rule(getattr(self, name), name) for name, rule in rules.items()})
+
+
+@dataclass(frozen=True)
+class Ohmic(Spectrum):
+    """J = 2 alpha w^s cutoff^(1 - s) X.
+
+    X is exp(-w / cutoff) for the shape "exponential", exp(-w^2 / cutoff^2) for "gaussian", and 1 up
+    to the cutoff for "hard".
+
+    >>> float(Ohmic(0.25, 5.0, shape="hard")(2.0))
+    1.0
+    """
+
+    alpha: float
+    cutoff: float
+    s: float = 1.0
+    shape: str = "exponential"
+
+    def __post_init__(self) -> None:
+        self._check(alpha=checks.non_negative, cutoff=checks.positive, s=checks.positive)
+        if self.shape not in SHAPES:
+            raise ValueError(f"shape must be one of {', '.join(SHAPES)}, but is {self.shape!r}")
+
+    def density(self, w: Array) -> Array:
+        x = w / self.cutoff
+        if self.shape == "hard":
+            decay = np.where(x <= 1, 0, np.inf)
+        else:
+            decay = x if self.shape == "exponential" else x**2
+        return 2 * self.alpha * self.cutoff * np.exp(self.s * np.log(x) - decay)
+
+    @property
+    def landmarks(self) -> Array:
+        return np.array([self.cutoff])
+
+
+@dataclass(frozen=True)
+class Drude(Spectrum):
+    """J = (2 lambda / pi) gamma w / (w^2 + gamma^2), with lambda = `reorganization`."""
+
+    reorganization: float
+    cutoff: float
+
+    def __post_init__(self) -> None:
+        self._check(reorganization=checks.non_negative, cutoff=checks.positive)
+
+    def density(self, w: Array) -> Array:
+        return 2 * self.reorganization / np.pi / (w / self.cutoff + self.cutoff / w)
+
+    @property
+    def landmarks(self) -> Array:
+        return np.array([self.cutoff])
+
+
+@dataclass(frozen=True)
+class Underdamped(Spectrum):
+    """J = (2 lambda / pi) w0^2 Gamma w / ((w0^2 - w^2)^2 + Gamma^2 w^2).
+
+    lambda is `reorganization`, w0 is `frequency` and Gamma is `damping`.
+    """
+
+    reorganization: float
+    frequency: float
+    damping: float
+
+    def __post_init__(self) -> None:
+        self._check(
+            reorganization=checks.non_negative, frequency=checks.positive, damping=checks.positive
+        )
+
+    def density(self, w: Array) -> Array:
+        x, width = w / self.frequency, self.damping / self.frequency
+        peak = width * x / (((1 - x) * (1 + x)) ** 2 + (width * x) ** 2)
+        return 2 * self.reorganization / np.pi * peak
+
+    @property
+    def landmarks(self) -> Array:
+        return np.array([self.frequency])
+
+
+class _Table(Spectrum):
+    """Two columns of numbers, compared by value."""
+
+    def _columns(self) -> tuple[bytes, ...]:
+        return tuple(getattr(self, item.name).tobytes() for item in fields(self))  # type: ignore[arg-type]
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._columns() == other._columns()
+
+    def __hash__(self) -> int:
+        return hash(self._columns())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tabulated(_Table):
+    """J through the given points, and zero outside them.
+
+    The curve is a monotone cubic (PCHIP): it never overshoots the data, and so is never negative.
+    The rows may come in any order.
+    """
+
+    frequencies: Array
+    values: Array
+
+    def __post_init__(self) -> None:
+        w, values = _columns(self.frequencies, self.values, "values", least=2)
+        _refuse(w < 0, w, "frequencies", "not be negative")
+        _refuse(values < 0, values, "values", "not be negative")
+        order = np.argsort(w)
+        w, values = checks.frozen(w[order]), checks.frozen(values[order])
+        if (twice := w[1:][np.diff(w) == 0]).size:
+            raise ValueError(f"frequencies must differ, but {twice[0]:g} appears twice")
+        vars(self).update(frequencies=w, values=values)
+
+    @cached_property
+    def _curve(self) -> Callable[[Array], Array]:
+        from scipy.interpolate import PchipInterpolator
+
+        return PchipInterpolator(self.frequencies, self.values)
+
+    def density(self, w: Array) -> Array:
+        within = np.clip(w, self.frequencies[0], self.frequencies[-1])
+        return np.maximum(self._curve(within), 0) * (w == within)
+
+    @property
+    def landmarks(self) -> Array:
+        return self.frequencies
+
+    def __repr__(self) -> str:
+        w = self.frequencies
+        return f"Tabulated({len(w)} points from {w[0]:g} to {w[-1]:g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes(_Table):
+    """Discrete, undamped modes: J = sum g_k^2 delta(w - w_k), with g_k = `couplings[k]`.
+
+    A call gives the continuous part of J, which is zero.
+    """
+
+    frequencies: Array
+    couplings: Array
+
+    def __post_init__(self) -> None:
+        w, couplings = _columns(self.frequencies, self.couplings, "couplings", least=1)
+        _refuse(w <= 0, w, "frequencies", "be positive")
+        vars(self).update(frequencies=w, couplings=couplings)
+
+    @classmethod
+    def from_huang_rhys(cls, frequencies: Any, factors: Any) -> "Modes":
+        """Modes with g_k = w_k sqrt(S_k), for the Huang-Rhys factors S_k."""
+        w, factors = _columns(frequencies, factors, "factors", least=1)
+        _refuse(factors < 0, factors, "factors", "not be negative")
+        return cls(w, w * np.sqrt(factors))
+
+    def density(self, w: Array) -> Array:
+        return np.zeros_like(w)
+
+    @property
+    def landmarks(self) -> Array:
+        return np.zeros(0)
+
+    @property
+    def lines(self) -> tuple[Array, Array]:
+        return self.frequencies, self.couplings
+
+    def __repr__(self) -> str:
+        w = self.frequencies
+        return f"Modes({len(w)} from {w.min():g} to {w.max():g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Function(Spectrum):
+    """A user's function, which may take only one number at a time."""
+
+    function: Callable[[Any], Any]
+
+    def density(self, w: Array) -> Array:
+        try:
+            values = np.asarray(self.function(w.copy()))
+        except Exception:  # whatever is wrong beyond the array is raised again below
+            values = np.zeros(())
+        if values.shape != w.shape:
+            values = np.array([self._at(x) for x in w.tolist()])
+        if values.shape != w.shape or values.dtype.kind not in "biufc":
+            raise ValueError(
+                f"spectrum must give one number for each w, but gave {values[0]!r:.80}"
+            )
+        if (np.abs(values.imag) > checks.ROUNDING * np.abs(values)).any():
+            place = w[np.nanargmax(np.abs(values.imag) / np.abs(values))]
+            raise ValueError(f"spectrum must be real, but J({place:.6g}) is complex")
+        return values.real.astype(float)
+
+    def _at(self, w: float) -> Any:
+        try:
+            return self.function(w)
+        except OverflowError:
+            return np.nan
+        except ZeroDivisionError:
+            return np.inf
+        except ValueError as error:
+            raise ValueError(
+                f"spectrum must be defined at every w > 0, but J({w:.6g}) raised: {error}."
+                " Outside a band, return 0; for a table, use Tabulated."
+            ) from error
+
+    @property
+    def landmarks(self) -> None:
+        return None
+
+    def __repr__(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+
+@dataclass(frozen=True, repr=False)
+class Sum(Spectrum):
+    """What `+` makes."""
+
+    parts: tuple[Spectrum, ...]
+
+    @property
+    def terms(self) -> tuple[Spectrum, ...]:
+        return self.parts
+
+    def density(self, w: Array) -> Array:
+        return np.sum([part.density(w) for part in self.parts], axis=0)
+
+    @property
+    def landmarks(self) -> Array | None:
+        known = [marks for part in self.parts if (marks := part.landmarks) is not None]
+        return np.concatenate(known) if len(known) == len(self.parts) else None
+
+    @property
+    def lines(self) -> tuple[Array, Array]:
+        frequencies, couplings = zip(*(part.lines for part in self.parts))
+        return np.concatenate(frequencies), np.concatenate(couplings)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+def as_spectrum(value: Any) -> Spectrum:
+    if isinstance(value, Spectrum):
+        return value
+    if not checks.is_function(value) or isinstance(value, type):
+        raise TypeError(
+            "spectrum must be a spectral density such as Ohmic(alpha, cutoff), or a function of w,"
+            f" but is {value!r:.80}"
+        )
+    return Function(value)
+
+
+def _columns(frequencies: Any, other: Any, name: str, least: int) -> tuple[Array, Array]:
+    w, values = checks.real_array(frequencies, "frequencies"), checks.real_array(other, name)
+    if w.ndim != 1 or len(w) < least:
+        raise ValueError(
+            f"frequencies must be a list of at least {least} numbers, but has shape {w.shape}"
+        )
+    if values.shape != w.shape:
+        raise ValueError(
+            f"{name} must have one number for each of the {len(w)} frequencies, but has shape"
+            f" {values.shape}"
+        )
+    return w, values
+
+
+def _refuse(wrong: Array, values: Array, name: str, rule: str) -> None:
+    if wrong.any():
+        i = wrong.argmax()
+        raise ValueError(f"{name} must {rule}, but {name}[{i}] is {values[i]:g}")

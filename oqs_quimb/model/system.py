@@ -1,0 +1,76 @@
+"""The small system: its Hamiltonian, its Markovian damping and the pulses on it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..summary import Summarised
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class System(Summarised):
+    """d rho/dt = -i [H(t), rho] + sum (L rho L^+ - {L^+ L, rho} / 2), apart from the baths.
+
+    Args:
+        hamiltonian: A Hermitian matrix, or a function of t that gives one.
+        jumps: The Lindblad operators L, each with the square root of its rate.
+        pulses: `(time, unitary)` pairs. A result at a pulse's time is the state just after it.
+            Pulses at one time act in the order given.
+    """
+
+    hamiltonian: Array | Callable[[float], Any]
+    jumps: tuple[Array, ...]
+    pulses: tuple[tuple[float, Array], ...]
+    dimension: int
+
+    def __init__(
+        self, hamiltonian: Any, *, jumps: Iterable[Any] = (), pulses: Iterable[Any] = ()
+    ) -> None:
+        if checks.is_function(hamiltonian):
+            size = len(checks.hermitian(hamiltonian(0.0), "hamiltonian(0)"))
+        else:
+            hamiltonian = checks.hermitian(hamiltonian, "hamiltonian")
+            size = len(hamiltonian)
+        pairs = checks.tuples(pulses, "pulses", 2, "(time, unitary) pairs")
+        checked = [_pulse(t, u, f"pulses[{i}]", size) for i, (t, u) in enumerate(pairs)]
+        vars(self).update(
+            hamiltonian=hamiltonian,
+            jumps=checks.matrices(jumps, "jumps", size),
+            pulses=tuple(sorted(checked, key=lambda pulse: pulse[0])),
+            dimension=size,
+        )
+
+    @property
+    def driven(self) -> bool:
+        """Whether the Hamiltonian is a function of time."""
+        return callable(self.hamiltonian)
+
+    def hamiltonian_at(self, time: float) -> Array:
+        if not callable(self.hamiltonian):
+            return self.hamiltonian
+        value = self.hamiltonian(float(time))
+        return checks.hermitian(value, f"hamiltonian({time:g})", self.dimension)
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "dimension": str(self.dimension),
+            "hamiltonian": "time dependent" if self.driven else "constant",
+            "jumps": str(len(self.jumps)),
+            "pulses": str(len(self.pulses)),
+        }
+
+
+def _pulse(time: Any, unitary: Any, name: str, dimension: int) -> tuple[float, Array]:
+    time = checks.non_negative(time, f"the time of {name}")
+    matrix = checks.square(unitary, f"the unitary of {name}", dimension)
+    u, sizes, v = np.linalg.svd(matrix)
+    if (defect := np.abs(sizes - 1).max()) > checks.TYPED:
+        raise ValueError(
+            f"{name} must be unitary, but a singular value differs from 1 by {defect:.3g}."
+            " For a rotation about S, pass expm(-1j * angle * S)."
+        )
+    return time, matrix if defect < 1e-14 else checks.frozen(u @ v)

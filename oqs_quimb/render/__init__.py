@@ -1,0 +1,1 @@
+"""Figures of quimb networks and of plain arrays."""

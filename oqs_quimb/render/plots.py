@@ -1,0 +1,158 @@
+"""Plots of results and EDMs. Each takes an optional `ax`, and returns the figure."""
+
+from collections.abc import Mapping
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .. import checks
+from ..checks import Array
+from .figures import BLUE, GREY, INK, figure_of, label_axes, legend, line_style, new_figure, panel
+from .networks import bond_position
+from .subjects import EDMLike, ResultLike
+
+NAMED, LONGEST_NAME = 12, 60
+"""A legend names this many curves, with this many characters."""
+
+
+def plot_result(
+    result: ResultLike, observables: Mapping[str, Any] | None = None, *, time_label: str = "t"
+) -> Figure:
+    """Observables with their error bands, above the bond dimensions.
+
+    Args:
+        observables: Matrices by name. By default, the populations.
+        time_label: The label of the time axis.
+    """
+    figure = new_figure(6.4, 5.2)
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=[2.2, 1])
+    plot_observables(result, observables, ax=upper, time_label="")
+    plot_bonds(result, ax=lower, time_label=time_label)
+    figure.align_ylabels()
+    return figure
+
+
+def plot_observables(
+    result: ResultLike,
+    observables: Mapping[str, Any] | None = None,
+    *,
+    ax: Axes | None = None,
+    time_label: str = "t",
+) -> Figure:
+    """Expectation values against time.
+
+    The band is `result.errors` times the sum of the operator's absolute elements. It is missing
+    where there is no estimate. A complex value gives two curves.
+    """
+    ax, handles, names = panel(ax), [], []
+    for index, (name, values, size) in enumerate(curves(result.states, observables)):
+        style = line_style(index)
+        handles += ax.plot(result.times, values, marker=_marker(result.times), ms=3, **style)
+        names.append(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…")
+        if result.errors is not None:
+            band = size * np.where(np.isfinite(result.errors), result.errors, np.nan)
+            ax.fill_between(
+                result.times, values - band, values + band, color=style["color"], alpha=0.25, lw=0
+            )
+    if len(names) > NAMED:
+        handles[NAMED - 1 :] = ax.plot([], [], linestyle="")
+        names[NAMED - 1 :] = [f"and {len(names) - NAMED + 1} more"]
+    legend(ax, handles, names)
+    known = result.error is not None and np.isfinite(result.error)
+    note = f"state error {result.error:.0e}" if known else "error not estimated"
+    label_axes(ax, time_label, f"expectation value\n({note})")
+    return figure_of(ax)
+
+
+def curves(states: Array, observables: Mapping[str, Any] | None) -> list[tuple[str, Array, float]]:
+    """Each curve's name and values, and the most that it moves if each element moves by 1."""
+    size = states.shape[-1]
+    if observables is None:
+        observables = {f"P{k}": np.diag(row) for k, row in enumerate(np.eye(size))}
+    if not isinstance(observables, Mapping) or not observables:
+        raise TypeError('observables must be matrices by name, such as {"Sz": Sz}')
+    found = []
+    for name, operator in observables.items():
+        matrix = checks.square(operator, f"observables[{name!r}]", size)
+        values, reach = np.einsum("ij,tji->t", matrix, states), float(np.abs(matrix).sum())
+        if np.abs(matrix - matrix.conj().T).max() > checks.ROUNDING * np.abs(matrix).max():
+            found += [(f"Re {name}", values.real, reach), (f"Im {name}", values.imag, reach)]
+        else:
+            found.append((str(name), values.real, reach))
+    return found
+
+
+def _marker(points: Array) -> str:
+    return "o" if len(points) < 20 else ""
+
+
+def plot_bonds(result: ResultLike, *, ax: Axes | None = None, time_label: str = "t") -> Figure:
+    """`result.bond_dimensions` against time, with the paper's bound d^2 t / step.
+
+    The bound is drawn for comparison: no method enforces it. `Fold` has no step, and so no bound.
+    """
+    ax, bonds, settings = panel(ax), result.bond_dimensions, result.method.settings()
+    handles = ax.plot(result.times, bonds, color=BLUE, marker=_marker(bonds), ms=3)
+    ax.set_ylim(0, 1.25 * bonds.max() + 1)
+    if stepped := "step" in settings:
+        slope = result.states.shape[-1] ** 2 * 2 ** settings.get("halvings", 0) / settings["step"]
+        ends = np.array([0, result.times[-1]])
+        handles += ax.plot(ends, slope * ends, color=INK, linestyle="--", lw=1)
+        legend(ax, handles, ["largest bond", "the paper's bound, d² t / ε"])
+    ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    label_axes(ax, time_label, "bond dimension" if stepped else "length of the\nstate vector")
+    return figure_of(ax)
+
+
+def plot_singular_values(
+    edm: EDMLike, bond: int | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """The Schmidt values of the bond after site `bond`, or of up to six bonds along the EDM."""
+    ax, values = panel(ax), edm.singular_values()
+    wanted = np.linspace(0, len(values) - 1, 6).round().astype(int) if bond is None else [bond]
+    bonds = sorted({bond_position(k, len(values)) for k in wanted})
+    handles, names = [], []
+    for index, k in enumerate(bonds):
+        kept = values[k][values[k] > 0]
+        style = line_style(index) | {"marker": "os^Dvp"[index], "ms": 3.5, "lw": 1}
+        handles += ax.semilogy(np.arange(1, len(kept) + 1), kept, **style)
+        names.append(f"bond {k}, t = {edm.legs[k].window[1]:.4g}")
+    legend(ax, handles, names, columns=3)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    label_axes(ax, "number", "singular value")
+    return figure_of(ax)
+
+
+def plot_convergence(
+    result: ResultLike, *, ax: Axes | None = None, time_label: str = "t"
+) -> Figure:
+    """How far each earlier run's states lie from the result's, and the result's estimated error."""
+    ax, handles, names = panel(ax, 6.4, 4.2), [], []
+    gaps = [np.abs(run.states - result.states).max(axis=(1, 2)) for run in result.runs]
+    earlier = [k for k, gap in enumerate(gaps) if gap.any()][-6:]
+    if not earlier and result.errors is None:
+        raise ValueError("there was one run and no error estimate: leave out step or threshold")
+    colours = colormaps["viridis"](np.linspace(0.8, 0, len(earlier)))
+    for index, (k, colour) in enumerate(zip(earlier, colours)):
+        style = line_style(index)
+        style.update(color=colour, marker=_marker(result.times), ms=3)
+        handles += ax.plot(result.times, _positive(gaps[k]), **style)
+        names.append(shorten(f"run {k + 1}: {result.runs[k].method!r}", 75, placeholder=" …"))
+    if result.errors is not None:
+        handles += ax.plot(result.times, _positive(result.errors), color=GREY, lw=3, alpha=0.6)
+        names.append("estimated error of the result")
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(low, min(high, result.error or high) * 1e-4), high)
+    legend(ax, handles, names, columns=1)
+    label_axes(ax, time_label, "largest difference of an element")
+    return figure_of(ax)
+
+
+def _positive(values: Array) -> Array:
+    return np.where((values > 0) & np.isfinite(values), values, np.nan)

@@ -1,0 +1,62 @@
+"""What drawing needs to know of the objects that it shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import cotengra as ctg
+import quimb.tensor as qtn
+
+from ..checks import Array
+
+
+class LegLike(Protocol):
+    @property
+    def kind(self) -> str: ...
+    @property
+    def tag(self) -> str: ...
+    @property
+    def steps(self) -> tuple[int, int]: ...
+    @property
+    def window(self) -> tuple[float, float]: ...
+
+
+class EDMLike(Protocol):
+    @property
+    def legs(self) -> Sequence[LegLike]: ...
+    @property
+    def network(self) -> qtn.MatrixProductState: ...
+    @property
+    def bond_dimensions(self) -> Array: ...
+    def singular_values(self) -> list[Array]: ...
+    def __len__(self) -> int: ...
+
+
+class NetworkLike(Protocol):
+    network: qtn.TensorNetwork
+    places: dict[str, tuple[float, float]]
+
+    def tree(self, optimize: Any = None) -> ctg.ContractionTree: ...
+
+
+class MethodLike(Protocol):
+    def settings(self) -> Mapping[str, Any]: ...
+
+
+class RunLike(Protocol):
+    @property
+    def method(self) -> MethodLike: ...
+    @property
+    def states(self) -> Array: ...
+    @property
+    def error(self) -> float | None: ...
+
+
+class ResultLike(RunLike, Protocol):
+    @property
+    def times(self) -> Array: ...
+    @property
+    def errors(self) -> Array | None: ...
+    @property
+    def bond_dimensions(self) -> Array: ...
+    @property
+    def runs(self) -> Sequence[RunLike]: ...

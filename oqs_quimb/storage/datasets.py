@@ -1,0 +1,56 @@
+"""The parts that all datasets share: their axes and their observables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import checks
+from ..checks import Array
+
+OBSERVABLE = "observable:"
+"""Starts the names of the entries of `Result.inputs` that are observables."""
+
+MATRIX = ("row", "column")
+
+
+def observables_of(inputs: Mapping[str, Any]) -> dict[str, Array]:
+    return {
+        name.removeprefix(OBSERVABLE): matrix
+        for name, matrix in inputs.items()
+        if name.startswith(OBSERVABLE)
+    }
+
+
+def populations(size: int) -> dict[str, Array]:
+    return {f"P{k}": np.diag(row) for k, row in enumerate(np.eye(size))}
+
+
+def with_expectations(dataset: xr.Dataset, observables: Mapping[str, Array]) -> xr.Dataset:
+    """Add Tr(observable rho) for the dataset's states: real if every observable is Hermitian."""
+    if not observables:
+        return dataset
+    matrices = np.array(list(observables.values()))
+    defects = np.abs(matrices - matrices.conj().transpose(0, 2, 1)).max(axis=(1, 2))
+    hermitian = defects <= checks.ROUNDING * np.abs(matrices).max(axis=(1, 2))
+    added = {}
+    for source, name in (("states", "expectation"), ("layer_states", "layer_expectation")):
+        if source in dataset:
+            values = np.einsum("oij,...ji->...o", matrices, dataset[source].values)
+            values[..., hermitian] = values[..., hermitian].real
+            dims = (*dataset[source].dims[:-2], "observable")
+            added[name] = (dims, values.real if hermitian.all() else values)
+    coords = {
+        "observable": np.array(list(observables), object),
+        "hermitian": ("observable", hermitian),
+    }
+    return dataset.assign_coords(coords).assign(added)
+
+
+def axis(name: str, values: Array, unit: str | None) -> tuple[str, Array, dict[str, str]]:
+    return name, np.asarray(values), {"units": unit} if unit else {}
+
+
+def levels(size: int) -> dict[str, Any]:
+    return dict.fromkeys(MATRIX, np.arange(size))

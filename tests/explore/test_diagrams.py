@@ -1,0 +1,210 @@
+"""Diagrams show the networks that they are given, legibly."""
+
+import io
+import subprocess
+import sys
+from collections import Counter
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import quimb.tensor as qtn
+from matplotlib.figure import Figure
+
+import oqs_quimb as oq
+from oqs_quimb import draw, liouville
+from oqs_quimb.explore.gallery import SHEETS, model
+from oqs_quimb.network.compression import Chain
+from oqs_quimb.network.legs import Leg, end_leg
+from oqs_quimb.render.diagram import Diagram
+from oqs_quimb.render.symbols import SYMBOLS
+from tests.exact import PLUS, SX, SY, SZ, UP, distance
+from tests.render.looking import assert_legible, marks, words
+
+SYSTEM, BOSONS = oq.System(SX), oq.BosonBath(SZ, oq.Ohmic(0.2, 3.0))
+SPIN = oq.FiniteBath([(SZ, SX)], hamiltonian=SZ)
+OUTER = oq.FiniteBath([], state=UP)
+TREE = oq.TreeBath([SPIN, OUTER, SPIN], [(0, 1, np.kron(SX, SY)), (0, 2, np.kron(SZ, SY))])
+
+
+def marched(steps, **settings):
+    return oq.March(0.1, cutoff=1e-6, **settings).start(SYSTEM, BOSONS, UP, [3]).advance(steps)
+
+
+def stacked():
+    return oq.Stack(0.3, max_bond=12).start(SYSTEM, oq.SpinBath([1, 0.5]), UP, [0.6]).advance()
+
+
+def whole(baths, state=UP, **options):
+    return oq.whole_network(SYSTEM, baths, state, **{"step": 0.2, "steps": 2} | options)
+
+
+OBJECTS = {
+    "bare state": lambda: marched(0).edm,
+    "edm": lambda: marched(5, fuse=False).edm,
+    "fused": lambda: marched(14).edm,
+    "probed": lambda: marched(30, open_arms=[SZ]).edm.close(range(24)),
+    "stack": lambda: stacked().edm,
+    "kernel": lambda: marched(3, order=2).kernel,
+    "layer": lambda: stacked().layer,
+    "step": lambda: marched(2, order=2).step_network(),
+    "bosons": lambda: whole(BOSONS, steps=3, closed=False),
+    "mixture": lambda: whole([BOSONS, SPIN], order=2),
+    "tree": lambda: whole(TREE),
+    "correlated": lambda: whole(SPIN, oq.Correlated([(UP / 2, [UP]), (PLUS / 2, [PLUS])])),
+}
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_each_tensor_is_a_shape_and_each_index_a_wire_between_its_tensors(name):
+    drawn = OBJECTS[name]()
+    network, figure = getattr(drawn, "network", drawn), drawn.draw(max_sites=None, key=False)
+    shapes, wires = [a.get_path() for _, a in marks(figure, "shape")], marks(figure, "wire")
+    assert len(shapes) == network.num_tensors
+    assert sorted(index for index, _ in wires) == sorted(network.ind_map)
+    ends = [(index, point) for index, a in wires for point in a.get_path().vertices[[0, -1]]]
+    seen = [frozenset(i for i, point in ends if shape.contains_point(point)) for shape in shapes]
+    assert Counter(seen) == Counter(frozenset(tensor.inds) for tensor in network)
+    widths = sorted({(network.ind_size(index), a.get_linewidth()) for index, a in wires})
+    assert (np.diff(widths, axis=0) > 0).all()
+    assert_legible(figure)
+
+
+def test_kinds_differ_in_both_shape_and_colour():
+    kinds = [SYMBOLS[k] for k in ("SYSTEM", "PICKING", "KERNEL", "CORRELATION", "CLOSING", "EDM")]
+    assert len({symbol.colour for symbol in kinds}) == len(kinds)
+    outlines = {(s.outline / np.abs(s.outline).max()).round(2).tobytes() for s in kinds}
+    assert len(outlines) == len(kinds)
+    drawn = Counter(kind for kind, _ in marks(whole([BOSONS, SPIN]).draw(key=False), "shape"))
+    expected = {"SYSTEM": 2, "KERNEL": 3, "CORRELATION": 2, "PICKING": 5, "CLOSING": 2}
+    assert drawn == expected | {"INITIAL": 2}
+
+
+def long_edm(steps):
+    sites = [np.ones((9 if k else 1, 2, 9)) for k in range(steps)] + [np.ones((9, 4, 1))]
+    legs = [
+        Leg("arms", "S0", (k, k), (k / 10, (k + 1) / 10), ("1", "S-"), np.ones(2))
+        for k in range(steps)
+    ]
+    return oq.EDM(Chain(sites), [*legs, end_leg("state", steps, steps / 10, np.ones(4))], UP)
+
+
+def test_500_steps_have_an_ellipsis_and_keep_the_chosen_bond_in_view():
+    figure = long_edm(500).draw(bond=249, key=False)
+    assert Counter(kind for kind, _ in marks(figure, "shape")) == {"EDM": 12, "ELLIPSIS": 6}
+    assert {"$\\phi_{0}$", "$\\phi_{249}$", "$\\phi_{499}$", "25", "50"} <= set(words(figure))
+    colours = Counter(a.get_edgecolor() for _, a in marks(figure, "wire"))
+    assert colours[dict(marks(figure, "wire"))["a249"].get_edgecolor()] == 1
+    assert figure.get_figwidth() < 10
+    assert_legible(figure, smallest=7)
+
+
+def test_a_large_network_is_cut_both_ways():
+    figure = whole(BOSONS, steps=14).draw(max_sites=6, max_rows=5)
+    assert {"layer 1", "layer 14", "step 0", "step 13"} <= set(words(figure))
+    assert "layer 7" not in words(figure)
+    assert_legible(figure, smallest=7)
+
+
+def test_a_fused_site_shows_its_steps_and_times():
+    edm = marched(14).edm
+    first = edm.legs[0]
+    assert first.kind == "fused"
+    steps = first.steps[1] + 1
+    assert {f"{steps} steps", "0", f"{steps / 10:g}", "1.4"} <= set(words(edm.draw()))
+
+
+@pytest.mark.parametrize("size", [(2, 1), (4, 6), (14, 5)])
+def test_any_axes_will_do(size):
+    figure = Figure(size, layout="constrained")
+    left, right = figure.subplots(1, 2)
+    assert whole(SPIN).draw(ax=left) is marched(4).draw(ax=right) is figure
+    assert_legible(figure)
+
+
+def test_formats():
+    figure, files = stacked().draw(), {}
+    for suffix in ("svg", "pdf", "png"):
+        figure.savefig(buffer := io.BytesIO(), format=suffix)
+        files[suffix] = buffer.getvalue()
+    assert ElementTree.fromstring(files["svg"]).tag.endswith("svg")
+    assert files["pdf"].startswith(b"%PDF") and files["png"].startswith(b"\x89PNG")
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_drawing_needs_no_screen_and_leaves_pyplot_alone():
+    code = (
+        "import oqs_quimb as oq; x, _, z = oq.spin_operators(0.5)\n"
+        "oq.whole_network(oq.System(x), oq.SpinBath([1]), [1, 0], step=1, steps=1).draw()\n"
+        "import matplotlib.pyplot as plt; assert not plt.get_fignums()"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, env={"OMP_NUM_THREADS": "1"})
+
+
+def test_a_layer_is_still_a_quimb_mpo():
+    layer = marched(3, fuse=False).kernel
+    assert isinstance(layer, qtn.MatrixProductOperator)
+    assert (layer.H | layer).contract() == pytest.approx(np.linalg.norm(layer.to_dense()) ** 2)
+
+
+def test_a_network_by_hand_keeps_its_names():
+    network = oq.Network()
+    with pytest.raises(ValueError, match="no tensors"):
+        network.draw()
+    network.add(np.eye(2), ["$a^$", "b"], (0, 2), "mine")
+    network.add(np.eye(2), ["b", "phi3"], (1, 2), "KERNEL")
+    figure = network.draw()
+    assert {"\\$a^\\$", "$\\phi_{3}$"} <= set(words(figure))
+    assert_legible(figure)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"max_sites": 1}, "max_sites"), ({"bond": 9}, "bonds are 0 to 2"), ({"ax": 3}, "Axes")],
+)
+def test_bad_options(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        marched(3, fuse=False).draw(**options)
+
+
+def test_the_contraction_tree_shows_cotengras_cost():
+    network = whole(SPIN)
+    tree = network.tree("greedy")
+    figure = draw.draw_contraction(network, tree, key=False)
+    costs = [int(word) for word in words(figure) if word.isdecimal()]
+    assert len(costs) + 1 == len(marks(figure, "shape")) == network.network.num_tensors
+    assert sum(costs) == tree.contraction_cost()
+    assert any(word.startswith(f"{sum(costs):,} multiplications") for word in words(figure))
+    with pytest.raises(ValueError, match="the tree joins"):
+        draw.draw_contraction(whole(BOSONS, steps=3), tree)
+
+
+@pytest.mark.parametrize("name", draw.GALLERY)
+def test_the_gallery_is_legible(name):
+    assert_legible(draw.draw_gallery(name), smallest=6)
+
+
+def test_every_equals_sign_of_the_gallery_holds():
+    checked = 0
+    for name, sheet in SHEETS.items():
+        for row in sheet():
+            for left, sign, right in zip(row[::2], row[1::2], row[2::2]):
+                if sign == "=":
+                    indices = left.network.outer_inds()
+                    assert set(indices) == set(right.network.outer_inds()), name
+                    first, second = (model.dense(side, indices) for side in (left, right))
+                    assert distance(first, second) < 1e-9 < np.abs(first).max(), name
+                    checked += 1
+    assert checked == 12
+
+
+def test_closed_gallery_networks_give_the_states_of_a_run():
+    def state(diagram: Diagram):
+        closed = diagram.network.isel({i: 0 for i in diagram.network.outer_inds() if i != "state"})
+        return liouville.operator(model.dense(closed, ["state"]))
+
+    spin = oq.solve(SYSTEM, model.SPIN, UP, [0.9], method=oq.Stack(0.3, order=1, cutoff=0))
+    assert distance(state(SHEETS["edm-evolution"]()[0][2]), spin.states[0]) < 1e-10
+    bath = oq.BosonBath(SZ, oq.Ohmic(0.2, 3.0), memory=0.6)
+    cut = oq.solve(SYSTEM, bath, UP, [1.5], method=oq.March(0.3, order=1, cutoff=0))
+    assert distance(state(SHEETS["finite-memory"]()[0][0]), cut.states[0]) < 1e-10
