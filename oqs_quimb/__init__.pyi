@@ -29,8 +29,9 @@ from .runs.checkpoint import Checkpoint as Checkpoint
 from .runs.runfile import load_run as load_run
 from .runs.sweeps.driver import sweep as sweep
 from .solver.control import AccuracyWarning as AccuracyWarning
-from .solver.dynamics import correlation as correlation
+from .solver.correlations import correlation as correlation
 from .solver.dynamics import solve as solve
+from .solver.estimate import Estimate as Estimate
 from .solver.loading import load as load
 from .solver.result import Result as Result
 from .solver.stationary import absorption_spectrum as absorption_spectrum

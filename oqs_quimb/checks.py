@@ -1,8 +1,9 @@
 """Turn what users pass into checked, read-only arrays and numbers, or say what is wrong."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,7 +29,7 @@ TYPED = 1e-3
 """How far a norm may be from 1 and still be put right: 0.707 stands for a square root."""
 
 
-def is_function(value: Any) -> bool:
+def is_function(value: object) -> TypeGuard[Callable[..., Any]]:
     """QuTiP operators are callable, but are not functions of time."""
     return callable(value) and not hasattr(value, "full")
 
@@ -55,14 +56,14 @@ def frozen(array: Array) -> Array:
     return array
 
 
-def real_array(value: Any, name: str) -> Array:
+def real_array(value: object, name: str) -> Array:
     array = as_array(value, name)
     if np.abs(array.imag).max(initial=0) > ROUNDING * np.abs(array).max(initial=0):
         raise ValueError(f"{name} must be real, but has an imaginary part")
     return frozen(array.real.copy())
 
 
-def square(value: Any, name: str, dimension: int | None = None) -> Array:
+def square(value: object, name: str, dimension: int | None = None) -> Array:
     array = as_array(value, name)
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
         raise ValueError(f"{name} must be a square matrix, but has shape {array.shape}")
@@ -73,7 +74,7 @@ def square(value: Any, name: str, dimension: int | None = None) -> Array:
     return array
 
 
-def hermitian(value: Any, name: str, dimension: int | None = None, advice: str = "") -> Array:
+def hermitian(value: object, name: str, dimension: int | None = None, advice: str = "") -> Array:
     array = square(value, name, dimension)
     defect = np.abs(array - array.conj().T)
     if defect.max() > ROUNDING * np.abs(array).max():
@@ -86,11 +87,11 @@ def hermitian(value: Any, name: str, dimension: int | None = None, advice: str =
     return frozen((array + array.conj().T) / 2)
 
 
-def _show(element: Any) -> str:
+def _show(element: Array) -> str:
     return f"{element:.10g}" if element.imag else f"{element.real:.10g}"
 
 
-def density_matrix(value: Any, name: str, dimension: int | None = None) -> Array:
+def density_matrix(value: object, name: str, dimension: int | None = None) -> Array:
     """A density matrix, from a ket or a density matrix."""
     array = as_array(value, name)
     if array.ndim == 1 or (array.ndim == 2 and array.shape[1] == 1):
@@ -109,7 +110,7 @@ def density_matrix(value: Any, name: str, dimension: int | None = None) -> Array
     return frozen(array / trace)
 
 
-def number(value: Any, name: str) -> float:
+def number(value: object, name: str) -> float:
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -119,19 +120,19 @@ def number(value: Any, name: str) -> float:
     return float(value)
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: object, name: str) -> float:
     if (result := number(value, name)) <= 0:
         raise ValueError(f"{name} must be positive, but is {value}")
     return result
 
 
-def non_negative(value: Any, name: str) -> float:
+def non_negative(value: object, name: str) -> float:
     if (result := number(value, name)) < 0:
         raise ValueError(f"{name} must not be negative, but is {value}")
     return result
 
 
-def integer(value: Any, name: str, least: int) -> int:
+def integer(value: object, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number, but is {value!r:.80}")
     if int(value) < least:
@@ -139,7 +140,7 @@ def integer(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def increasing_times(value: Any, name: str = "times") -> Array:
+def increasing_times(value: object, name: str = "times") -> Array:
     times = real_array(value, name)
     if times.ndim != 1 or not times.size:
         raise ValueError(f"{name} must be a sequence of numbers, but has shape {times.shape}")
@@ -164,7 +165,7 @@ def items(value: Any, name: str, what: str) -> list[Any]:
         raise TypeError(f"{name} must be a list of {what}, but is {value!r:.80}") from None
 
 
-def tuples(value: Any, name: str, size: int, what: str) -> list[Any]:
+def tuples(value: object, name: str, size: int, what: str) -> list[Any]:
     """The members of a sequence of tuples of one size."""
     members = items(value, name, what)
     for i, member in enumerate(members):
@@ -173,12 +174,12 @@ def tuples(value: Any, name: str, size: int, what: str) -> list[Any]:
     return members
 
 
-def matrices(value: Any, name: str, dimension: int | None = None) -> tuple[Array, ...]:
+def matrices(value: object, name: str, dimension: int | None = None) -> tuple[Array, ...]:
     members = items(value, name, "matrices")
     return tuple(square(m, f"{name}[{i}]", dimension) for i, m in enumerate(members))
 
 
-def truncation(cutoff: Any, max_bond: Any) -> tuple[float, int | None]:
+def truncation(cutoff: object, max_bond: object) -> tuple[float, int | None]:
     if (level := non_negative(cutoff, "cutoff")) >= 1:
         raise ValueError(
             f"cutoff must be below 1, but is {cutoff}: it is relative to the largest singular value"

@@ -9,7 +9,6 @@ rho0 --- S ------ S --- state
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -19,8 +18,11 @@ from ..methods.stack.method import Stack
 from ..methods.stack.starts import Start
 from ..methods.stepped.scales import Scales
 from ..model import liouville
+from ..model.baths.base import Baths
 from ..model.names import ARM, BOND, SITE
 from ..model.problem import pose
+from ..model.states import StateLike
+from ..model.system import System
 from ..network.compression import Truncation
 from ..network.contraction import Network
 from ..network.correlations import Correlations, Frame
@@ -33,9 +35,9 @@ EXACT, MOST_STEPS = 1e-14, 200
 
 
 def whole_network(
-    system: Any,
-    baths: Any,
-    initial_state: Any,
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
     *,
     step: float,
     steps: int,
@@ -54,7 +56,7 @@ def whole_network(
     if checks.integer(steps, "steps", 1) > MOST_STEPS:
         raise ValueError(f"steps must be at most {MOST_STEPS} without compression, but is {steps}")
     scales = Scales(pose(system, baths, initial_state, [step * steps]))
-    return _whole(method.timeline(scales, readout=False), closed)
+    return _whole(method._timeline(scales, readout=False), closed)
 
 
 def _whole(timeline: Timeline, closed: bool) -> Network:
@@ -87,8 +89,8 @@ def _kernels(timeline: Timeline, sites: Sequence[Site]) -> Iterator[dict[int, Ar
     for position, site in enumerate(sites, 1):
         if gaussian:
             row, end = gaussian.schedule.rows(site, None)
-            sizes = [len(earlier.arms) for earlier in sites[: position - 1]]
-            yield dict(enumerate(gaussian.chain(memories, sizes, site, row), 1))
+            arms = [earlier.arms for earlier in sites[: position - 1]]
+            yield dict(enumerate(gaussian.chain(memories, arms, site, row), 1))
             row += len(site.arms.channels)
             memories.append(Memory(site.arms.all_variables, gaussian.future(site, row, end), row))
         first, last = timeline.nodes[site.step : site.step + 2]

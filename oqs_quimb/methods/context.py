@@ -1,29 +1,49 @@
 """What surrounds a run: its limits of time and memory, its progress bar and its checkpoints."""
 
 import math
-import sys
 import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+from enum import Enum, auto
+from typing import Protocol, TypeVar
 
 from tqdm import tqdm
 
 from ..checks import Array
 from ..model.problem import Problem
+from ..progress import progress_bar
 
 Snapshot = dict[str, Array]
+
+
+class Outcome(Enum):
+    """How a ladder ends."""
+
+    MET = auto()
+    OUT_OF_TIME = auto()
+    OUT_OF_MEMORY = auto()
+    UNSTABLE = auto()
+    EXHAUSTED = auto()
 
 
 class OutOfReach(Exception):
     """A method can do no better. The message names the limit, as a clause: "the bond is ..."."""
 
+    outcome = Outcome.EXHAUSTED
+
 
 class OutOfMemory(OutOfReach):
-    """The next allocation would pass the memory limit."""
+    outcome = Outcome.OUT_OF_MEMORY
 
 
 class OutOfTime(OutOfReach):
-    """The time limit has passed, for every method."""
+    outcome = Outcome.OUT_OF_TIME
+
+
+class Unstable(OutOfReach):
+    outcome = Outcome.UNSTABLE
 
 
 class Checkpoints(Protocol):
@@ -56,6 +76,9 @@ class Resumable(Protocol):
     def restore(self, snapshot: Snapshot) -> None: ...
 
 
+R = TypeVar("R", bound=Resumable)
+
+
 @dataclass
 class Context:
     """`deadline` is on the clock of `time.monotonic`, and `memory` is in bytes."""
@@ -64,8 +87,11 @@ class Context:
     memory: float = math.inf
     progress: bool = False
     checkpoints: Checkpoints | None = None
+    _bar: tqdm | None = None
 
     def check_time(self) -> None:
+        if self._bar is not None:
+            self._bar.update(0)
         if time.monotonic() > self.deadline:
             raise OutOfTime("time_limit has passed")
 
@@ -77,22 +103,28 @@ class Context:
                 f" {self.memory / 1e9:.3g} GB"
             )
 
-    def finish(self, run: Resumable, key: str) -> None:
-        """Advance a run to its end, from its checkpoint if it has one."""
-        store = self.checkpoints
+    @contextmanager
+    def task(self, label: str, total: int | None = None, done: int = 0) -> Iterator[tqdm]:
+        """Show progress, which every check of the time brings up to date."""
+        try:
+            with progress_bar(label, total, done, hidden=not self.progress) as self._bar:
+                yield self._bar
+        finally:
+            self._bar = None
+
+    def finish(self, start: Callable[[], R], key: str) -> R:
+        """A run at its end, from its checkpoint if it has one."""
+        store, run = self.checkpoints, start()
         stored = store.load(key) if store else None
-        if stored is not None:
-            run.restore(stored)
-        saved, hidden = stored is not None, not self.progress
-        with tqdm(
-            desc=key[:50],
-            total=run.length,
-            initial=run.position,
-            delay=2,
-            leave=False,
-            mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 2,
-            disable=hidden,
-        ) as bar:
+        try:
+            if stored is not None:
+                run.restore(stored)
+        except (KeyError, ValueError, TypeError, IndexError):
+            message = f"The checkpoint of {key} has another form here, so that run starts again."
+            warnings.warn(message, stacklevel=1)
+            run = start()
+        saved = stored is not None
+        with self.task(key, run.length, run.position) as bar:
             while run.position < run.length:
                 self.check_time()
                 run.advance()
@@ -100,3 +132,4 @@ class Context:
                 if store and (store.due() or (saved and run.position == run.length)):
                     store.save(key, run.snapshot())
                     saved = True
+        return run

@@ -1,14 +1,14 @@
 """What the error control asks of a method.
 
 A method is a ladder of ever finer runs. It yields a `Quote` before each run, so that the caller
-can stop or turn to another method, and an `Answer` after it.
+can stop or turn to another method, and the `Run` after it.
 """
 
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -40,44 +40,53 @@ class Quote:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The outcome of one choice of settings. `Result` documents the attributes."""
+    """What came of one choice of settings. `Result` documents the other attributes.
+
+    Attributes:
+        values: What the question reads: most often the state at each output time.
+        errors: The estimated largest error of an element of each value, against `scale`. It is
+            infinite while the runs so far give no estimate, and `None` where the user's settings
+            ask for a single run, which is then final.
+        cost: What the run took, by counting.
+        capped: The largest relative singular value that `max_bond` dropped.
+    """
 
     method: "Method"
-    states: Array
-    bond_dimensions: Array
+    values: Array
+    errors: Array | None = None
+    scale: float = 1.0
+    bond_dimensions: Array = field(default_factory=lambda: np.ones(1, int))
     trace_drift: float = 0.0
     discarded_weight: float = 0.0
     layer_bonds: Array = field(default_factory=lambda: np.zeros(0, int))
     layer_states: Array | None = None
     edm: "Callable[[], EDM] | None" = None
     warnings: tuple[str, ...] = ()
+    cost: Quote = Quote(0.0, 0.0, 0.0)
+    capped: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """A run, and the estimated largest error of an element of each of its states.
-
-    `errors` is infinite while the runs so far give no estimate. It is `None` where the user's
-    settings ask for a single run, which is then final.
-    """
-
-    run: Run
-    errors: Array | None
-
-
-Ladder = Iterator[Quote | Answer]
+Ladder = Iterator[Quote | Run]
 
 
 @dataclass(frozen=True, repr=False)
 class Method(ABC):
     """Settings that are `None` are left to the method."""
 
-    @abstractmethod
-    def objection(self, problem: Problem) -> str | None:
-        """Why this method cannot solve the problem, and what can."""
+    _supports: ClassVar[frozenset[str]]
+
+    def _objection(self, problem: Problem) -> str | None:
+        """Why this method cannot solve the problem."""
+        if missing := [need for need in problem.needs if need not in self._supports]:
+            return f"{type(self).__name__} cannot take {' or '.join(missing)}"
+        return self._misfit(problem)
+
+    def _misfit(self, problem: Problem) -> str | None:
+        """What is wrong with the size of a problem that it supports, or with these settings."""
+        return None
 
     @abstractmethod
-    def ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
         """Refine until the caller stops asking. Raises `OutOfReach` if it can do no better."""
 
     def settings(self) -> dict[str, Any]:

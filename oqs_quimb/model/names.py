@@ -8,3 +8,9 @@ ARM = "phi{}"
 
 BOND = "a{}"
 """The index between a position and the next."""
+
+TAKEN = "in{}"
+"""The index by which a layer takes an arm in."""
+
+PICKED = "q{}"
+"""The index between a picking tensor and a bath's tensor."""

@@ -1,16 +1,18 @@
 """A checked question: the system, its environment, the initial state and the times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from .baths.base import Bath, Environment
+from .baths.base import Bath, Baths, Environment
+from .needs import Need
 from .operators import traceless
-from .states import Correlated, Term
+from .questions import Question, Steady
+from .states import Correlated, StateLike, Term
 from .system import System
 
 SAME_TIME = 1e-12
@@ -25,6 +27,14 @@ class Kick:
     left: Array
     right: Array
 
+    @property
+    def hermitian(self) -> bool:
+        return bool(np.abs(self.right - self.left.conj().T).max() <= 1e-14)
+
+    @property
+    def keeps_trace(self) -> bool:
+        return bool(np.abs(self.right @ self.left - np.eye(len(self.left))).max() <= 1e-12)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -35,8 +45,7 @@ class Problem:
         terms: For a correlated start, the whole initial state, which replaces `state` and the
             sub-baths' states: an operator for the system and for each of `environment.sub_baths`.
         kicks: In order of time, and none after the last output.
-        physical: Whether every kick is unitary. If not, the outputs are neither Hermitian nor of
-            unit trace: `correlation` multiplies the state by an operator from the left.
+        times: For a steady question, the first horizon up to which `environment` holds.
     """
 
     system: System
@@ -45,7 +54,32 @@ class Problem:
     terms: tuple[Term, ...] | None
     times: Array
     kicks: tuple[Kick, ...]
-    physical: bool = True
+    question: Question = field(default_factory=Question)
+
+    @cached_property
+    def needs(self) -> list[str]:
+        asked = {
+            Need.DRIVE: self.driven,
+            Need.DAMPING: self.system.jumps,
+            Need.KICKS: self.kicks,
+            Need.CORRELATED: self.terms,
+        }
+        duration = np.inf if isinstance(self.question, Steady) else self.duration
+        needs = [need for source in self.environment.sources for need in source.needs(duration)]
+        return list(dict.fromkeys([*self.question.needs, *needs, *filter(asked.get, asked)]))
+
+    @cached_property
+    def hermitian(self) -> bool:
+        """Whether the outputs are. An operator inserted on one side makes them complex."""
+        return all(kick.hermitian for kick in self.kicks)
+
+    @cached_property
+    def unit_trace(self) -> bool:
+        return all(kick.keeps_trace for kick in self.kicks)
+
+    @cached_property
+    def positive(self) -> bool:
+        return self.hermitian and bool(np.linalg.eigvalsh(self.state)[0] > -1e-5)
 
     @property
     def dimension(self) -> int:
@@ -70,13 +104,16 @@ class Problem:
         return traceless(total)
 
 
-def describe(system: Any, baths: Any, duration: float) -> Environment:
+def listed(baths: Baths) -> list[Bath]:
+    return [baths] if isinstance(baths, Bath) else checks.items(baths, "baths", "baths")
+
+
+def describe(system: System, baths: Baths, duration: float) -> Environment:
     """The environment that one bath or a list of baths makes for a system."""
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, but is {type(system).__name__}: use System(H)")
-    members = [baths] if isinstance(baths, Bath) else checks.items(baths, "baths", "baths")
     total, size = Environment(), system.dimension
-    for i, bath in enumerate(members):
+    for i, bath in enumerate(listed(baths)):
         if not isinstance(bath, Bath):
             raise TypeError(f"baths[{i}] must be a bath, but is {type(bath).__name__}")
         environment = bath.describe(size, duration)
@@ -86,7 +123,7 @@ def describe(system: Any, baths: Any, duration: float) -> Environment:
     return total
 
 
-def pose(system: Any, baths: Any, initial_state: Any, times: Any) -> Problem:
+def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLike) -> Problem:
     """Check the arguments of `solve` against each other."""
     times = checks.increasing_times(times)
     environment = describe(system, baths, times[-1] or 1.0)

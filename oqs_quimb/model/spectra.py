@@ -8,9 +8,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
@@ -39,25 +40,29 @@ class Spectrum(ABC):
     def terms(self) -> tuple["Spectrum", ...]:
         return (self,)
 
-    def __call__(self, frequency: Any) -> Any:
+    def __call__(self, frequency: ArrayLike) -> Array:
         w = np.asarray(frequency, float)
         values = np.zeros(w.shape)
         with np.errstate(all="ignore"):
             values[~(w <= 0)] = self.density(w[~(w <= 0)])
         return values[()]
 
-    def __add__(self, other: Any) -> "Spectrum":
+    def __add__(self, other: "SpectrumLike | int") -> "Spectrum":
         if isinstance(other, int) and other == 0:  # where `sum` starts
             return self
         if not checks.is_function(other):
             return NotImplemented
         return Sum(self.terms + as_spectrum(other).terms)
 
-    def __radd__(self, other: Any) -> "Spectrum":
+    def __radd__(self, other: "SpectrumLike | int") -> "Spectrum":
         return as_spectrum(other) + self if checks.is_function(other) else self.__add__(other)
 
     def _check(self, **rules: Callable[[Any, str], Any]) -> None:
         vars(self).update({name: rule(getattr(self, name), name) for name, rule in rules.items()})
+
+
+SpectrumLike: TypeAlias = Spectrum | Callable[..., ArrayLike]
+"""A spectral density, or a function of w, which may take numbers or arrays."""
 
 
 @dataclass(frozen=True)
@@ -162,6 +167,10 @@ class Tabulated(_Table):
     frequencies: Array
     values: Array
 
+    if TYPE_CHECKING:
+
+        def __init__(self, frequencies: ArrayLike, values: ArrayLike) -> None: ...
+
     def __post_init__(self) -> None:
         w, values = _columns(self.frequencies, self.values, "values", least=2)
         _refuse(w < 0, w, "frequencies", "not be negative")
@@ -201,13 +210,17 @@ class Modes(_Table):
     frequencies: Array
     couplings: Array
 
+    if TYPE_CHECKING:
+
+        def __init__(self, frequencies: ArrayLike, couplings: ArrayLike) -> None: ...
+
     def __post_init__(self) -> None:
         w, couplings = _columns(self.frequencies, self.couplings, "couplings", least=1)
         _refuse(w <= 0, w, "frequencies", "be positive")
         vars(self).update(frequencies=w, couplings=couplings)
 
     @classmethod
-    def from_huang_rhys(cls, frequencies: Any, factors: Any) -> "Modes":
+    def from_huang_rhys(cls, frequencies: ArrayLike, factors: ArrayLike) -> "Modes":
         """Modes with g_k = w_k sqrt(S_k), for the Huang-Rhys factors S_k."""
         w, factors = _columns(frequencies, factors, "factors", least=1)
         _refuse(factors < 0, factors, "factors", "not be negative")
@@ -233,7 +246,7 @@ class Modes(_Table):
 class Function(Spectrum):
     """A user's function, which may take only one number at a time."""
 
-    function: Callable[[Any], Any]
+    function: Callable[..., ArrayLike]
 
     def density(self, w: Array) -> Array:
         try:
@@ -251,7 +264,7 @@ class Function(Spectrum):
             raise ValueError(f"spectrum must be real, but J({place:.6g}) is complex")
         return values.real.astype(float)
 
-    def _at(self, w: float) -> Any:
+    def _at(self, w: float) -> ArrayLike:
         try:
             return self.function(w)
         except OverflowError:
@@ -299,7 +312,7 @@ class Sum(Spectrum):
         return " + ".join(map(repr, self.parts))
 
 
-def as_spectrum(value: Any) -> Spectrum:
+def as_spectrum(value: object) -> Spectrum:
     if isinstance(value, Spectrum):
         return value
     if not checks.is_function(value) or isinstance(value, type):
@@ -310,7 +323,9 @@ def as_spectrum(value: Any) -> Spectrum:
     return Function(value)
 
 
-def _columns(frequencies: Any, other: Any, name: str, least: int) -> tuple[Array, Array]:
+def _columns(
+    frequencies: ArrayLike, other: ArrayLike, name: str, least: int
+) -> tuple[Array, Array]:
     w, values = checks.real_array(frequencies, "frequencies"), checks.real_array(other, name)
     if w.ndim != 1 or len(w) < least:
         raise ValueError(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Correlated(Summarised):
 
     terms: tuple[Term, ...]
 
-    def __init__(self, terms: Iterable[Any]) -> None:
+    def __init__(self, terms: Iterable[tuple[OperatorLike, Iterable[OperatorLike]]]) -> None:
         pairs = checks.tuples(terms, "terms", 2, "(rho, [Omega, ...]) pairs")
         if not pairs:
             raise ValueError("terms must hold at least one (rho, [Omega, ...]) pair")

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, OperatorLike
 from ..summary import Summarised
+from .operators import spread
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -22,13 +22,17 @@ class System(Summarised):
             Pulses at one time act in the order given.
     """
 
-    hamiltonian: Array | Callable[[float], Any]
+    hamiltonian: Array | Callable[[float], OperatorLike]
     jumps: tuple[Array, ...]
     pulses: tuple[tuple[float, Array], ...]
     dimension: int
 
     def __init__(
-        self, hamiltonian: Any, *, jumps: Iterable[Any] = (), pulses: Iterable[Any] = ()
+        self,
+        hamiltonian: OperatorLike | Callable[[float], OperatorLike],
+        *,
+        jumps: Iterable[OperatorLike] = (),
+        pulses: Iterable[tuple[float, OperatorLike]] = (),
     ) -> None:
         if checks.is_function(hamiltonian):
             size = len(checks.hermitian(hamiltonian(0.0), "hamiltonian(0)"))
@@ -55,6 +59,12 @@ class System(Summarised):
         value = self.hamiltonian(float(time))
         return checks.hermitian(value, f"hamiltonian({time:g})", self.dimension)
 
+    @property
+    def _pace(self) -> float:
+        """About its largest frequency or damping rate."""
+        rates = sum(np.linalg.norm(jump, 2) ** 2 for jump in self.jumps)
+        return float(spread(self.hamiltonian_at(0)) + rates)
+
     def _summary(self) -> dict[str, str]:
         return {
             "dimension": str(self.dimension),
@@ -64,7 +74,7 @@ class System(Summarised):
         }
 
 
-def _pulse(time: Any, unitary: Any, name: str, dimension: int) -> tuple[float, Array]:
+def _pulse(time: float, unitary: OperatorLike, name: str, dimension: int) -> tuple[float, Array]:
     time = checks.non_negative(time, f"the time of {name}")
     matrix = checks.square(unitary, f"the unitary of {name}", dimension)
     u, sizes, v = np.linalg.svd(matrix)

@@ -52,8 +52,7 @@ def find_channels(environment: Environment, state: Array) -> Channels:
             operators.append(coupling / scales[-1])
     if not operators:
         operators, scales = [np.eye(len(state))], [1.0]
-    sources = [list(noise.couplings) for noise in environment.noises]
-    sources += [[s for site in c.sites for s, _ in site.couplings] for c in environment.clusters]
+    sources = [source.operators for source in environment.sources]
     shared = {frozenset(np.flatnonzero(_mixing(operators, s).any(1)).tolist()) for s in sources}
     families = _ordered(_families(operators, shared), operators, state)
     return Channels(tuple(operators), tuple(scales), families)

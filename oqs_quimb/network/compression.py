@@ -1,20 +1,21 @@
-"""Apply a layer to a chain and compress the product, with quimb's 1D routines.
+"""Apply layers to a chain and compress the product, with quimb's 1D routines.
 
-quimb zips the two layers together from early to late with a loose cut, and then sweeps back,
+quimb zips them together from early to late with a loose cut, and then sweeps back,
 cutting at the true Schmidt values. The result has its norm taken out, and every site but the
 first is an isometry towards the past.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import quimb.tensor as qtn
 from autoray import do
 
 from ..checks import Array
-from ..model.names import ARM, BOND, SITE
-from .backend import Backend, Tensor, to_numpy
+from . import paths
+from .chain import Chain
+from .layer import Layer
 from .split import DRIVER, GRAM_FLOOR, Sweep
 
 LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.15
@@ -67,128 +68,45 @@ class Truncation:
         self.splits = int(array[3])
 
 
-@dataclass
-class Chain:
-    """exp(log_scale) times the product of (earlier, arm, later) sites.
-
-    `values` and `sectors` describe the bond before each site, as the last compression left it.
-    """
-
-    sites: list[Tensor]
-    log_scale: float = 0.0
-    values: list[Array] = field(default_factory=list)
-    sectors: list[int] = field(default_factory=list)
-
-    @property
-    def bonds(self) -> list[int]:
-        """The bond before each site."""
-        return [site.shape[0] for site in self.sites]
-
-    def copy(self) -> "Chain":
-        return Chain(list(self.sites), self.log_scale, list(self.values), list(self.sectors))
-
-    def numpy(self) -> "Chain":
-        return Chain([to_numpy(site) for site in self.sites], self.log_scale)
-
-    def to_arrays(self) -> dict[str, Array]:
-        sites = {f"site{k}": to_numpy(site) for k, site in enumerate(self.sites)}
-        return sites | {"log_scale": np.array(self.log_scale)}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array], count: int, backend: Backend) -> "Chain":
-        sites = [backend(np.array(arrays[f"site{k}"])) for k in range(count)]
-        return cls(sites, float(arrays["log_scale"]))
-
-
-def as_mps(sites: Sequence[Tensor], arm: str = ARM, bond: str = BOND) -> qtn.MatrixProductState:
-    """The sites as a quimb MPS, sharing their data."""
-    network = qtn.TensorNetwork(_tensors(sites, [arm], bond), virtual=True)
-    return network.view_as_(
-        qtn.MatrixProductState, L=len(sites), site_tag_id=SITE, site_ind_id=arm, cyclic=False
-    )
-
-
-def as_mpo(
-    sites: Sequence[Tensor], lower: str = "in{}", upper: str = ARM, bond: str = "b{}"
-) -> qtn.MatrixProductOperator:
-    """(earlier, in, out, later) sites as a quimb MPO, sharing their data."""
-    network = qtn.TensorNetwork(_tensors(sites, [lower, upper], bond), virtual=True)
-    return network.view_as_(
-        qtn.MatrixProductOperator,
-        L=len(sites),
-        site_tag_id=SITE,
-        upper_ind_id=upper,
-        lower_ind_id=lower,
-        cyclic=False,
-    )
-
-
-def _tensors(sites: Sequence[Tensor], legs: Sequence[str], bond: str) -> list[qtn.Tensor]:
-    tensors = []
-    for k, site in enumerate(sites):
-        indices = [bond.format(k - 1), *(leg.format(k) for leg in legs), bond.format(k)]
-        if k == 0:
-            site, indices = site[0], indices[1:]
-        if k == len(sites) - 1:
-            site, indices = site[..., 0], indices[:-1]
-        tensors.append(qtn.Tensor(site, indices, SITE.format(k)))
-    return tensors
-
-
-def multiply(layer: Tensor, site: Tensor) -> Tensor:
-    """One site of a layer on one site of a chain, with their bonds side by side."""
-    product = do("transpose", do("tensordot", site, layer, ([1], [1])), (0, 2, 3, 1, 4))
-    return product.reshape(site.shape[0] * layer.shape[0], layer.shape[2], -1)
-
-
 def compress(
-    chain: Chain, layer: Sequence[Tensor] | None, truncation: Truncation, canonical: bool = True
+    chain: Chain, layers: Sequence[Layer], truncation: Truncation, canonical: bool = True
 ) -> Chain:
-    """The layer times the chain, or the chain alone.
+    """The layers, first to last, times the chain.
 
     Unless the chain is close to `canonical`, as this function leaves it, the first sweep cannot
     tell what is small and so cuts nothing.
     """
-    sites = chain.sites
-    small = layer is not None and max(chain.bonds) * max(w.shape[0] for w in layer) <= 96
-    if layer is not None and (small or len(sites) == 1):
-        sites, layer = list(map(multiply, layer, sites)), None
-    if len(sites) == 1:
-        return Chain(list(sites), chain.log_scale, [np.ones(1)], [1])
-    network = as_mps(sites) if layer is None else as_mps(sites, "in{}") | as_mpo(layer)
-    tags = [SITE.format(k) for k in range(len(sites))]
+    network = chain.copy()
+    for layer in layers:
+        network.gate_with_op_lazy_(layer)
+    # The first column has no edge. This stands in for it, so that one path fits every column.
+    network |= qtn.Tensor(do("ones_like", chain.cores[0][0, 0, 0]), (), chain.site_tag(0))
     loose, final = truncation.sweep(loose=True), truncation.sweep()
     if not canonical:
         loose.cutoff, loose.max_bond = 0.0, None
-    for sweep, order in ((loose, tags[::-1]), (final, tags)):
-        network = qtn.tensor_network_1d_compress(
+    for sweep, order, path in ((loose, -1, _zipping(chain, layers)), (final, 1, ((0, 1),))):
+        qtn.tensor_network_1d_compress(
             network,
             method="zipup",
-            site_tags=order,
+            site_tags=chain.site_tags[::order],
             canonize=False,
             permute_arrays=False,
-            optimize="greedy",
             cutoff=0.0,
             cutoff_mode="rel",
+            contract_opts=paths.along(path),
             compress_opts={"method": DRIVER, "sweep": sweep},
             inplace=True,
         )
+        network.exponent += sweep.log_scale / np.log(10)
         truncation.record(sweep)
-    return Chain(
-        _sites(network, tags),
-        chain.log_scale + loose.log_scale + final.log_scale,
-        [np.ones(1), *final.values[::-1]],
-        [1, *final.sectors[::-1]],
-    )
+    network.schmidt, network.sectors = [np.ones(1), *final.values[::-1]], [1, *final.sectors[::-1]]
+    return network
 
 
-def _sites(network: qtn.TensorNetwork, tags: Sequence[str]) -> list[Tensor]:
-    sites = []
-    earlier: list[str] = []
-    for k, tag in enumerate(tags):
-        tensor, arm = network[tag], ARM.format(k)
-        later = [index for index in tensor.inds if index != arm and index not in earlier]
-        data = tensor.transpose(*earlier, arm, *later).data
-        sites.append(data.reshape(data.shape[0] if earlier else 1, tensor.ind_size(arm), -1))
-        earlier = later
-    return sites
+def _zipping(chain: Chain, layers: Sequence[Layer]) -> paths.Shapes:
+    """The path through the widest column. The edge has one more index, towards what is done."""
+    k = int(np.argmax(chain.widths))
+    shapes = [chain.cores[k].shape, *(layer.cores[k].shape for layer in layers)]
+    (edge, *rest), after, arm = paths.column(len(layers))
+    first = (shapes[0][0], *(shape[0] for shape in shapes))
+    return paths.path((("done", *edge), *rest), ("done", arm, *after), [first, *shapes])

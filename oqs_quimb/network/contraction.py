@@ -1,7 +1,7 @@
 """An uncompressed network, with a place on a grid for each tensor and a path from cotengra."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import cotengra as ctg
 import numpy as np
@@ -10,6 +10,11 @@ import quimb.tensor as qtn
 from ..checks import Array
 from ..model import liouville
 from ..summary import Summarised
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Optimiser: TypeAlias = "str | Sequence[Sequence[int]] | ctg.PathOptimizer | ctg.ContractionTree"
 
 LARGEST_WIDTH = 28
 """`contract` refuses an intermediate tensor of more than two to this power elements."""
@@ -38,7 +43,7 @@ class Network(Summarised):
         self.network |= qtn.Tensor(data, [i for i in indices if i is not None], [*tags, own])
         self.places[own] = place
 
-    def tree(self, optimize: Any = None) -> ctg.ContractionTree:
+    def tree(self, optimize: "Optimiser | None" = None) -> ctg.ContractionTree:
         """The order of contraction: see its `contraction_cost()` and `contraction_width()`.
 
         Args:
@@ -49,7 +54,7 @@ class Network(Summarised):
             optimize = ctg.RandomGreedyOptimizer(max_repeats=64, seed=0, parallel=False)
         return self.network.contraction_tree(optimize, output_inds=self.outputs)
 
-    def contract(self, optimize: Any = None) -> Array:
+    def contract(self, optimize: "Optimiser | None" = None) -> Array:
         """The operator, as (d, d), after one axis for each open arm."""
         tree = optimize if isinstance(optimize, ctg.ContractionTree) else self.tree(optimize)
         if (width := tree.contraction_width()) > LARGEST_WIDTH:
@@ -59,7 +64,7 @@ class Network(Summarised):
             )
         return liouville.operator(np.asarray(tree.contract(self.network.arrays)))
 
-    def draw(self, **options: Any) -> Any:
+    def draw(self, **options: Any) -> "Figure":
         """Draw the diagram; `oqs_quimb.draw.draw_network` has the options."""
         from ..render.networks import draw_network
 

@@ -12,6 +12,7 @@ the picking tensor.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import expm
@@ -20,8 +21,10 @@ from ..checks import Array
 from ..model import liouville
 from ..model.baths.base import Cluster, SubBath
 from .arms import Arms, TermArms
-from .compression import Chain, Truncation, compress
-from .picking import join_arms, passing, spread_scale
+from .chain import Chain
+from .compression import Truncation, compress
+from .layer import Layer
+from .picking import join_arms, passing
 from .timeline import Site, Timeline
 from .trees import Key, Tree
 
@@ -91,17 +94,17 @@ class Correlations:
         base, layer = _padded(first, keys), []
         for key, own, site in zip(keys, base, _padded(second, keys)):
             if key not in second:
-                layer.append(passing(len(site), own.shape[1]))
+                layer.append(passing(len(site), own.shape[1]).core)
             elif key[1] and key in first:
                 layer.append(site[:, :, None])
             else:
                 arms = self.frame.arms(key[0])
                 layer.append(join_arms(site, arms, self.weights[key[0]], own.shape[1]))
-        chain = Chain(base)
+        chain = Chain.of(base)
         if not canonical:
-            chain = compress(chain, None, Truncation(1e-13, blocks=True), canonical=False)
-        chain = compress(chain, layer, self.truncation)
-        return _squeezed(dict(zip(keys, spread_scale(chain))))
+            chain = compress(chain, [], Truncation(1e-13, blocks=True), canonical=False)
+        chain = compress(chain, [Layer.of(layer)], self.truncation)
+        return _squeezed(dict(zip(keys, chain.scaled_cores())))
 
     def sites(self, chain: Sparse) -> list[Array]:
         """A finished chain at every position, without its weights."""
@@ -113,9 +116,12 @@ class Correlations:
         )
 
 
-def mapped(function: Callable[..., Array], *columns: Sequence[object]) -> list[Array]:
+T = TypeVar("T")
+
+
+def mapped(function: Callable[..., T], *columns: Sequence[object]) -> list[T]:
     """`map` that makes one result for arguments that recur, as most sites of a run do."""
-    known: dict[tuple[int, ...], Array] = {}
+    known: dict[tuple[int, ...], T] = {}
     results = []
     for arguments in zip(*columns):
         if (key := tuple(map(id, arguments))) not in known:

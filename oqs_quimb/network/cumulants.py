@@ -15,10 +15,12 @@ import numpy as np
 from ..checks import Array
 from ..model.baths.base import CumulantNoise
 from .arms import Arms
+from .chain import Chain
 from .channels import Channels
-from .compression import Chain, Truncation, compress
+from .compression import Truncation, compress
 from .gaussian import within_memory
-from .picking import add, join_arms, spread_scale
+from .layer import Layer
+from .picking import add, join_arms
 
 Monomial = tuple[int, ...]
 """Variables in order, newest first. Each is numbered site * (variables of a site) + its own."""
@@ -103,13 +105,13 @@ class CumulantKernel:
         return monomials, coefficients.ravel()
 
     def _exponential(self, exponent: list[Array], arms: Sequence[Arms]) -> list[Array]:
-        def tidy(sites: list[Array], layer: list[Array] | None = None) -> list[Array]:
-            return spread_scale(compress(Chain(sites), layer, self._truncation, layer is not None))
+        def tidy(sites: list[Array], *layers: Layer) -> list[Array]:
+            return compress(Chain.of(sites), layers, self._truncation, bool(layers)).scaled_cores()
 
         unit = [np.eye(1, len(own))[:, :, None] for own in arms]
         term = exponent = tidy(exponent)
         total = add(unit, exponent)
-        layer = [join_arms(w, own, np.ones(len(own)), len(own)) for w, own in zip(exponent, arms)]
+        layer = Layer.of([join_arms(w, a, np.ones(len(a)), len(a)) for w, a in zip(exponent, arms)])
         for power in range(2, 200 if self._exact else 2):
             term = tidy([term[0] / power, *term[1:]], layer)
             if _norm(term) < self._truncation.cutoff:

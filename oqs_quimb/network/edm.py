@@ -8,21 +8,25 @@ Closing every arm with delta^0 leaves the density matrix.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import quimb.tensor as qtn
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, OperatorLike
 from ..model import liouville
 from ..summary import Summarised
 from . import probes
-from .backend import Backend
+from .backend import Backend, to_numpy
+from .chain import Chain, as_mps
 from .closing import close
-from .compression import Chain, Truncation, as_mps, compress
+from .compression import Truncation, compress
 from .legs import Leg, legs_from_text, legs_to_text
-from .picking import spread_scale
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class EDM(Summarised):
@@ -36,11 +40,11 @@ class EDM(Summarised):
     def __init__(
         self, chain: Chain, legs: Sequence[Leg], probe_basis: Array, normalise: bool = False
     ) -> None:
-        self._chain = chain.numpy()
+        self._chain = Chain.of(list(map(to_numpy, chain.cores)), chain.log_scale)
         self.legs = tuple(legs)
         self._probe_basis = probe_basis
         if normalise and 0 < (trace := abs(np.trace(self.state()))) < np.inf:
-            self._chain.log_scale -= np.log(trace)
+            self._chain.exponent -= np.log10(trace)
 
     @property
     def network(self) -> qtn.MatrixProductState:
@@ -48,7 +52,7 @@ class EDM(Summarised):
 
         Site k has the tag `Ik`, its step and its part in the step, and the open index `phik`.
         """
-        network = as_mps([site.copy() for site in spread_scale(self._chain)])
+        network = as_mps(self._chain.scaled_cores())
         for k, leg in enumerate(self.legs):
             for tag in leg.tags:
                 network[k].add_tag(tag)
@@ -66,7 +70,7 @@ class EDM(Summarised):
     @property
     def bond_dimensions(self) -> Array:
         """Of the bond after each site but the last."""
-        return np.array(self._chain.bonds[1:], int)
+        return np.array(self._chain.widths[1:], int)
 
     def __len__(self) -> int:
         return len(self.legs)
@@ -90,28 +94,28 @@ class EDM(Summarised):
         """The EDM with these sites' arms closed, and the sites gone."""
         closed = {self._position(position) for position in positions}
         sites, waiting = [], np.ones((1, 1))
-        for k, (site, leg) in enumerate(zip(spread_scale(self._chain), self.legs)):
+        for k, (site, leg) in enumerate(zip(self._chain.scaled_cores(), self.legs)):
             site = np.tensordot(waiting, site, 1)
             waiting = leg.closing @ site if k in closed else np.eye(site.shape[2])
             if k not in closed:
                 sites.append(site)
         legs = [leg for k, leg in enumerate(self.legs) if k not in closed]
-        return EDM(Chain(sites), legs, self._probe_basis)
+        return EDM(Chain.of(sites), legs, self._probe_basis)
 
     def compress(self, cutoff: float = 1e-12, max_bond: int | None = None) -> "EDM":
         """The EDM with singular values below `cutoff` times the largest dropped at each bond."""
         truncation = Truncation(*checks.truncation(cutoff, max_bond))
-        return EDM(compress(self._chain, None, truncation, False), self.legs, self._probe_basis)
+        return EDM(compress(self._chain, [], truncation, False), self.legs, self._probe_basis)
 
     def singular_values(self) -> list[Array]:
         """For each bond, the Schmidt values of the weighted EDM, with unit sum of squares."""
-        return compress(self._chain, None, Truncation(0.0), False).values[1:]
+        return list(compress(self._chain, [], Truncation(0.0), False).schmidt[1:])
 
     def entanglement(self) -> Array:
         """For each bond, the temporal entanglement -sum s^2 ln s^2."""
         return np.array([-2 * (s**2) @ np.log(s + 1e-300) for s in self.singular_values()])
 
-    def correlation(self, operators: Sequence[Any], times: Sequence[float]) -> complex:
+    def correlation(self, operators: Iterable[OperatorLike], times: ArrayLike) -> complex:
         """<A_n(t_n) ... A_1(t_1)>, latest time first, read from the open arms.
 
         The run must have been given `open_arms` that span the operators, and each time must be
@@ -119,11 +123,11 @@ class EDM(Summarised):
         """
         return probes.correlation(self._chain, self.legs, self._probe_basis, operators, times)
 
-    def correlation_grid(self, a: Any, b: Any) -> Array:
+    def correlation_grid(self, a: OperatorLike, b: OperatorLike) -> Array:
         """The matrix <a(t_i) b(t_j)> over all pairs of output times, in either order."""
         return probes.correlation_grid(self._chain, self.legs, self._probe_basis, a, b)
 
-    def draw(self, **options: Any) -> Any:
+    def draw(self, **options: Any) -> "Figure":
         """Draw the diagram; `oqs_quimb.draw.draw_edm` has the options."""
         from ..render.networks import draw_edm
 
@@ -152,5 +156,5 @@ class EDM(Summarised):
             "time": f"{self.time:g}",
             "dimension": str(self.dimension),
             "sites": str(len(self)),
-            "largest bond": str(max(self._chain.bonds)),
+            "largest bond": str(max(self._chain.widths)),
         }

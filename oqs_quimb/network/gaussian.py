@@ -20,6 +20,8 @@ from scipy.linalg import expm
 from ..checks import Array
 from ..model.baths.base import GaussianNoise
 from .arms import Arms, ExactArms
+from .layer import Picked
+from .picking import open_arms, passing
 from .timeline import Site, Timeline
 
 
@@ -42,13 +44,10 @@ class Memory:
     reviewed: int = 0
     retry: int = 0
 
-    def operator(self, row: int) -> Array | None:
-        """The exponent's factor at that row, or `None` if it has none."""
-        if row - self.first >= len(self.future) or not self.future[row - self.first].any():
-            return None
-        size = self.variables.shape[1]
-        flat = self.future[row - self.first] @ self.variables.reshape(-1, size * size)
-        return flat.reshape(size, size)
+    def at(self, rows: range) -> Array:
+        """(rows, modes) coefficients, which are zero once the memory has run out."""
+        known = self.future[rows.start - self.first : rows.stop - self.first]
+        return np.concatenate([known, np.zeros((len(rows) - len(known), len(self.variables)))])
 
     def ahead(self, row: int) -> Array:
         return self.future[row - self.first :]
@@ -140,10 +139,31 @@ class GaussianKernel:
                 total += np.einsum("ca,ab,cb->c", own, _triangle(noise, window), own)
         return total
 
-    def layer(
-        self, memories: Sequence[Memory], sizes: Sequence[int], site: Site, row: int
+    def chain(
+        self, memories: Sequence[Memory], arms: Sequence[Arms], site: Site, row: int
     ) -> list[Array]:
-        """The kernel on the old sites, and last the new site as (bond, arms, out, in)."""
+        """The kernel as a bath's chain over the old sites, which have these arms, and the new."""
+        if isinstance(site.arms, ExactArms):
+            new = site.arms.expand(site.arms.sectors * self._own_factor(site.arms, site))
+        else:
+            new = _raised(site.arms)[:, 0]
+        rows = range(row, row + len(site.arms.channels))
+        old = [_on_arms(memory.at(rows), own, site.arms) for memory, own in zip(memories, arms)]
+        first, *rest = [*old, new[:, :, None]]
+        return [_started(first, site.arms), *rest]
+
+    def layer(
+        self,
+        olds: Sequence[tuple[Memory, Arms | None, Array]],
+        site: Site,
+        row: int,
+        weights: Array,
+    ) -> list[Picked]:
+        """The same kernel on an EDM. Its last site is the new one, with the system's tensor.
+
+        Args:
+            olds: Each old site's memory, its arms unless it is fused, and their weights.
+        """
         if isinstance(site.arms, ExactArms):
             inner = site.arms.projectors @ site.arms.function(self._own_factor(site.arms, site))
             if len(site.before) > inner.shape[1]:
@@ -152,33 +172,21 @@ class GaussianKernel:
             new = site.after @ site.middle @ (inner @ site.before)[:, None]
         else:
             new = np.tensordot(_raised(site.arms), site.tensor, 1)
-        return self._after_old(memories, sizes, site, row, new)
-
-    def chain(
-        self, memories: Sequence[Memory], sizes: Sequence[int], site: Site, row: int
-    ) -> list[Array]:
-        """The same kernel as a bath's chain, without picking tensors or the system's site."""
-        if isinstance(site.arms, ExactArms):
-            new = site.arms.expand(site.arms.sectors * self._own_factor(site.arms, site))
-        else:
-            new = _raised(site.arms)[:, 0]
-        *old, new = self._after_old(memories, sizes, site, row, new)
-        return [*(tensor[:, :, 0] for tensor in old), new[:, :, None]]
+        rows, sites = range(row, row + len(site.arms.channels)), []
+        for memory, arms, own in olds:
+            if not (eta := memory.at(rows)).any():
+                sites.append(passing(len(new), len(own)))
+            elif arms:
+                sites.append(open_arms(_on_arms(eta, arms, site.arms), arms, own, own))
+            else:
+                sites.append(_on_fused(np.tensordot(eta[0], memory.variables, 1), site.arms))
+        picking = (new * weights[:, None, None]).reshape(len(new), -1, new.shape[3])
+        first, *rest = [*sites, Picked(np.eye(len(new))[:, :, None], picking.transpose(1, 0, 2))]
+        return [Picked(_started(first.bath, site.arms), first.picking), *rest]
 
     def _own_factor(self, arms: ExactArms, site: Site) -> Array:
         (minus, plus), eta = arms.points, self.own(site)[0]
         return np.exp(minus * (eta.real * minus + 2 * eta.imag * plus))
-
-    def _after_old(
-        self, memories: Sequence[Memory], sizes: Sequence[int], site: Site, row: int, new: Array
-    ) -> list[Array]:
-        if isinstance(site.arms, ExactArms):
-            gaps = site.arms.gaps
-            old = [_exponential(m.operator(row), gaps, size) for m, size in zip(memories, sizes)]
-            return _started([*old, new], np.r_[1, np.tile([1, 0], len(gaps))])
-        rows = range(row, row + len(site.arms.channels))
-        old = [_sum([m.operator(r) for r in rows], size) for m, size in zip(memories, sizes)]
-        return _started([*old, new], np.eye(len(rows) + 1)[0])
 
 
 def _raised(arms: Arms) -> Array:
@@ -186,9 +194,12 @@ def _raised(arms: Arms) -> Array:
     return np.array([np.eye(len(arms)), *arms.all_variables[::2]])
 
 
-def _started(sites: list[Array], start: Array) -> list[Array]:
-    first = start @ sites[0].reshape(len(start), -1)
-    return [first.reshape(1, *sites[0].shape[1:]), *sites[1:]]
+def _started(site: Array, new: Arms) -> Array:
+    """Before the first site every factor is 1, and no arm has been picked."""
+    start = np.eye(1, len(site))
+    if isinstance(new, ExactArms):
+        start[0, 1::2] = 1
+    return np.tensordot(start, site, 1)
 
 
 def _triangle(noise: GaussianNoise, window: Array) -> Array:
@@ -196,23 +207,30 @@ def _triangle(noise: GaussianNoise, window: Array) -> Array:
     return part * noise.correlation.triangle(window)
 
 
-def _exponential(operator: Array | None, gaps: Array, size: int) -> Array:
-    """exp(S^- operator), with the real and imaginary part of each gap's factor on the bond."""
-    bond = 1 + 2 * len(gaps)
-    site = np.zeros((bond, size, size, bond))
-    site[0, :, :, 0] = np.eye(size)
-    for k, gap in zip(range(1, bond, 2), gaps):
-        factor = np.eye(size) if operator is None else expm(-1j * gap * operator.T)
-        site[k, :, :, k] = site[k + 1, :, :, k + 1] = factor.real
-        site[k, :, :, k + 1], site[k + 1, :, :, k] = factor.imag, -factor.imag
+def _on_arms(eta: Array, old: Arms, new: Arms) -> Array:
+    """The kernel at an old site, from the (rows, variables) coefficients of its S^- and S^+."""
+    if isinstance(old, ExactArms) and isinstance(new, ExactArms):
+        angles = np.outer(new.gaps, eta[0] @ old.points)
+        return _turning(old.closing, *old.expand(np.array([np.cos(angles), -np.sin(angles)])))
+    # In a Taylor scheme the new site's arm is picked once: the bond says for which channel.
+    site = np.eye(len(eta) + 1, dtype=eta.dtype)[:, None] * old.closing[:, None]
+    site[0, 1 : 1 + eta.shape[1], 1:] = eta.T
     return site
 
 
-def _sum(operators: Sequence[Array | None], size: int) -> Array:
-    """In a Taylor scheme the new site's arm is picked once: the bond says for which channel."""
-    bond = len(operators) + 1
-    site = np.eye(bond, dtype=complex)[:, None, None, :] * np.eye(size)[:, :, None]
-    for k, operator in enumerate(operators, 1):
-        if operator is not None:
-            site[0, :, :, k] = operator.T
-    return site if site.imag.any() else site.real
+def _on_fused(exponent: Array, new: Arms) -> Picked:
+    """A fused site has no multiplication table, so its picking tensor holds the factors."""
+    assert isinstance(new, ExactArms)
+    factors = expm(-1j * new.gaps[:, None, None] * exponent)
+    picking = np.concatenate([np.eye(len(exponent))[None], factors.real, factors.imag])
+    unit = np.eye(len(picking))
+    return Picked(_turning(unit[0], *np.split(unit[1:], 2)), picking.transpose(1, 0, 2))
+
+
+def _turning(unit: Array, real: Array, imaginary: Array) -> Array:
+    """A site that multiplies each gap's factor, whose two parts are on the bond, by another."""
+    bond = 1 + 2 * len(real)
+    site, k = np.zeros((bond, len(unit), bond)), np.arange(1, bond, 2)
+    site[0, :, 0], site[k, :, k], site[k + 1, :, k + 1] = unit, real, real
+    site[k, :, k + 1], site[k + 1, :, k] = imaginary, -imaginary
+    return site

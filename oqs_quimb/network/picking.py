@@ -10,22 +10,14 @@ import numpy as np
 
 from ..checks import Array
 from .arms import Arms
-from .compression import Chain
+from .layer import Picked
 
 
-def open_arms(site: Array, arms: Arms, old: Array, new: Array) -> Array:
-    """Turn a bath's site into a site of a layer on an EDM, whose weights go from `old` to `new`.
-
-              out
-               |
-         in -- P
-               |
-    earlier -- B -- later
-    """
-    if site.shape[1] == 1 and len(arms) > 1:
-        return site[:, :, None] * np.diag(new / old)[:, :, None]
-    picking = arms.picking * new[:, None, None] / old
-    return np.tensordot(site, picking, (1, 1)).transpose(0, 3, 2, 1)
+def open_arms(site: Array, arms: Arms, old: Array, new: Array) -> Picked:
+    """Turn a bath's site into a site of a layer on an EDM, whose weights go from `old` to `new`."""
+    if site.shape[1] == 1:
+        return Picked(site, np.diag(new / old)[:, None])
+    return Picked(site, arms.picking * new[:, None, None] / old)
 
 
 def join_arms(site: Array, arms: Arms, weights: Array, other: int) -> Array:
@@ -40,15 +32,9 @@ def join_arms(site: Array, arms: Arms, weights: Array, other: int) -> Array:
     return np.tensordot(site, picking, (1, 1)).transpose(0, 2, 3, 1)
 
 
-def passing(bond: int, arms: int = 1) -> Array:
+def passing(bond: int, arms: int = 1) -> Picked:
     """A site of a layer that changes nothing."""
-    return np.eye(bond)[:, None, None, :] * np.eye(arms)[:, :, None]
-
-
-def spread_scale(chain: Chain) -> list[Array]:
-    """The sites of a NumPy chain, with its scale shared out among them."""
-    factor = np.exp(chain.log_scale / len(chain.sites))
-    return [site * factor for site in chain.sites] if chain.log_scale else chain.sites
+    return Picked(np.eye(bond)[:, None], np.eye(arms)[:, None])
 
 
 def add(first: Sequence[Array], second: Sequence[Array]) -> list[Array]:

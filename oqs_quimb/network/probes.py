@@ -4,22 +4,25 @@ A rho = A^+ rho + (i / 2) A^- rho and rho A = A^+ rho - (i / 2) A^- rho, so a ve
 arms multiplies the state by A at that time.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, OperatorLike
 from .backend import Backend
+from .chain import Chain
 from .closing import close
-from .compression import Chain
 from .legs import Leg
-from .picking import spread_scale
 
 
 def correlation(
-    chain: Chain, legs: Sequence[Leg], basis: Array, operators: Sequence[Any], times: Any
+    chain: Chain,
+    legs: Sequence[Leg],
+    basis: Array,
+    operators: Iterable[OperatorLike],
+    times: ArrayLike,
 ) -> complex:
     places = _places(legs)
     given = checks.matrices(operators, "operators", basis.shape[1])
@@ -40,10 +43,12 @@ def correlation(
     return complex(close(chain, vectors, Backend()) @ legs[-1].closing)
 
 
-def correlation_grid(chain: Chain, legs: Sequence[Leg], basis: Array, a: Any, b: Any) -> Array:
+def correlation_grid(
+    chain: Chain, legs: Sequence[Leg], basis: Array, a: OperatorLike, b: OperatorLike
+) -> Array:
     places, size = _places(legs), basis.shape[1]
     a, b = checks.square(a, "a", size), checks.square(b, "b", size)
-    sites = spread_scale(chain)
+    sites = chain.scaled_cores()
     later = [np.ones(1)]
     for site, leg in zip(sites[::-1], legs[::-1]):
         later.insert(0, leg.closing @ site @ later[0])

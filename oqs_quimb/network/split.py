@@ -1,16 +1,15 @@
 """The split driver that quimb's compression routines call at each bond.
 
-It adds to a truncated SVD: a record of what was dropped, the paper's rule, cuts that keep
-degenerate values together, and factorising apart the blocks that a symmetry leaves.
+quimb factorises. Ours is the rule of what to keep (the paper's too, and degenerate values stay
+together), the account of what was dropped, and finding the blocks that a symmetry leaves.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.linalg
-from autoray import do, get_namespace
-from quimb.tensor.decomp import register_split_driver
+from autoray import do
+from quimb.tensor.decomp import array_split, register_split_driver
 
 from ..checks import Array
 from .backend import Tensor, to_numpy
@@ -100,43 +99,39 @@ def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tens
     return left / norm, None, right
 
 
+def factorise(matrix: Tensor, method: str, absorb: str | None = None) -> list[Tensor]:
+    """quimb's factors, uncut. As a batch of one they need no compiling, which takes seconds."""
+    try:
+        factors = array_split(matrix[None], method=method, absorb=absorb, cutoff=0.0)
+        return [factor[0] for factor in factors if factor is not None]
+    except np.linalg.LinAlgError:  # for a single matrix quimb has a second LAPACK driver
+        factors = array_split(matrix, method=method, absorb=absorb, cutoff=0.0)
+        return [factor for factor in factors if factor is not None]
+
+
 class _Factors:
-    """Singular values first, and vectors only for those that are kept."""
+    """Singular values first, and the long vectors only for those that are kept."""
 
     def __init__(self, matrix: Tensor, gram: bool) -> None:
-        self.matrix, self.xp = matrix, get_namespace(matrix)
         short, long = sorted(matrix.shape)
-        self.gram, self.wide = gram and short > 8, matrix.shape[0] < matrix.shape[1]
+        self.matrix, self.gram, self.wide = matrix, gram and short > 8, len(matrix) < long
         self.work = short**2 * (2 * long + 14 * short if self.gram else 12 * long + 25 * short)
         if self.gram:
-            adjoint = matrix.conj().T
-            squares, vectors = self.xp.linalg.eigh(
-                matrix @ adjoint if self.wide else adjoint @ matrix
-            )
-            self.vectors, self.exact = vectors, abs(squares) ** 0.5
-            self.values = np.sqrt(np.maximum(to_numpy(squares)[::-1], 0))
+            (factor,) = factorise(matrix, "svd:eig", "lfactor" if self.wide else "rfactor")
+            self.rows = factor.T if self.wide else factor
+            self.sizes = (abs(self.rows) ** 2).sum(1) ** 0.5
         else:
-            self.u, self.exact, self.v = _svd(matrix)
-            self.values = to_numpy(self.exact)
+            self.u, self.sizes, self.rows = factorise(matrix, "svd")
+        self.order = np.argsort(-to_numpy(self.sizes), kind="stable")
+        self.values = to_numpy(self.sizes)[self.order]
 
     def leading(self, count: int) -> tuple[Tensor, Tensor]:
         if not self.gram:
-            return self.u[:, :count] * self.exact[:count], self.v[:count]
-        last = self.vectors.shape[1] - 1
-        chosen = list(range(last, last - count, -1))
-        vectors, values = self.vectors[:, chosen], self.exact[chosen] + 1e-300
+            return self.u[:, :count] * self.sizes[:count], self.rows[:count]
+        rows, sizes = self.rows[self.order[:count]], self.sizes[self.order[:count], None] + 1e-150
         if self.wide:
-            return vectors * values, (vectors / values).conj().T @ self.matrix
-        return self.matrix @ vectors, vectors.conj().T
-
-
-def _svd(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    if not isinstance(matrix, np.ndarray):
-        return get_namespace(matrix).linalg.svd(matrix, full_matrices=False)
-    try:
-        return np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:
-        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+            return rows.T, (rows / sizes**2).conj() @ self.matrix
+        return self.matrix @ (rows / sizes).conj().T, rows / sizes
 
 
 def _blocks(matrix: Tensor) -> list[tuple[Array, Array]]:

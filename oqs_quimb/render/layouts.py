@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import quimb.tensor as qtn
 
-from ..model.names import ARM, BOND, SITE
+from ..model.names import ARM, BOND, PICKED, SITE, TAKEN
 from .diagram import DOWN, RIGHT, Arm, Diagram, Node, Note
 from .marks import text_width
 from .subjects import EDMLike, LegLike, NetworkLike
@@ -102,14 +102,21 @@ def _ticks(
     return ticks
 
 
-def of_layer(layer: qtn.MatrixProductOperator, most: int | None = None) -> Diagram:
+def of_layer(layer: qtn.TensorNetwork1D, most: int | None = None) -> Diagram:
+    """Arms are numbered as in the EDM, which has no site for the initial state."""
     diagram, shown = Diagram(layer, ticks={}), choose(layer.L, most)
-    for k, x in enumerate(spread([1.0] * layer.L, shown)):
+    first, width = int("START" in layer[0].tags), 1.3 if "PICKING" in layer.tag_map else 1.0
+    for k, x in enumerate(spread([width] * layer.L, shown)):
         number = _number(layer, layer.site_tag(k))
         kind = kind_of(layer.tensor_map[number])
         diagram.nodes[number] = Node(kind, x, 0, hidden=k not in shown)
-        diagram.arms[layer.upper_ind(k)] = Arm(arm_name(k, primed=True))
-        diagram.arms[layer.lower_ind(k)] = Arm(arm_name(k), DOWN)
+        place = k - first if k >= first else "\\mathrm{start}"
+        arms = {
+            ARM.format(k): Arm(arm_name(place, primed=True)),
+            TAKEN.format(k): Arm(arm_name(place), DOWN),
+            PICKED.format(k): Arm("", RIGHT) if width > 1 else Arm(f"$q_{{{place}}}$", DOWN),
+        }
+        diagram.arms |= {index: arm for index, arm in arms.items() if index in layer.ind_map}
     diagram.names = {index: str(layer.ind_size(index)) for index in layer.inner_inds()}
     return diagram
 

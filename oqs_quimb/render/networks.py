@@ -32,13 +32,13 @@ def draw_edm(
 
 
 def draw_layer(
-    layer: qtn.MatrixProductOperator,
+    layer: qtn.TensorNetwork1D,
     *,
     ax: Axes | None = None,
     max_sites: int | None = 12,
     key: bool = True,
 ) -> Figure:
-    """A combined kernel or a bath's layer, as an MPO. The options are those of `draw_edm`."""
+    """A kernel, a layer, or its `picking` or `correlation`. `draw_edm` has the options."""
     return paint(of_sheet([[layouts.of_layer(layer, _most(max_sites, "max_sites"))]], key), ax)
 
 

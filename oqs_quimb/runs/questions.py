@@ -83,7 +83,8 @@ class Model(Summarised):
         from ..methods.fold.method import Fold
         from ..model.operators import spread
         from ..model.problem import pose
-        from ..solver.control import check_tol, forecast
+        from ..solver.control import forecast
+        from ..solver.limits import check_tol
 
         system, method, state, times = self.system, self.method, self.initial_state, self.times
         if times is None:

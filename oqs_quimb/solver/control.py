@@ -5,22 +5,19 @@ import math
 import time
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import psutil
 from threadpoolctl import ThreadpoolController
 
-from .. import checks
-from ..methods.context import Checkpoints, Context, OutOfReach, OutOfTime
-from ..methods.contract import Answer, Ladder, Method, Quote
-from ..methods.fold.method import Fold
-from ..methods.march.method import March
-from ..methods.stack.method import Stack
+from ..checks import Array
+from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach
+from ..methods.contract import Ladder, Method, Quote, Run
 from ..model.problem import Problem
-from .result import Trial
+from ..model.questions import Steady
+from .choice import candidates
+from .estimate import Estimate, Trial
 
 THREADED_SECONDS = 20.0
 """Runs that are quoted below this have small matrices, which BLAS threads only slow down."""
@@ -38,60 +35,12 @@ def warn(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
-def make_context(
-    time_limit: float | None,
-    memory_limit: float | None,
-    progress: bool | None = None,
-    checkpoints: Checkpoints | None = None,
-) -> Context:
-    seconds = math.inf if time_limit is None else checks.positive(time_limit, "time_limit")
-    memory = (
-        _free_memory() if memory_limit is None else checks.positive(memory_limit, "memory_limit")
-    )
-    return Context(time.monotonic() + seconds, memory, progress is not False, checkpoints)
-
-
-def _free_memory() -> float:
-    """Most of what the machine, the container and `ulimit -v` leave."""
-    limits, process = [psutil.virtual_memory().available], psutil.Process()
-    if hasattr(psutil, "RLIMIT_AS") and (soft := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(soft - process.memory_info().vms)
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (text := container.read_text().strip()).isdigit():
-        limits.append(int(text) - process.memory_info().rss)
-    return 0.7 * min(limits)
-
-
-def check_tol(tol: Any) -> float:
-    if not 1e-13 <= (value := checks.positive(tol, "tol")) < 1:
-        raise ValueError(f"tol must be between 1e-13 and 1, but is {tol}")
-    return value
-
-
-def stepped_method(problem: Problem) -> Method:
-    """The method with a network over time that takes this problem."""
-    return Stack() if March().objection(problem) else March()
-
-
-def candidates(problem: Problem, method: Method | None) -> list[Method]:
-    if method is None:
-        choices = (Fold(), stepped_method(problem))
-        return [choice for choice in choices if not choice.objection(problem)]
-    if not isinstance(method, Method):
-        raise TypeError(
-            f"method must be March(...), Stack(...), Fold(...) or None, but is {method!r}"
-        )
-    if reason := method.objection(problem):
-        raise ValueError(reason)
-    return [method]
-
-
 def forecast(problem: Problem, method: Method | None, tol: float) -> list[tuple[Method, Quote]]:
     """Each method that could run with the price of its first run, the cheapest first."""
     quotes = []
     for choice in candidates(problem, method) if problem.duration else []:
         try:
-            if isinstance(quote := next(choice.ladder(problem, tol, Context())), Quote):
+            if isinstance(quote := next(choice._ladder(problem, tol, Context())), Quote):
                 quotes.append((choice, quote))
         except OutOfReach:
             continue
@@ -112,39 +61,32 @@ class _Climber:
 
 
 @dataclass
-class Outcome:
-    answer: Answer
-    trials: list[Trial]
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass
 class _Race:
+    """Sees only values, errors and prices."""
+
     problem: Problem
     tol: float
     context: Context
-    best: Answer | None = None
+    best: Run | None = None
     trials: list[Trial] = field(default_factory=list)
-    limits: list[str] = field(default_factory=list)
+    limits: dict[str, Outcome] = field(default_factory=dict)
     _unanswered: float = 0.0
 
-    def run(self, methods: list[Method]) -> bool:
-        """Whether an answer is final."""
-        climbers = [_Climber(m, m.ladder(self.problem, self.tol, self.context)) for m in methods]
+    def run(self, methods: list[Method]) -> Outcome:
+        tol = self.tol / self.problem.question.gain
+        climbers = [_Climber(m, m._ladder(self.problem, tol, self.context)) for m in methods]
         while climbers:
             climber = min(climbers, key=lambda c: c.price)
             try:
                 if self._climb(climber):
-                    return True
-            except (OutOfReach, MemoryError, StopIteration) as error:
-                reason = str(error) or (
-                    "memory ran out" if isinstance(error, MemoryError) else "it can do no better"
-                )
-                self.limits.append(f"for {type(climber.method).__name__}, {reason}")
+                    return Outcome.MET
+            except (OutOfReach, MemoryError) as error:
+                limit = error if isinstance(error, OutOfReach) else OutOfMemory("memory ran out")
+                self.limits[f"for {type(climber.method).__name__}, {limit}"] = limit.outcome
                 climbers.remove(climber)
-                if isinstance(error, OutOfTime):
+                if limit.outcome is Outcome.OUT_OF_TIME:
                     break
-        return False
+        return min(self.limits.values(), key=lambda outcome: outcome.value)
 
     def _climb(self, climber: _Climber) -> bool:
         """Make the run that was quoted, and get the next quote."""
@@ -153,29 +95,34 @@ class _Race:
         started = time.perf_counter()
         threads = None if climber.quote.seconds > THREADED_SECONDS else 1
         with _thread_pools().limit(limits=threads, user_api="blas"):
-            while isinstance(event := next(climber.ladder), Answer):
-                if self._take(event, time.perf_counter() - started):
+            while isinstance(event := next(climber.ladder), Run):
+                if self.take(event, time.perf_counter() - started):
                     return True
                 started = time.perf_counter()
         climber.quote = event
         self._unanswered += time.perf_counter() - started
         return False
 
-    def _take(self, answer: Answer, seconds: float) -> bool:
-        error = None if answer.errors is None else float(answer.errors.max())
-        known = error if error is not None and math.isfinite(error) else None
-        self.trials.append(
-            Trial(answer.run.method, answer.run.states, known, seconds + self._unanswered)
-        )
+    def take(self, run: Run, seconds: float) -> bool:
+        """Whether the run is final."""
+        question = self.problem.question
+        errors = None if run.errors is None else question.gain * run.errors
+        if errors is not None:
+            errors[np.isnan(errors)] = np.inf
+        scale = question.scale * run.scale
+        run = replace(run, values=question.read(run.values), errors=errors, scale=scale)
+        error = math.inf if errors is None else float(errors.max())
+        known = error * scale if math.isfinite(error) else None
+        self.trials.append(Trial(run.method, run.values, known, seconds + self._unanswered))
         self._unanswered = 0.0
-        if error is None or self.best is None or not self._rank(answer) > self._rank(self.best):
-            self.best = answer
-        return error is None or error <= self.tol
+        if errors is None or self.best is None or self._rank(run) <= self._rank(self.best):
+            self.best = run
+        return errors is None or error <= self.tol
 
-    def _rank(self, answer: Answer) -> tuple[float, float]:
-        """The least error wins; among hopeless answers, the one that holds longest."""
-        assert answer.errors is not None
-        return min(float(answer.errors.max()), 0.3), -float(np.sum(answer.errors <= self.tol))
+    def _rank(self, run: Run) -> tuple[float, float]:
+        """The least error wins; among hopeless runs, the one that holds longest."""
+        assert run.errors is not None
+        return min(float(run.errors.max()), 0.3), -float(np.sum(run.errors <= self.tol))
 
 
 @cache
@@ -183,28 +130,43 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def converge(problem: Problem, method: Method | None, tol: float, context: Context) -> Outcome:
-    """The best answer, with what there is to warn of. With no answer at all, an error."""
-    race = _Race(problem, tol, context)
-    final = race.run(candidates(problem, method))
-    limits = "; ".join(race.limits)
-    if race.best is None:
-        if "time_limit" in limits:
-            raise TimeoutError(
-                f"no run finished: {limits}. Raise time_limit, or shorten the times."
-            )
-        kind = MemoryError if "memory" in limits else RuntimeError
+def converge(
+    problem: Problem, method: Method | None, tol: float, context: Context, preface: str = ""
+) -> tuple[Estimate, Run]:
+    """The best answer and its run, after any warning. With no answer at all, an error."""
+    race, methods, outcome = _Race(problem, tol, context), candidates(problem, method), Outcome.MET
+    if problem.duration:
+        outcome = race.run(methods)
+    else:
+        state = reduce(lambda rho, kick: kick.left @ rho @ kick.right, problem.kicks, problem.state)
+        race.take(Run(methods[0], state[None], np.zeros(1)), 0.0)
+    run, limits = race.best, "; ".join(race.limits)
+    if run is None:
+        if outcome is Outcome.OUT_OF_TIME:
+            raise TimeoutError(f"no run finished: {limits}. Raise time_limit, or ask for less.")
+        kind = MemoryError if outcome is Outcome.OUT_OF_MEMORY else RuntimeError
         raise kind(f"no run is possible: {limits}")
-    best, texts = race.best, race.best.run.warnings
-    if not final:
-        assert best.errors is not None
-        texts += (_shortfall(problem, tol, best.errors, limits),)
-        best = replace(best, errors=np.nan_to_num(best.errors, nan=np.inf, posinf=np.inf))
-    return Outcome(best, race.trials, texts)
+    texts, errors = run.warnings, None
+    if run.errors is not None:
+        if outcome is not Outcome.MET:
+            texts += (
+                f"tol={tol:g} was not reached: {limits}. {_shortfall(problem, tol, run.errors)}.",
+            )
+        errors = np.broadcast_to(run.scale * run.errors, run.values.shape[::-1] or 1).T
+        errors = errors.reshape(run.values.shape).copy()
+    for text in texts:
+        warn(preface + text)
+    runs = tuple(race.trials)
+    return Estimate(
+        values=run.values, errors=errors, method=run.method, runs=runs, warnings=texts
+    ), run
 
 
-def _shortfall(problem: Problem, tol: float, errors: checks.Array, limits: str) -> str:
-    good = int(np.argmin(errors <= tol))
-    holds = f"up to t = {problem.times[good - 1]:g}" if good else "at no time"
+def _shortfall(problem: Problem, tol: float, errors: Array) -> str:
     size = f"is about {errors.max():.1e}" if np.isfinite(errors.max()) else "is not known"
-    return f"tol={tol:g} was not reached: {limits}. The error {size}; tol holds {holds}."
+    if isinstance(problem.question, Steady):
+        return f"The error {size}"
+    good = int(np.argmin(errors <= tol))
+    return f"The error {size}; tol holds " + (
+        f"up to t = {problem.times[good - 1]:g}" if good else "at no time"
+    )

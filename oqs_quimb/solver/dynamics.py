@@ -1,19 +1,21 @@
-"""The questions about dynamics: the state at given times, and two-time correlations."""
+"""The first question: the state at given times."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import checks
-from ..checks import Array
 from ..methods.context import Checkpoints, Context
-from ..methods.contract import Answer, Method, Run
-from ..model.problem import Kick, Problem, pose, snap
+from ..methods.contract import Method
+from ..model.baths.base import Baths
+from ..model.problem import Problem, listed, pose
+from ..model.states import StateLike
+from ..model.system import System
 from ..network.edm import EDM
-from .control import Outcome, candidates, check_tol, converge, make_context, stepped_method, warn
+from .choice import stepped_method
+from .control import converge
 from .inputs import record
+from .limits import check_tol, make_context
 from .result import Result
 
 EDM_SECONDS = 120.0
@@ -21,10 +23,10 @@ EDM_SECONDS = 120.0
 
 
 def solve(
-    system: Any,
-    baths: Any,
-    initial_state: Any,
-    times: Any,
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
+    times: ArrayLike,
     *,
     method: Method | None = None,
     tol: float = 1e-3,
@@ -61,98 +63,31 @@ def solve(
     array([0.5, 0.3])
     """
     tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress, checkpoint)
-    problem = pose(system, baths, initial_state, times)
+    problem = pose(system, baths := listed(baths), initial_state, times)
     if checkpoint is not None:
         checkpoint.open(problem, f"method={method!r}, tol={tol!r}")
-    outcome = _outcome(problem, method, tol, context)
-    run = outcome.answer.run
-    for text in outcome.warnings:
-        warn(text)
+    estimate, run = converge(problem, method, tol, context)
     return Result(
         times=problem.times,
-        states=run.states,
-        errors=outcome.answer.errors,
+        states=run.values,
+        errors=run.errors,
         method=run.method,
         bond_dimensions=run.bond_dimensions,
         layer_bonds=run.layer_bonds,
         layer_states=run.layer_states,
         discarded_weight=run.discarded_weight,
         trace_drift=run.trace_drift,
-        runs=tuple(outcome.trials),
-        warnings=outcome.warnings,
+        runs=estimate.runs,
+        warnings=estimate.warnings,
         inputs=record(problem, baths, tol),
         _build_edm=run.edm or (partial(_edm, problem, tol, context) if problem.duration else None),
     )
 
 
-def _outcome(problem: Problem, method: Method | None, tol: float, context: Context) -> Outcome:
-    if problem.duration:
-        return converge(problem, method, tol, context)
-    state = problem.state
-    for kick in problem.kicks:
-        state = kick.left @ state @ kick.right
-    run = Run(candidates(problem, method)[0], state[None], np.ones(1, int))
-    return Outcome(Answer(run, np.zeros(1)), [])
-
-
 def _edm(problem: Problem, tol: float, context: Context) -> EDM:
     """A method that has no network over time borrows one."""
-    method = stepped_method(problem)
     problem = replace(problem, times=problem.times[-1:])
-    outcome = converge(
-        problem, method, tol, make_context(EDM_SECONDS, context.memory, context.progress)
-    )
-    for text in outcome.warnings:
-        warn(f"For the EDM, {text}")
-    build = outcome.answer.run.edm
-    assert build
-    return build()
-
-
-def correlation(
-    system: Any,
-    baths: Any,
-    initial_state: Any,
-    a: Any,
-    b: Any,
-    times: Any,
-    *,
-    start: float = 0,
-    method: Method | None = None,
-    tol: float = 1e-3,
-    time_limit: float | None = None,
-    memory_limit: float | None = None,
-    progress: bool | None = None,
-) -> Array:
-    """The complex <a(t) b(start)> at each of `times`, with the bath's memory across `start`.
-
-    `a` and `b` are any operators. `tol` is relative to the product of their largest singular
-    values, and the other arguments are those of `solve`. Each time before `start` takes a run of
-    its own; `edm.correlation_grid` gives many at once.
-    """
-    tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress)
-    start, times = checks.non_negative(start, "start"), checks.increasing_times(times)
-    start = snap(start, times)
-    whole = pose(system, baths, initial_state, np.union1d(times, [start]))
-    a, b = checks.square(a, "a", whole.dimension), checks.square(b, "b", whole.dimension)
-    unit, values = np.eye(whole.dimension), np.zeros(len(times), complex)
-
-    def measure(kick: Kick, operator: Array, outputs: Array) -> Array:
-        size = np.linalg.norm(kick.left, 2) * np.linalg.norm(kick.right, 2)
-        if not (size and operator.any()):
-            return np.zeros(len(outputs))
-        kicks = [*whole.kicks, replace(kick, left=kick.left / size)]
-        kicks = sorted((k for k in kicks if k.time <= outputs[-1]), key=lambda k: k.time)
-        problem = replace(whole, times=outputs, kicks=tuple(kicks), physical=False)
-        # An error in each element adds up over the elements that the operator reads.
-        reads = np.abs(operator).sum() / np.linalg.norm(operator, 2)
-        outcome = _outcome(problem, method, tol / reads, context)
-        for text in outcome.warnings:
-            warn(text)
-        return size * np.einsum("ij,tji->t", operator, outcome.answer.run.states)
-
-    if (later := times >= start).any():
-        values[later] = measure(Kick(start, b, unit), a, times[later])
-    for k in np.flatnonzero(~later):
-        values[k] = measure(Kick(float(times[k]), unit, a), b, np.array([start]))[0]
-    return values
+    context = make_context(EDM_SECONDS, context.memory, context.progress)
+    _, run = converge(problem, stepped_method(problem), tol, context, "For the EDM, ")
+    assert run.edm
+    return run.edm()

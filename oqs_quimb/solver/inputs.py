@@ -8,7 +8,7 @@ from ..model.baths.base import Bath
 from ..model.problem import Problem
 
 
-def record(problem: Problem, baths: Any, tol: float) -> dict[str, Any]:
+def record(problem: Problem, baths: list[Bath], tol: float) -> dict[str, Any]:
     """Functions cannot be stored: a driven Hamiltonian is kept at the output times."""
     system = problem.system
     inputs: dict[str, Any] = {"initial_state": problem.state, "tol": np.array(tol)}
@@ -21,7 +21,7 @@ def record(problem: Problem, baths: Any, tol: float) -> dict[str, Any]:
     if system.pulses:
         inputs["pulse_times"] = np.array([time for time, _ in system.pulses])
         inputs["pulses"] = np.array([unitary for _, unitary in system.pulses])
-    for k, bath in enumerate([baths] if isinstance(baths, Bath) else baths):
+    for k, bath in enumerate(baths):
         inputs[f"bath{k}"] = repr(bath)
         inputs |= _arrays(bath, f"bath{k}")
     for k, (rho, omegas) in enumerate(problem.terms or ()):
@@ -29,7 +29,7 @@ def record(problem: Problem, baths: Any, tol: float) -> dict[str, Any]:
     return inputs
 
 
-def _arrays(value: Any, name: str) -> dict[str, Any]:
+def _arrays(value: object, name: str) -> dict[str, Any]:
     """Every number and array among the public attributes, however deep."""
     if isinstance(value, np.ndarray | float | int):
         return {name: np.asarray(value, dtype=float if isinstance(value, bool) else None)}

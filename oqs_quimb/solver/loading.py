@@ -11,7 +11,8 @@ from ..network.edm import EDM
 from ..paths import FilePath
 from ..storage import hdf5
 from .choice import make_method
-from .result import Result, Trial
+from .estimate import Trial
+from .result import Result
 
 if TYPE_CHECKING:
     import xarray as xr

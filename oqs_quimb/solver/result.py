@@ -9,26 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, OperatorLike
 from ..methods.contract import Method
 from ..paths import FilePath
 from ..storage import files, hdf5
 from ..summary import Summarised
+from .estimate import Trial, quality
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
     from ..network.edm import EDM
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One of the runs that led to a result. `error` is its estimate, if it had one."""
-
-    method: Method
-    states: Array = field(repr=False)
-    error: float | None
-    seconds: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,7 +68,7 @@ class Result(Summarised):
         """The EDM at the last time, built on first use. `None` if it was stored without one."""
         return self._build_edm() if self._build_edm else None
 
-    def expect(self, operator: Any, *, layer: int | None = None) -> Array:
+    def expect(self, operator: OperatorLike, *, layer: int | None = None) -> Array:
         """Tr(operator rho) at each time: real for a Hermitian operator, and otherwise complex.
 
         Args:
@@ -112,7 +104,9 @@ class Result(Summarised):
             groups["edm"] = self.edm.to_arrays()
         hdf5.save_dataset(self.to_xarray(), path, groups, overwrite=overwrite)
 
-    def plot(self, observables: Mapping[str, Any] | None = None, **options: Any) -> Any:
+    def plot(
+        self, observables: Mapping[str, OperatorLike] | None = None, **options: Any
+    ) -> "Figure":
         """Plot matrices given by name, and the bonds, with `oqs_quimb.draw.plot_result`."""
         from ..render.plots import plot_result
 
@@ -152,9 +146,7 @@ class Result(Summarised):
         rows = {
             "times": f"{len(self.times)} from {self.times[0]:g} to {self.times[-1]:g}",
             "dimension": str(self.states.shape[-1]),
-            "method": repr(self.method),
-            "error": "not estimated" if self.error is None else f"{self.error:.1e}",
-            "runs": f"{len(self.runs)} in {sum(run.seconds for run in self.runs):.2f} s",
+            **quality(self.method, self.error, self.runs),
             "largest bond": str(self.bond_dimensions.max()),
             "discarded weight": f"{self.discarded_weight:.1e}",
             "trace drift": f"{self.trace_drift:.1e}",

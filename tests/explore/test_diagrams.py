@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import oqs_quimb as oq
 from oqs_quimb import draw, liouville
 from oqs_quimb.explore.gallery import SHEETS, model
-from oqs_quimb.network.compression import Chain
+from oqs_quimb.network.chain import Chain
 from oqs_quimb.network.legs import Leg, end_leg
 from oqs_quimb.render.diagram import Diagram
 from oqs_quimb.render.symbols import SYMBOLS
@@ -86,7 +86,7 @@ def long_edm(steps):
         Leg("arms", "S0", (k, k), (k / 10, (k + 1) / 10), ("1", "S-"), np.ones(2))
         for k in range(steps)
     ]
-    return oq.EDM(Chain(sites), [*legs, end_leg("state", steps, steps / 10, np.ones(4))], UP)
+    return oq.EDM(Chain.of(sites), [*legs, end_leg("state", steps, steps / 10, np.ones(4))], UP)
 
 
 def test_500_steps_have_an_ellipsis_and_keep_the_chosen_bond_in_view():

@@ -1,8 +1,7 @@
 """A problem as a hierarchy of equations: what each truncation costs, and its solution."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,8 +36,9 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds and bytes for a run, and whether it should use dense matrices."""
+    """Seconds for the generator alone, seconds and bytes for a run, and whether it is dense."""
 
+    setup: float
     seconds: float
     memory: float
     dense: bool = False
@@ -61,7 +61,9 @@ class Hierarchy:
     def _rate(self, noise: Noise) -> float:
         """How fast all else turns a bath's couplings. What is much faster acts locally in time."""
         problem = self.problem
-        terms: list[tuple[Array, Any]] = [(j, np.linalg.norm(j, 2)) for j in problem.system.jumps]
+        terms: list[tuple[Array, float | np.floating]] = [
+            (j, np.linalg.norm(j, 2)) for j in problem.system.jumps
+        ]
         for kick in problem.kicks:
             terms += [
                 (side, 0.5 / problem.duration / (np.linalg.norm(side, 2) or 1))
@@ -102,9 +104,8 @@ class Hierarchy:
         patterns = generator.shape[0] // self.space.size**2
         error = float(np.clip(fitted.fit / 30, FINEST, 3e-4)) if self.noises else EXACT / 10
         stepper = self._stepper(generator, self.cost(fitted, budget).dense, error)
-        propagation = Propagation(self.problem, self.space, patterns, stepper)
-        self._context.finish(propagation, key)
-        return propagation.states, generator.shape[0]
+        start = partial(Propagation, self.problem, self.space, patterns, stepper)
+        return self._context.finish(start, key).states, generator.shape[0]
 
     def _stepper(self, generator: Generator, dense: bool, error: float) -> Stepper:
         head, duration = self.space.size**2, self.problem.duration
@@ -135,7 +136,7 @@ class Hierarchy:
     def cost(self, fitted: Fitted, budget: int) -> Cost:
         patterns = census(fitted.baths, budget)[-1]
         problem, head = self.problem, self.space.size**2
-        length, rows = patterns * head, 1 if problem.physical else 2
+        length, rows = patterns * head, 1 if problem.hermitian else 2
         modes = [len(bath.drift) for bath in fitted.baths]
         occupied = min(sum(modes), 0.5 + np.log10(patterns))
         system, arm = self._entries
@@ -151,13 +152,14 @@ class Hierarchy:
         if self._drive:
             slopes = 30 * (stretches + len(self._drive.edges)) + 8 * turns + 2.5 * stiff
             driving = 2.5e-5 + rows * length * (6e-9 + 1e-10 * min(head, 100))
-            return Cost(setup + slopes * (product + driving), memory)
+            return Cost(setup, setup + slopes * (product + driving), memory)
         size = krylov_size((turns + stiff) / stretches)
         products = size * stretches + 1.5 * turns + min(0.8 * stiff, 0.1 * stiff + 15 * stiff**0.5)
         depth = size if length < LONG else 2 * RECENT
-        sparse = Cost(setup + products * (product + 2e-5 + 4e-10 * rows * depth * length), memory)
+        seconds = setup + products * (product + 2e-5 + 4e-10 * rows * depth * length)
+        sparse = Cost(setup, seconds, memory)
         squares = np.log2(2 + 4 * (turns + stiff))
         columns = rows * (len(problem.times) + 20 * stretches)
         seconds = setup + 6e-11 * length**2 * (length * (squares + 10) + columns * squares)
-        dense = Cost(seconds, memory + 8 * length**2 * (squares + 10), dense=True)
+        dense = Cost(setup, seconds, memory + 8 * length**2 * (squares + 10), dense=True)
         return dense if dense.seconds < sparse.seconds and dense.memory < 1e9 else sparse

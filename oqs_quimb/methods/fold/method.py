@@ -9,21 +9,23 @@ where c exp(A t) b fits (Re f, 2 Im f). Finite baths join the system as they are
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ... import checks
 from ...checks import Array
-from ...model.integrals.stationary import StationaryCorrelation
+from ...model.needs import Need
 from ...model.problem import Problem
-from ..context import Context, OutOfReach
-from ..contract import Answer, Ladder, Method, Quote, Run
+from ...model.questions import Steady
+from ..context import Context, OutOfReach, Unstable
+from ..contract import Ladder, Method, Quote, Run
 from .closed import Closed
 from .hierarchy import EXACT, Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement, rounded
 from .space import joint_dimension
-from .steppers import Unstable
+from .stationary import Stationary
 
 FITS = (8, 2, 1 / 2, 1 / 8)
 """`fit` on the first runs, in units of `tol`."""
@@ -47,29 +49,32 @@ class Fold(Method):
     fit: float | None = None
     threshold: float | None = None
 
+    _supports = frozenset(
+        {Need.DRIVE, Need.DAMPING, Need.KICKS, Need.CORRELATED, Need.FINITE, Need.LINKS}
+        | {Need.GAUSSIAN, Need.STEADY}
+    )
+
     def __post_init__(self) -> None:
         for name, value in self.settings().items():
             if not 1e-250 <= checks.positive(value, name) < 1:
                 raise ValueError(f"{name} must lie between 1e-250 and 1, but is {value}")
             vars(self)[name] = float(value)
 
-    def objection(self, problem: Problem) -> str | None:
-        environment = problem.environment
-        if environment.cumulant:
-            return "Fold cannot take a bath given by cumulants: use March"
-        if not all(isinstance(n.correlation, StationaryCorrelation) for n in environment.gaussian):
-            return "Fold needs stationary noise: use March"
-        if any((n.memory or np.inf) < problem.duration for n in environment.gaussian):
-            return "Fold cannot cut a bath's memory: use March, or leave memory out"
+    def _misfit(self, problem: Problem) -> str | None:
         most = MOST_LEVELS if _is_closed(problem) else MOST_OPEN_LEVELS
         if (levels := joint_dimension(problem)) > most:
             return (
                 f"Fold keeps the system and its finite baths whole, up to {most} levels, and they"
-                f" have {levels if levels < 10**9 else 'more than 1e9'}: use Stack"
+                f" have {levels if levels < 10**9 else 'more than 1e9'}"
             )
         return None
 
-    def ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        if isinstance(problem.question, Steady):
+            yield from Stationary(problem, problem.question, context).ladder(
+                Fold, self.fit, self.threshold, tol
+            )
+            return
         if _is_closed(problem):
             yield from self._diagonalise(problem, context)
             return
@@ -84,7 +89,7 @@ class Fold(Method):
         seconds, memory = closed.cost()
         yield Quote(seconds, seconds, memory)
         context.reserve(memory, "diagonalising the finite baths")
-        context.finish(closed, repr(self))
+        closed = context.finish(partial(Closed, problem, context), repr(self))
         yield from self._final(self._run(problem, closed.states, closed.size), closed.error)
 
     def _once(self, hierarchy: Hierarchy, tol: float) -> Ladder:
@@ -96,14 +101,14 @@ class Fold(Method):
         try:
             run = method._propagate(hierarchy, fitted)
         except Unstable:
-            raise OutOfReach(f"the hierarchy is unstable at threshold={threshold:g}") from None
+            raise Unstable(f"the hierarchy is unstable at threshold={threshold:g}") from None
         if fitted.floor > max(fitted.fit, tol):
             text = f"the memory modes fit the bath only to {fitted.floor:.1e}: try March."
             run = replace(run, warnings=(text,))
         yield from self._final(run, EXACT)
 
     def _final(self, run: Run, error: float) -> Ladder:
-        yield Answer(run, None if self.threshold else np.full(len(run.states), error))
+        yield replace(run, errors=None if self.threshold else np.full(len(run.values), error))
         if not self.threshold:
             raise OutOfReach(f"round-off limits the accuracy to {error:.0e}")
 
@@ -118,10 +123,10 @@ class Fold(Method):
             except Unstable:
                 refinement.fail()
             else:
-                errors = refinement.record(run.states)
+                errors = refinement.record(run.values)
                 # An estimate may be low by up to half. A close call is worth another cheap run.
                 close = tol / 2 < errors.max() <= tol and quote.seconds < CHEAP
-                yield Answer(run, 2 * errors if close else errors)
+                yield replace(run, errors=2 * errors if close else errors)
             refinement.tighten()
 
     def _propagate(self, hierarchy: Hierarchy, fitted: Fitted) -> Run:
@@ -130,14 +135,13 @@ class Fold(Method):
 
     def _run(self, problem: Problem, states: Array, length: int) -> Run:
         drift = 0.0
-        if problem.physical:
+        if problem.hermitian:
+            states = (states + states.conj().swapaxes(1, 2)) / 2
+        if problem.unit_trace:
             traces = np.einsum("taa->t", states).real
-            drift = float(np.abs(traces - 1).max())
-            states = (states + states.conj().swapaxes(1, 2)) / (2 * traces[:, None, None])
-        return Run(self, states, np.full(len(states), length), trace_drift=drift)
+            drift, states = float(np.abs(traces - 1).max()), states / traces[:, None, None]
+        return Run(self, states, bond_dimensions=np.full(len(states), length), trace_drift=drift)
 
 
 def _is_closed(problem: Problem) -> bool:
-    environment = problem.environment
-    damped = problem.system.jumps or any(site.jumps for site in environment.sub_baths)
-    return not (damped or environment.gaussian or problem.driven)
+    return not {Need.DAMPING, Need.GAUSSIAN, Need.DRIVE, Need.STEADY}.intersection(problem.needs)

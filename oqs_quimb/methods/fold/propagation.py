@@ -4,9 +4,9 @@ import numpy as np
 
 from ...checks import Array
 from ...model.problem import Kick, Problem
-from ..context import Snapshot
+from ..context import Snapshot, Unstable
 from .space import Space, apply, as_vector
-from .steppers import Stepper, Unstable
+from .steppers import Stepper
 
 TICKS = 1000
 CHUNK = 2_000_000
@@ -22,7 +22,7 @@ class Propagation:
 
     def __init__(self, problem: Problem, space: Space, patterns: int, stepper: Stepper) -> None:
         self._problem, self._space, self._stepper = problem, space, stepper
-        self._vector = np.zeros((1 if problem.physical else 2, patterns * space.size**2))
+        self._vector = np.zeros((1 if problem.hermitian else 2, patterns * space.size**2))
         self._vector[0, : space.size**2] = as_vector(space.state().toarray()).real
         self._time, self._kicks, self._outputs = 0.0, 0, 0
         self.states = np.zeros((len(problem.times), *problem.state.shape), complex)

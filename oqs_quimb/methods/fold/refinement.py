@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...checks import Array
-from ..context import OutOfReach
+from ..context import OutOfReach, Unstable
 from ..contract import Quote
 from .hierarchy import Fitted, Hierarchy
 from .patterns import BINS, budget_for, census
@@ -83,8 +83,9 @@ class Refinement:
     def tighten(self, hierarchy: Hierarchy | None = None) -> None:
         """Move on, to another hierarchy if the duration grows."""
         if self._idle >= PATIENCE or self.budget >= LARGEST_BUDGET:
-            state = "stays unstable" if self._last is None else "has stopped converging"
-            raise OutOfReach(f"the hierarchy {state} as it grows")
+            if self._last is None:
+                raise Unstable("the hierarchy stays unstable as it grows")
+            raise OutOfReach("the hierarchy has stopped converging as it grows")
         old, self._rung = self.fitted, self._rung + 1
         self.hierarchy = hierarchy or self.hierarchy
         self.fitted = self._fit()

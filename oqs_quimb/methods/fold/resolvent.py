@@ -26,8 +26,10 @@ RESIDUAL = 1e-9
 Solver = Callable[[Array], Array]
 
 
-class Singular(ArithmeticError):
-    """The generator has more than one steady state."""
+NOT_UNIQUE = (
+    "the steady state is not unique: something is conserved, or relaxes too slowly to tell, so the"
+    " long-time state depends on the initial one. Use solve, or add a weak jump operator."
+)
 
 
 class Resolvent:
@@ -113,7 +115,7 @@ class Resolvent:
         try:
             factors = spla.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
         except RuntimeError:
-            raise Singular from None
+            raise ValueError(NOT_UNIQUE) from None
         return factors.solve
 
     def _precondition(self, matrix: Sparse, shift: complex) -> Solver:

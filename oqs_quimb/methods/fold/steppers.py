@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ...checks import Array
-from ..context import Context, OutOfReach
+from ..context import Context, Unstable
 from .drive import Drive
 from .generator import Generator
 from .space import Sparse
@@ -21,13 +21,6 @@ LARGEST_BASIS = 56
 LONG, RECENT = 10_000, 6
 """Long vectors are orthogonalised against a few recent ones only. The residual stays exact."""
 TAYLOR = 12
-
-
-class Unstable(OutOfReach):
-    """This truncation of the hierarchy has a growing solution; a deeper one may not."""
-
-    def __init__(self, reason: str = "the truncated hierarchy is unstable") -> None:
-        super().__init__(reason)
 
 
 @dataclass(frozen=True, eq=False)

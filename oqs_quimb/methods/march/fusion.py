@@ -13,19 +13,13 @@ from quimb.tensor.decomp import array_split
 
 from ...checks import Array
 from ...network.gaussian import Memory
-from ...network.split import DRIVER, Sweep
-
-RATE = 0.2
-"""The squared weight of one arm, as a multiple of the square root of its largest eta."""
+from ...network.split import DRIVER, Sweep, factorise
+from ..stepped.weights import arm_weight
 
 COHERENT = 0.2
 """The least squared weight of a mode, as a multiple of eta summed over the fused sites."""
 
 MOST_ROWS = 600
-
-
-def arm_weight(eta: float) -> float:
-    return max(1e-6, float(np.sqrt(RATE * np.sqrt(eta))))
 
 
 def fuse(
@@ -45,7 +39,7 @@ def fuse(
     variables, future, weights = _modes(memories, row, lags)
     state = (values[:, None, None] * site).transpose(1, 0, 2).reshape(site.shape[1], -1)
     if state.shape[1] > len(state):
-        state = np.asarray(np.linalg.qr(state.T, mode="r")).T
+        state = _triangle(state.T).T
     state = state / (np.linalg.norm(state[0]) or np.linalg.norm(state))
     moved = variables @ state
     means = moved[:, 0] @ state[0]
@@ -60,13 +54,13 @@ def fuse(
     seen = _polynomials(unit[:1], centred, probes, sweep.cutoff / 2)
     if seen is None:
         return None
-    _, sizes, directions = np.linalg.svd(seen @ state, full_matrices=False)
+    _, sizes, directions = factorise(seen @ state, "svd")
     present = directions[sizes > sweep.cutoff / 2] @ state.T
     reached = _polynomials(present, centred.transpose(0, 2, 1), seen.T, sweep.cutoff)
     if reached is None:
         return None
     left, _, right = array_split(seen @ reached.T, method=DRIVER, cutoff=0.0, sweep=sweep)
-    basis, triangle = np.linalg.qr(left * np.exp(sweep.log_scale))
+    basis, triangle = factorise(left * np.exp(sweep.log_scale), "qr", "right")
     into, back = basis.T @ seen, np.linalg.solve(triangle.T, right @ reached).T
     turn = _first_row(back[0])
     into, back = turn @ into, back @ np.linalg.inv(turn)
@@ -81,7 +75,7 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Ar
     future = np.hstack([np.pad(part, [(0, length - len(part)), (0, 0)]) for part in futures])
     # A slowly varying tail adds up coherently, over about as many steps as it is away.
     coherent = future * np.sqrt(lags[:length, None])
-    _, strengths, turn = np.linalg.svd(np.linalg.qr(coherent, mode="r"), full_matrices=False)
+    _, strengths, turn = factorise(_triangle(coherent), "svd")
     turn = turn[strengths > 1e-10 * strengths[0]]
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
@@ -94,6 +88,11 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Ar
         variables = variables + _kron(_kron(before[None], own), after[None])
         start += len(memory.variables)
     return variables, future, first * strengths[: len(turn)] / strengths[0]
+
+
+def _triangle(matrix: Array) -> Array:
+    """The R of a QR decomposition."""
+    return factorise(matrix, "qr", "rfactor")[0]
 
 
 def _kron(a: Array, b: Array) -> Array:

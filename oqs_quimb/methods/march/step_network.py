@@ -5,7 +5,6 @@ from itertools import count
 
 from ...model.names import ARM, BOND, SITE
 from ...network.contraction import Network
-from ...network.picking import spread_scale
 from ...network.timeline import Site
 from ..stepped.front import Front
 
@@ -13,17 +12,18 @@ from ..stepped.front import Front
 def next_step(front: Front, sites: Sequence[Site], closed: bool) -> Network:
     """An EDM under the combined kernels of one more step: two layers for the (Phi, Psi) pair."""
     result, rows = Network(), count(1)
-    old = spread_scale(front.chain.numpy())
+    old = front.chain.scaled_cores()
     arms = [f"{ARM.format(k)}_0" for k in range(len(old))]
     bonds = [None, *map(BOND.format, range(len(old) - 1)), None]
     for k, tensor in enumerate(old):
         result.add(tensor, [bonds[k], arms[k], bonds[k + 1]], (k, 0), "EDM", SITE.format(k))
     front = front.copy()
     for site in sites:
-        for layer in front.add(site):
+        for picked in front.advance([site]):
+            layer = [part.core for part in picked]
             row = next(rows)
             bonds = [None, *(f"b{row}_{k}" for k in range(len(layer) - 1)), None]
-            grows = layer[-1].shape[1] != layer[-1].shape[2] or len(arms) < len(front.chain.sites)
+            grows = layer[-1].shape[1] != layer[-1].shape[2] or len(arms) < front.chain.L
             for k, tensor in enumerate(layer, len(arms) - len(layer)):
                 own, outs = k + len(layer) - len(arms), [f"{ARM.format(k)}_{row}"]
                 kind = "KERNEL"

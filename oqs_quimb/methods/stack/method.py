@@ -1,16 +1,22 @@
 """Stack: the EDM over the whole duration takes in one finite bath after another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import checks
+from ...model.baths.base import Baths
+from ...model.needs import Need
 from ...model.problem import Problem, pose
+from ...model.states import StateLike
+from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
 from ..context import Context
-from ..march.method import guess_march
-from ..stepped.method import Pass, SteppedMethod
+from ..contract import Ladder, Run
+from ..stepped.ladder import Refinement
+from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
 from .stacker import Stacker
 
@@ -27,37 +33,47 @@ class Stack(SteppedMethod):
             The baths then enter in the order given, and otherwise the strongest first.
     """
 
-    layers: tuple[int, ...] = field(default=(), kw_only=True)
+    layers: Sequence[int] = field(default=(), kw_only=True)
+
+    _supports = frozenset(
+        {Need.DRIVE, Need.DAMPING, Need.KICKS, Need.CORRELATED, Need.FINITE, Need.LINKS}
+        | {Need.GAUSSIAN, Need.TWO_TIMES, Need.CUT_MEMORY, Need.CUMULANTS}
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         given = checks.items(self.layers, "layers", "whole numbers")
         vars(self)["layers"] = tuple(sorted({checks.integer(n, "a layer", 0) for n in given}))
 
-    def start(self, system: Any, baths: Any, initial_state: Any, times: Any) -> "Stacker":
+    def start(
+        self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
+    ) -> Stacker:
         """A run with no finite bath yet, to step by hand. The arguments are those of `solve`."""
         scales = Scales(pose(system, baths, initial_state, times))
-        method = self.completed(scales, 1e-3)
+        method = self._completed(scales, 1e-3)
         return Stacker(method, scales, Context(), tuple(range(len(scales.finite) + 1)))
 
-    def objection(self, problem: Problem) -> str | None:
+    def _misfit(self, problem: Problem) -> str | None:
         count = len(problem.environment.clusters)
         if self.layers and self.layers[-1] > count:
             return f"layers goes up to {self.layers[-1]}, but there are {count} finite baths"
         return None
 
-    def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
+    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        return Refinement(self, Scales(problem), tol, context).ladder()
+
+    def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         marched = scales.problem.environment.noises
         return tol / (50 if marched else 20) / (100 if self.open_arms else 1)
 
-    def first_step(self, scales: Scales) -> float:
+    def _first_step(self, scales: Scales) -> float:
         rates = [scales.system, scales.noise, scales.finite_coupling, scales.finite_motion]
         return 0.8 / max(*rates, 6.4 / scales.problem.duration)
 
-    def guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
         problem, channels = scales.problem, scales.channels
         environment, size = problem.environment, problem.dimension**2
-        seconds, memory = guess_march(self, scales, steps, fused=False)
+        seconds, memory = self._guess_marching(scales, steps, fused=False)
         sites = steps * (1 + (self.order or 2 * len(channels) - len(channels.families[-1])))
         widths = np.array([site.dimension**2 for site in environment.sub_baths], float)
         spread = 1 + scales.finite_coupling * problem.duration * len(channels.families) ** 2 / 4
@@ -68,7 +84,6 @@ class Stack(SteppedMethod):
         held += 25 * sites * size * min(bond, self.max_bond or 256) ** 2
         return seconds + sites * work, memory + held
 
-    def run(self, scales: Scales, context: Context) -> Pass:
-        stacker = Stacker(self, scales, context, self.layers)
-        context.finish(stacker, repr(self))
-        return stacker.finished()
+    def _run(self, scales: Scales, context: Context) -> Run:
+        layers = tuple(self.layers)
+        return context.finish(lambda: Stacker(self, scales, context, layers), repr(self)).finished()

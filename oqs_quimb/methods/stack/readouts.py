@@ -11,8 +11,8 @@ import numpy as np
 
 from ...checks import Array
 from ...network.backend import Backend, Tensor, to_numpy
-from ...network.compression import Chain
-from ...network.legs import Leg, with_weights
+from ...network.chain import Chain
+from ...network.legs import Leg, end_leg, with_weights
 
 SHARE = 0.1
 
@@ -23,7 +23,7 @@ def places(legs: Sequence[Leg]) -> list[int]:
 
 def balanced(chain: Chain, legs: Sequence[Leg], backend: Backend) -> tuple[Chain, list[Leg]]:
     """The same EDM, with each readout at its share."""
-    factors = corrections(chain.sites, places(legs))
+    factors = corrections(chain.cores, places(legs))
     weights = reweighted([leg.weights for leg in legs], places(legs), factors)
     return rescaled(chain, legs, weights, backend), with_weights(legs, weights)
 
@@ -33,8 +33,8 @@ def rescaled(
 ) -> Chain:
     """The chain with these weights in place of its legs' own."""
     ratios = (backend((new / leg.weights)[:, None]) for leg, new in zip(legs, weights))
-    sites = [site * ratio for site, ratio in zip(chain.sites, ratios)]
-    return Chain(sites + chain.sites[len(legs) :], chain.log_scale)
+    sites = [site * ratio for site, ratio in zip(chain.cores, ratios)]
+    return Chain.of(sites + chain.cores[len(legs) :], chain.log_scale)
 
 
 def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
@@ -64,8 +64,8 @@ def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
 
 def residuals(chain: Chain, places: Sequence[int]) -> Array:
     """The same factors for a chain that has just been compressed, at little cost."""
-    squares = (np.abs(to_numpy(chain.sites[k])) ** 2 for k in places)
-    factors = np.array([_factor(chain.values[k] ** 2 @ s.sum(2)) for k, s in zip(places, squares)])
+    squares = (np.abs(to_numpy(chain.cores[k])) ** 2 for k in places)
+    factors = np.array([_factor(chain.schmidt[k] ** 2 @ s.sum(2)) for k, s in zip(places, squares)])
     if factors[0] < SHARE / 2:
         # The first reading swamps the rest, so only its factor is known. Norms grow exponentially.
         return factors[0] ** np.linspace(1, 0, len(places))
@@ -85,3 +85,16 @@ def reweighted(weights: Sequence[Array], places: Sequence[int], factors: Array) 
     for k, factor in zip(places, factors):
         result[k] = np.r_[1, result[k][1:] * factor]
     return result
+
+
+def ended_at(
+    chain: Chain, legs: Sequence[Leg], k: int, kick: Array, backend: Backend
+) -> tuple[Chain, list[Leg]]:
+    """The EDM with the reading at position `k` as its state, and all that follows closed."""
+    cores, later = chain.cores, backend(np.ones(1))
+    for core, leg in zip(cores[:k:-1], legs[:k:-1]):
+        later = (core @ later) @ backend(leg.closing)
+    reading = backend((kick / legs[k].weights[1:]).T)
+    state = end_leg("state", legs[k].steps[0], legs[k].window[0], np.ones(len(reading)))
+    last = ((cores[k] @ later)[:, 1:] @ reading)[:, :, None]
+    return chain.spliced(k, chain.L, [last]), [*legs[:k], state]

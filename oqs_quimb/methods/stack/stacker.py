@@ -2,44 +2,37 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import quimb.tensor as qtn
 
 from ... import checks
 from ...checks import Array
 from ...model import liouville
-from ...network.backend import Tensor
+from ...network.chain import Chain
 from ...network.closing import read
-from ...network.compression import Chain, compress
-from ...network.correlations import Correlations, Frame, Sparse, mapped
+from ...network.compression import compress
+from ...network.correlations import Correlations, Frame, mapped
 from ...network.edm import EDM
-from ...network.layer import as_layer
-from ...network.legs import Leg, end_leg, legs_from_text, legs_to_text, with_weights
+from ...network.layer import BathRow, Layer
+from ...network.legs import legs_from_text, legs_to_text, with_weights
 from ...network.picking import open_arms
-from ...summary import Summarised
 from ..context import Context, Snapshot
-from ..contract import Run
+from ..contract import Quote, Run
 from ..stepped.front import Front
-from ..stepped.method import Pass, SteppedMethod, to_states
+from ..stepped.method import SteppedMethod, to_states
 from ..stepped.scales import Scales
+from ..stepped.stepper import Stepper, recompressed
 from . import readouts
+from .intake import Intake
 from .interpolation import at_outputs
 from .starts import Start
 from .weights import StackWeights
 
-WEAK, LEAST_GROUP = 1.2, 6
-"""At least so many baths enter as one group if their coupling times the duration is below WEAK."""
-
 OVERRUN = 2
 """Steps made beyond the end: the errors of many truncations gather at the last readings."""
 
-LARGE_BOND, LARGEST_EDGE = 32, 3e5
-"""From this bond on, the last layers are closed uncompressed, while their product fits."""
 
-
-class Stacker(Summarised):
+class Stacker(Stepper):
     """An EDM that has taken in some of the finite baths. `Stack(...).start(...)` makes one.
 
     Attributes:
@@ -52,22 +45,20 @@ class Stacker(Summarised):
     def __init__(
         self, method: SteppedMethod, scales: Scales, context: Context, layers: tuple[int, ...]
     ) -> None:
-        self.method, self._scales, self._problem = method, scales, scales.problem
+        self.method, self._problem = method, scales.problem
         self._context, self._layers = context, layers
         self.position, self.length = 0, len(scales.finite)
         plain = not (self._by_hand or method.open_arms or self._problem.environment.noises)
-        self._timeline = method.timeline(scales, True, OVERRUN * (plain and self.length > 4))
+        self._timeline = method._timeline(scales, True, OVERRUN * (plain and self.length > 4))
         self._sites, self._start = list(self._timeline), Start(self._problem)
-        self._backend = method.arrays(self._timeline.complex or self._start.complex)
-        self._truncation = method.truncation(self._problem, context, blocks=True)
-        self._strengths = np.sqrt(scales.finite[:, 0].max(1))
-        relative = (self._strengths / (self._strengths.max(initial=0) or 1)).round(9)
-        self._order = np.argsort(0 * relative if layers else -relative, kind="stable").tolist()
+        self._backend = method._arrays(self._timeline.complex or self._start.complex)
+        self._truncation = method._truncation(self._problem, context, blocks=True)
+        self._intake = Intake(scales, self._start, layers)
         self.bonds: list[int] = []
         self._absorbed = 0
         self._readings: dict[int, Array] = {}
-        self._layer: list[Tensor] = []
-        self._weights = StackWeights(method, scales, self._order)
+        self._layer: Layer | None = None
+        self._weights = StackWeights(method.rule, scales, self._intake.order)
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -78,13 +69,12 @@ class Stacker(Summarised):
         )
         for step in range(self._timeline.steps):
             self._context.check_time()
-            for site in self._timeline.sites(step):
-                front.add(site)
+            front.advance(self._timeline.sites(step))
             if step % 4 == 3 and (front.gaussian or front.cumulants):
                 front.chain, front.legs = readouts.balanced(front.chain, front.legs, self._backend)
         chain, self._legs = readouts.balanced(*front.ended(self._timeline.steps), self._backend)
-        self._chain = compress(chain, None, self._truncation, canonical=False)
-        self._profile = np.array(self._chain.bonds)
+        self._chain = compress(chain, [], self._truncation, canonical=False)
+        self._profile = np.array(self._chain.widths)
         self._peak, self._factors = 0, np.ones(self._timeline.steps + 1)
         self._record()
 
@@ -103,32 +93,34 @@ class Stacker(Summarised):
         """The EDM now."""
         while self._absorbed < self.position:
             self._context.deadline = np.inf
-            self._absorb(*self._next_baths())
-        sites, legs = self._until_end()
-        first, second, *rest = sites
+            self._absorb()
+        chain, legs, last = self._chain, self._legs, self._timeline.last
+        if last < self._timeline.steps:
+            place, kick = readouts.places(legs)[last], self._timeline.kick(last)
+            chain, legs = readouts.ended_at(chain, legs, place, kick, self._backend)
+        first, second = chain.cores[:2]
         closed = self._backend(self._closings(self._absorbed)[0]) @ first[0]
         second = (closed @ second.reshape(len(closed), -1)).reshape(1, *second.shape[1:])
-        chain = Chain([second, *rest], self._chain.log_scale)
-        return EDM(chain, legs[1:], self._timeline.probe_basis, self._problem.physical)
-
-    def _until_end(self) -> tuple[list[Tensor], list[Leg]]:
-        """After an overrun, the reading at the last time serves as the state's leg."""
-        sites, legs, last = self._chain.sites, self._legs, self._timeline.last
-        if last == self._timeline.steps:
-            return sites, legs
-        k, later = readouts.places(legs)[last], self._backend(np.ones(1))
-        for site, leg in zip(sites[:k:-1], legs[:k:-1]):
-            later = (site @ later) @ self._backend(leg.closing)
-        reading = self._backend((self._timeline.kick(last) / legs[k].weights[1:]).T)
-        state = end_leg("state", last, self._problem.duration, np.ones(len(reading)))
-        return [*sites[:k], ((sites[k] @ later)[:, 1:] @ reading)[:, :, None]], [*legs[:k], state]
+        basis = self._timeline.probe_basis
+        return EDM(chain.spliced(0, 2, [second]), legs[1:], basis, self._problem.unit_trace)
 
     @property
-    def layer(self) -> qtn.MatrixProductOperator:
-        """The last bath's correlation tensor with its picking tensors, on weighted arms."""
-        if not self._layer:
+    def layer(self) -> Layer:
+        """The last bath's correlation tensor with its picking tensors, on weighted arms.
+
+        Its site 0 is the initial state's, so its site k + 1 acts on site k of `edm`.
+        """
+        return self._applied()
+
+    @property
+    def correlation(self) -> BathRow:
+        """The last bath's correlation tensor. `picking & correlation` is `layer`."""
+        return self._applied().bath()
+
+    def _applied(self) -> Layer:
+        if self._layer is None:
             raise ValueError("no bath has been added yet: advance() first")
-        return as_layer(self._layer, "CORRELATION")
+        return self._layer
 
     def advance(self, baths: int = 1) -> "Stacker":
         """Add some finite baths, in place."""
@@ -136,62 +128,40 @@ class Stacker(Summarised):
         if goal > self.length:
             raise ValueError(f"only {self.length - self.position} baths are left, not {baths}")
         while self.position < goal:
-            if self._closes_rest():
+            rest = self.position, max(self._chain.widths), self.method.max_bond
+            if not self._by_hand and self._intake.closes_rest(*rest):
                 self._close_rest()
             else:
-                self._absorb(*self._next_baths())
+                self._absorb()
                 self.position = self._absorbed
                 self._record()
-            self.bonds += [max(self._chain.bonds)] * (self.position - len(self.bonds))
+            self.bonds += [max(self._chain.widths)] * (self.position - len(self.bonds))
         return self
 
     def _builder(self) -> Correlations:
         frame = Frame(self._timeline, self._sites, len(self._legs[0].weights))
         return Correlations(frame, [leg.weights for leg in self._legs], self._truncation)
 
-    def _bath(self, builder: Correlations, index: int) -> Sparse:
-        cluster = self._order[index]
-        clusters = self._problem.environment.clusters
-        return builder.of_cluster(clusters[cluster], self._start.omegas(cluster))
+    def _opened(self, bath: list[Array], old: list[Array], new: list[Array]) -> Layer:
+        arms = list(map(self._builder().frame.arms, range(len(bath))))
+        return Layer.picked(mapped(open_arms, bath, arms, old, new), "CORRELATION", self._backend)
 
-    def _next_baths(self) -> tuple[list[Array], int]:
-        """The correlation tensor of the next bath or group of weak baths, and where it ends."""
-        builder, start = self._builder(), self._absorbed
-        stop = min([n for n in self._layers if n > start] + [self.length])
-        totals = np.cumsum(self._strengths[self._order[start:stop]] ** 2) ** 0.5
-        size = int(np.count_nonzero((totals * self._problem.duration).round(6) <= WEAK))
-        end = start + (size if size >= LEAST_GROUP and not self._by_hand else 1)
-
-        def group(first: int, last: int) -> Sparse:
-            """By halves: what one weak bath adds to many would fall below the cutoff."""
-            if last == first + 1:
-                return self._bath(builder, first)
-            middle = (first + last + 1) // 2
-            return builder.join(group(first, middle), group(middle, last), middle > first + 1)
-
-        return builder.sites(group(start, end)), end
-
-    def _opened(self, bath: list[Array], old: list[Array], new: list[Array]) -> list[Tensor]:
-        frame = self._builder().frame
-        arms = [frame.arms(position) for position in range(len(frame))]
-        return mapped(lambda *args: self._backend(open_arms(*args)), bath, arms, old, new)
-
-    def _absorb(self, bath: list[Array], end: int) -> None:
-        old, new, places = (
-            [leg.weights for leg in self._legs],
-            self._weights.after(end, self._sites, self._legs),
-            readouts.places(self._legs),
-        )
+    def _absorb(self) -> None:
+        """Compress the next bath, or group of weak baths, into the EDM."""
+        end = self._absorbed + 1 if self._by_hand else self._intake.group_end(self._absorbed)
+        bath = self._intake.correlation(self._builder(), self._absorbed, end)
+        old, places = [leg.weights for leg in self._legs], readouts.places(self._legs)
+        new = self._weights.after(end, self._sites, self._legs)
         factors = self._factors
         if sum(abs(np.log(b @ b / (a @ a))) for a, b in zip(old, new)) > 2:
             factors = readouts.corrections(
-                readouts.rescaled(self._chain, self._legs, new, self._backend).sites, places
+                readouts.rescaled(self._chain, self._legs, new, self._backend).cores, places
             )
         for _ in range(8):
             # Over a long time a bath can itself shift the readouts' share by much: then try again.
             new = readouts.reweighted(new, places, factors)
             self._layer = self._opened(bath, old, new)
-            chain = compress(self._chain, self._layer, self._truncation)
+            chain = compress(self._chain, [self._layer], self._truncation)
             factors = readouts.residuals(chain, places)
             if (
                 np.abs(np.log10(factors)).max() < 1.3
@@ -200,29 +170,12 @@ class Stacker(Summarised):
                 break
         self._chain, self._legs, self._factors = chain, with_weights(self._legs, new), factors
         self._absorbed = end
-        self._profile = np.maximum(self._profile, chain.bonds)
-        self._peak = max(self._peak, sum(np.prod(site.shape) for site in chain.sites))
-        if not self._start.correlated and max(chain.sectors) == 1 and chain.sites[0].shape[1] > 1:
+        self._profile = np.maximum(self._profile, chain.widths)
+        self._peak = max(self._peak, chain.numbers)
+        if not self._start.correlated and max(chain.sectors) == 1 and len(old[0]) > 1:
             # No symmetry, so nothing is gained by keeping the initial state's parts apart.
-            chain.sites[0] = chain.sites[0].sum(1)[:, None]
+            self._chain = chain.spliced(0, 1, [chain.cores[0].sum(1)[:, None]])
             self._legs[0] = replace(self._legs[0], weights=np.ones(1), names=("term0",))
-
-    def _closes_rest(self) -> bool:
-        """Whether the remaining baths are better contracted with closed arms than compressed."""
-        if any(self.position < n < self.length for n in self._layers) or self._by_hand:
-            return False
-        clusters = [
-            self._problem.environment.clusters[c] for c in self._order[self.position :][:12]
-        ]
-        widths = [64.0 if c.links else c.sites[0].dimension ** 2 for c in clusters]
-        bond = max(self._chain.bonds)
-        if bond < LARGE_BOND:
-            return (
-                len(widths) == 1
-                and bond * widths[0] > 128
-                and (self.method.max_bond or np.inf) >= LARGE_BOND
-            )
-        return len(widths) == 1 or np.prod(widths) <= min(12 * bond, LARGEST_EDGE / bond)
 
     @property
     def _by_hand(self) -> bool:
@@ -230,24 +183,26 @@ class Stacker(Summarised):
 
     def _close_rest(self) -> None:
         builder, old = self._builder(), [leg.weights for leg in self._legs]
-        baths = [builder.sites(self._bath(builder, k)) for k in range(self.position, self.length)]
+        baths = [
+            self._intake.correlation(builder, k, k + 1) for k in range(self.position, self.length)
+        ]
         widths = [max(site.shape[0] for site in bath) for bath in baths]
-        size = 8.0 * np.prod(widths, dtype=float) * max(self._chain.bonds) * (len(old) / 2 + 40)
+        size = 8.0 * np.prod(widths, dtype=float) * max(self._chain.widths) * (len(old) / 2 + 40)
         self._context.reserve(size, "the last layers")
-        self._truncation.work += size * (max(self._chain.bonds) + 8 * sum(widths))
+        self._truncation.work += size * (max(self._chain.widths) + 8 * sum(widths))
         self.position = self.length
         self._read([self._opened(bath, old, old) for bath in baths])
         self._profile = np.maximum(self._profile, [site.shape[0] for site in baths[0]])
 
     def _closings(self, absorbed: int) -> list[Array]:
-        first = self._start.traces(self._order[absorbed:], len(self._legs[0].weights))
+        first = self._start.traces(self._intake.order[absorbed:], len(self._legs[0].weights))
         return [first, *(leg.closing for leg in self._legs[1:])]
 
     def _record(self) -> None:
         if self.position in self._layers or self.position == self.length:
             self._read([])
 
-    def _read(self, layers: list[list[Tensor]]) -> None:
+    def _read(self, layers: list[Layer]) -> None:
         places, closings = readouts.places(self._legs), self._closings(self.position)
         values = read(self._chain, layers, closings, set(places), self._backend)
         readings = (values / [self._legs[k].weights for k in places])[:, 1:]
@@ -260,42 +215,39 @@ class Stacker(Summarised):
         rescale = any(cluster.links for cluster in self._problem.environment.clusters)
         return *to_states(self._problem, vectors, rescale), between
 
-    def draw(self, **options: Any) -> Any:
-        """Draw the EDM now; `oqs_quimb.draw.draw_edm` has the options."""
-        return self.edm.draw(**options)
-
     def copy(self) -> "Stacker":
         """A branch that goes on independently."""
         other = copy(self)
-        other._chain, other._truncation = self._chain.copy(), copy(self._truncation)
+        other._legs, other._truncation = list(self._legs), copy(self._truncation)
         other._readings, other.bonds = dict(self._readings), list(self.bonds)
         return other
 
     def recompress(self, cutoff: float = 1e-12, max_bond: int | None = None) -> "Stacker":
         """Truncate the EDM once, in place."""
-        cutoff, max_bond = checks.truncation(cutoff, max_bond)
-        truncation = replace(self._truncation, cutoff=cutoff, max_bond=max_bond)
-        self._chain = compress(self._chain, None, truncation, canonical=False)
+        self._chain = recompressed(self._chain, self._truncation, cutoff, max_bond)
         self._record()
         return self
 
-    def finished(self) -> Pass:
+    def finished(self) -> Run:
+        """The outputs, and what they cost."""
         states, drift, between = self._outputs(self.length)
         by_node = np.ones(self._timeline.steps + 1, int)
         np.maximum.at(by_node, [leg.steps[0] for leg in self._legs], self._profile)
         partial = np.array([self._outputs(n)[0] for n in self._layers]) if self._layers else None
-        account, self._layer = self._truncation, []
-        run = Run(
+        account, self._layer = self._truncation, None
+        return Run(
             self.method,
             states,
-            by_node[self._timeline.before_output],
-            drift,
-            account.discarded,
-            np.array(self.bonds, int),
-            partial,
-            lambda: self.edm,
+            between,
+            bond_dimensions=by_node[self._timeline.before_output],
+            trace_drift=drift,
+            discarded_weight=account.discarded,
+            layer_bonds=np.array(self.bonds, int),
+            layer_states=partial,
+            edm=lambda: self.edm,
+            cost=Quote(account.seconds, 0.0, 30.0 * self._peak),
+            capped=account.capped,
         )
-        return Pass(run, account.seconds, 30.0 * self._peak, account.capped, between)
 
     def snapshot(self) -> Snapshot:
         return self._chain.to_arrays() | {
@@ -320,5 +272,5 @@ class Stacker(Summarised):
     def _summary(self) -> dict[str, str]:
         return {
             "finite baths": f"{self.position} of {self.length}",
-            "largest bond": str(max(self._chain.bonds)),
+            "largest bond": str(max(self._chain.widths)),
         }

@@ -7,22 +7,21 @@ import numpy as np
 from ...checks import Array
 from ...network.legs import Leg
 from ...network.timeline import Site
-from ..march.method import noise_weights
-from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
+from ..stepped.weights import noise_weights
 
 
 class StackWeights:
     """`order` lists the finite baths as they enter."""
 
-    def __init__(self, method: SteppedMethod, scales: Scales, order: Sequence[int]) -> None:
-        self._method, self._scales, self._order = method, scales, order
+    def __init__(self, rule: str, scales: Scales, order: Sequence[int]) -> None:
+        self._rule, self._scales, self._order = rule, scales, order
         self._first_rates = self._rates(0)
         self._floors: list[Array] = []
 
     def first(self, site: Site, eta: float) -> Array:
         """For each site in turn as it is laid out. What the other noise needs stays as a floor."""
-        self._floors.append(noise_weights(self._method, self._scales, site, eta))
+        self._floors.append(noise_weights(self._rule, self._scales, site, eta))
         return self._single(site, self._floors[-1], self._first_rates)
 
     def after(self, absorbed: int, sites: Sequence[Site], legs: Sequence[Leg]) -> list[Array]:
@@ -48,6 +47,6 @@ class StackWeights:
         return rates
 
     def _single(self, site: Site, floor: Array, rates: Array) -> Array:
-        if self._method.rule == "paper":
+        if self._rule == "paper":
             return floor
         return np.maximum(np.sqrt(abs(site.length) * rates), floor)

@@ -1,32 +1,30 @@
 """An EDM that grows by one site at a time, under Gaussian noise and noise of any cumulants."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from math import prod
+from typing import Self
 
 import numpy as np
 from autoray import do
 
 from ...checks import Array
-from ...network.backend import Backend, to_numpy
-from ...network.closing import close
-from ...network.compression import Chain, Truncation, compress, multiply
+from ...network.backend import Backend, Tensor
+from ...network.chain import Chain
+from ...network.closing import close, read
+from ...network.compression import Truncation, compress
 from ...network.cumulants import CumulantKernel, Place
 from ...network.gaussian import NO_MEMORY, GaussianKernel, Memory
+from ...network.layer import Layer, Picked
 from ...network.legs import Leg, end_leg, legs_from_text, legs_to_text
 from ...network.picking import open_arms, passing
-from ...network.split import Sweep
 from ...network.timeline import Site, Timeline
-from ..march import fusion
 
 Weigh = Callable[[Site, float], Array]
 """(channels, 2) weights of a single S^- and S^+ at a site, given its largest Gaussian eta."""
 
-LONGEST, LARGEST_PRODUCT, MOST_ARMS = 3, 200, 40
-"""A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
-
-FINER = 0.25
-"""The cutoff on a fused site's arms, as a multiple of that on bonds."""
+COMPRESSED, CLOSED = 4, 81
+"""Layers are compressed, or closed, together while the product of their bonds is within this."""
 
 
 class Front:
@@ -62,24 +60,31 @@ class Front:
         self.legs: list[Leg] = []
         self.memories: list[Memory] = []
         self.places: list[tuple[int, float] | None] = []
-        self.chain = Chain([backend(start.reshape(1, -1, 1))])
+        self.chain = Chain.of([backend(start.reshape(1, -1, 1))])
+        self.kernel: Layer | None = None
         self.row = 0
-        self._rows_per_step = (
-            len(self.gaussian.schedule.windows) / timeline.steps if self.gaussian else 1
-        )
+        self._waiting: list[Layer] = []
         if start.ndim == 2:
-            self.chain = Chain([backend(start[None]), self._identity])
+            self.chain = Chain.of([backend(start[None]), self._identity])
             self._remember(end_leg("initial", 0, 0.0, np.ones(len(start))), NO_MEMORY, None)
 
-    def copy(self) -> "Front":
+    def copy(self) -> Self:
         other = copy(self)
-        other.chain, other.legs = self.chain.copy(), list(self.legs)
-        other.truncation = copy(self.truncation)
+        other.legs, other.truncation = list(self.legs), copy(self.truncation)
         other.memories, other.places = list(self.memories), list(self.places)
         return other
 
     def state(self) -> Array:
         return close(self.chain, [leg.closing for leg in self.legs], self.backend)
+
+    def state_after(self, sites: Sequence[Site], output: int) -> Array:
+        """The state at an output between nodes, to which these sites lead. The EDM stays."""
+        branch = self.copy()
+        for site in sites:
+            branch._add(site, output, CLOSED)
+        branch._part()
+        closings = [leg.closing for leg in branch.legs]
+        return read(branch.chain, branch._waiting, closings, [len(closings)], self.backend)[0]
 
     def ended(self, node: int) -> tuple[Chain, list[Leg]]:
         """The chain and legs of the whole EDM, if it stands at that node."""
@@ -87,47 +92,45 @@ class Front:
         ending = timeline.kick(node)
         if node == timeline.steps:
             ending = timeline.ending()
-            for site in timeline.sites(node):
-                front.add(site)
-        last = self.backend(ending.T[:, :, None])
-        front.chain.sites[-1] = do("tensordot", front.chain.sites[-1][:, :, 0], last, 1)
+            front.advance(timeline.sites(node))
+        front._follow(ending)
         leg = end_leg("state", node, float(timeline.nodes[node]), np.ones(len(ending)))
         return front.chain, [*front.legs, leg]
 
-    def add(self, site: Site, output: int | None = None, final: bool = False) -> list[list[Array]]:
-        """Append a site and apply its kernels. Returns the layers that did so.
+    def advance(self, sites: Sequence[Site]) -> list[list[Picked]]:
+        """Append the sites and apply their kernels. Returns the layers that did so."""
+        layers = [layer for site in sites for layer in self._add(site, None, COMPRESSED)]
+        self._settle()
+        return layers
 
-        Args:
-            output: The output between nodes that this site leads to, if it is on a branch.
-            final: Only `state` will be asked for after this, so nothing needs compressing.
-        """
-        gaussian = self.gaussian if site.kind == "arms" else None
-        kernels = [kernel for kernel in self.cumulants if kernel.touches(site.arms)]
-        memory, eta, layer = NO_MEMORY, 0.0, [site.tensor[None]]
-        if gaussian:
-            row, end = gaussian.schedule.rows(site, output)
+    def _add(self, site: Site, output: int | None, widest: int) -> list[list[Picked]]:
+        if self.gaussian and site.kind == "arms":
+            row, end = self.gaussian.schedule.rows(site, output)
             self.row = row + len(site.arms.channels)
-            future = gaussian.future(site, self.row, end)
-            layer = gaussian.layer(
-                self.memories, [len(leg.weights) for leg in self.legs], site, row
-            )
-            eta = np.abs(future).max(initial=0) or np.abs(gaussian.own(site)).max()
-        weights = site.arms.weights(self._weigh(site, eta))
-        new = (layer[-1] * weights[:, None, None]).transpose(0, 3, 1, 2)
-        layer[-1] = new.reshape(*new.shape[:2], -1, 1)
-        if gaussian:
+            future = self.gaussian.future(site, self.row, end)
+            eta = np.abs(future).max(initial=0) or np.abs(self.gaussian.own(site)).max()
+            weights, slots = site.arms.weights(self._weigh(site, eta)), self.timeline.scheme.slots
+            olds = [
+                (memory, slots[place[0]].arms if place else None, leg.weights)
+                for memory, place, leg in zip(self.memories, self.places, self.legs)
+            ]
+            layers = [self.gaussian.layer(olds, site, row, weights)]
+            self._queue(layers[0], widest)
             memory = Memory(site.arms.all_variables * weights[:, None] / weights, future, self.row)
-            self._apply(layer, final and not kernels)
         else:
-            self.chain.sites[-1] = multiply(self.backend(layer[0]), self.chain.sites[-1])
-        grown = self.chain.sites[-1]
-        self.chain.sites[-1:] = [grown.reshape(len(grown), len(weights), -1), self._identity]
+            weights, memory = site.arms.weights(self._weigh(site, 0.0)), NO_MEMORY
+            tensor = (site.tensor * weights[:, None, None]).reshape(-1, len(self._identity))
+            layers = [[Picked(np.ones((1, 1, 1)), tensor[:, None])]]
+            self._settle()
+            self._follow(tensor)
+            if not (self.gaussian or self.cumulants or self.timeline.readout):
+                self.kernel = Layer.picked(layers[0], "KERNEL", self.backend)
         place = None if site.slot is None else (site.slot, float(np.ptp(site.window)))
         self._remember(site.leg(weights), memory, place)
-        layers = [layer]
-        for kernel in kernels:
-            layers.append(self._cumulant_layer(kernel))
-            self._apply(layers[-1], final and kernel is kernels[-1])
+        for kernel in self.cumulants:
+            if kernel.touches(site.arms):
+                layers.append(self._cumulant_layer(kernel))
+                self._queue(layers[-1], widest)
         return layers
 
     def _remember(self, leg: Leg, memory: Memory, place: tuple[int, float] | None) -> None:
@@ -135,17 +138,44 @@ class Front:
         self.memories.append(memory)
         self.places.append(place)
 
-    def _apply(self, layer: list[Array], final: bool) -> None:
-        if final:
-            closed = [leg.closing for leg in self.legs][: len(layer) - 1]
-            layer = [(c @ w)[:, :, None] for c, w in zip(closed, layer)] + layer[-1:]
-            sites = map(multiply, map(self.backend, layer), self.chain.sites)
-            self.chain = Chain(list(sites), self.chain.log_scale)
-            self.legs = [replace(leg, weights=np.ones(1)) for leg in self.legs]
-        else:
-            self.chain = compress(self.chain, list(map(self.backend, layer)), self.truncation)
+    def _follow(self, matrix: Array) -> None:
+        """Multiply the state's leg by a matrix."""
+        last = self.chain.cores[-1][:, :, 0] @ self.backend(matrix.T)
+        self.chain = self.chain.spliced(self.chain.L - 1, self.chain.L, [last[:, :, None]])
 
-    def _cumulant_layer(self, kernel: CumulantKernel) -> list[Array]:
+    def _queue(self, sites: Sequence[Picked], widest: int) -> None:
+        self.kernel = Layer.picked(sites, "KERNEL", self.backend)
+        if prod(layer.width for layer in [*self._waiting, self.kernel]) > widest:
+            self._settle()
+        self._part()
+        self._waiting = [*self._waiting, self.kernel]
+
+    def _settle(self) -> None:
+        if self._waiting:
+            self.chain, self._waiting = compress(self.chain, self._waiting, self.truncation), []
+        self._part()
+
+    def _part(self) -> None:
+        """The newest arms arrive on one leg with the state. Give the state a site of its own."""
+        length, size = self.chain.L, len(self._identity)
+        if length > len(self.legs):
+            return
+
+        def parted(core: Tensor) -> Tensor:
+            return core.reshape(*core.shape[:-2], -1, size)
+
+        if not self._waiting:
+            cores = [parted(self.chain.cores[-1]), self._identity]
+            self.chain = self.chain.spliced(length - 1, length, cores)
+            return
+        empty, (*earlier, last) = self.backend(np.ones((1, 1, 1))), self._waiting
+        self.chain = self.chain.spliced(length, length, [empty])
+        self._waiting = [
+            *(Layer.of([*layer.cores, empty[None]]) for layer in earlier),
+            Layer.of([*last.cores[:-1], parted(last.cores[-1]), self._identity[:, None]]),
+        ]
+
+    def _cumulant_layer(self, kernel: CumulantKernel) -> list[Picked]:
         slots, now = self.timeline.scheme.slots, self.legs[-1].window[0]
         places = {}
         for k, (leg, place) in enumerate(zip(self.legs, self.places)):
@@ -162,72 +192,20 @@ class Front:
                 layer.append(open_arms(sites[k], places[k].arms, leg.weights, leg.weights))
             else:
                 layer.append(passing(bond, len(leg.weights)))
-            bond = layer[-1].shape[3]
+            bond = layer[-1].bath.shape[2]
         return [*layer, passing(1, len(self._identity))]
 
     def forget(self, now: float) -> None:
         """Close the oldest arms, once every bath's memory of them has run out."""
-        while (
-            self.timeline.problem.environment.noises
-            and len(self.legs) > 1
-            and self.legs[0].kind != "probe"
-        ):
-            if now - self.legs[0].window[1] < self.timeline.problem.environment.memory * (1 - 1e-9):
+        environment = self.timeline.problem.environment
+        while environment.noises and len(self.legs) > 1 and self.legs[0].kind != "probe":
+            if now - self.legs[0].window[1] < environment.memory * (1 - 1e-9):
                 break
-            closed = self.backend(self.legs[0].closing) @ self.chain.sites[0][0]
-            first = do("tensordot", closed, self.chain.sites[1], 1)[None]
+            closed = self.backend(self.legs[0].closing) @ self.chain.cores[0][0]
+            first = do("tensordot", closed, self.chain.cores[1], 1)[None]
             size = float(abs(first).max()) or 1.0
-            self.chain.sites[:2] = [first / size]
-            self.chain.log_scale += np.log(size)
-            del self.chain.values[1:2], self.legs[0], self.memories[0], self.places[0]
-
-    def fuse(self, step: int) -> None:
-        """After `step` steps, fuse neighbours that are old enough, or review their arms."""
-        k = len(self.legs) - 1
-        while k >= 0:
-            leg, memory = self.legs[k], self.memories[k]
-            age, arms = step - leg.steps[1], len(leg.weights)
-            if (
-                k
-                and age >= memory.retry
-                and leg.steps[1] - self.legs[k - 1].steps[0] < LONGEST * age
-                and arms * len(self.legs[k - 1].weights) <= LARGEST_PRODUCT
-            ):
-                if self._fuse(k - 1, k + 1, step):
-                    k -= 1
-                else:
-                    self.memories[k] = replace(memory, retry=int(1.5 * age) + 1)
-            elif arms > 6 and age > 2 * memory.reviewed and not self._fuse(k, k + 1, step):
-                self.memories[k] = replace(memory, reviewed=age)
-            k -= 1
-
-    def _fuse(self, start: int, stop: int, step: int) -> bool:
-        legs, memories = self.legs[start:stop], self.memories[start:stop]
-        if not self.gaussian or not any(memory.ahead(self.row).any() for memory in memories):
-            return False
-        site, *rest = map(to_numpy, self.chain.sites[start:stop])
-        for other in rest:
-            site = np.tensordot(site, other, 1).reshape(len(site), -1, other.shape[2])
-        age, sweep = step - legs[-1].steps[1], Sweep(self.truncation.cutoff * FINER)
-        lags = age + np.arange(max(len(m.ahead(self.row)) for m in memories)) / self._rows_per_step
-        fused = fusion.fuse(site, self.chain.values[start], memories, self.row, lags, sweep)
-        self.truncation.record(sweep)
-        self.truncation.splits += 3
-        if fused is None or fused[0].shape[1] > max(MOST_ARMS, len(legs[0].weights)):
-            return False
-        site, variables, future = fused
-        names = ("1", *(f"mode{k}" for k in range(1, site.shape[1])))
-        steps, window = (
-            (legs[0].steps[0], legs[-1].steps[1]),
-            (legs[0].window[0], legs[-1].window[1]),
-        )
-        self.chain.sites[start:stop] = [self.backend(site)]
-        del self.chain.values[start + 1 : stop]
-        self.legs[start:stop] = [Leg("fused", "FUSED", steps, window, names, np.ones(len(names)))]
-        count = sum(memory.count for memory in memories)
-        self.memories[start:stop] = [Memory(variables, future, self.row, count, age)]
-        self.places[start:stop] = [None]
-        return True
+            self.chain = self.chain.spliced(0, 2, [first / size], size)
+            del self.legs[0], self.memories[0], self.places[0]
 
     def to_arrays(self) -> dict[str, Array]:
         arrays = self.chain.to_arrays() | {"legs": legs_to_text(self.legs)}

@@ -9,19 +9,16 @@ from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
 from math import gcd, isfinite
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...checks import Array
 from ...model.problem import snap
 from ...network.timeline import make_nodes
-from ..context import Context, OutOfMemory, OutOfReach
-from ..contract import Answer, Ladder, Quote, Run
+from ..context import Context, OutOfMemory, OutOfReach, Unstable
+from ..contract import Ladder, Quote, Run
+from .method import SteppedMethod
 from .scales import Scales
-
-if TYPE_CHECKING:
-    from .method import Pass, SteppedMethod
 
 LOOSER, SMALLER_BOND = 6.0, 0.75
 """The check of truncation has this many times the cutoff, and this part of `max_bond`."""
@@ -39,28 +36,26 @@ LEAST_COMPARED = 8
 
 
 class Refinement:
-    def __init__(
-        self, method: "SteppedMethod", scales: Scales, tol: float, context: Context
-    ) -> None:
+    def __init__(self, method: SteppedMethod, scales: Scales, tol: float, context: Context) -> None:
         self.given, self.scales, self.tol, self.context = method, scales, tol, context
         self.problem = problem = scales.problem
         environment = problem.environment
         static = not (problem.driven or environment.noises)
         static = static and not any(cluster.links for cluster in environment.clusters)
         self.gain = 2 ** ((method.order or 2) if static else min(method.order or 2, 2))
-        self._passes: dict[SteppedMethod, Pass] = {}
+        self._passes: dict[SteppedMethod, Run] = {}
         self._ahead, self._estimated = 1.0, False
 
     def ladder(self) -> Ladder:
         method = self.given
         if method.step:
-            method = self._with_cutoff(method, method.steps(self.problem), 1.0)
+            method = self._with_cutoff(method, method._steps(self.problem), 1.0)
             run = yield from self._extrapolated(method)
-            yield Answer(replace(run, warnings=self._doubts(self._passes[method])), None)
+            yield replace(run, errors=None, warnings=self._doubts(self._passes[method]))
             return
         method = replace(method, step=self._first_step())
-        steps = method.steps(self.problem)
-        long = method.guess(self.scales, steps)[0] > LONG_SECONDS
+        steps = method._steps(self.problem)
+        long = method._guess(self.scales, steps)[0] > LONG_SECONDS
         method = self._with_cutoff(method, 4 * steps, 2 * LOOSER if long else 2.0)
         if len(self.problem.times) < LEAST_COMPARED and not method.open_arms and steps < 1e6:
             self._compare_at_more_times(method)
@@ -74,7 +69,7 @@ class Refinement:
                 yield from self._scout(method, SCOUT_BONDS)
             raise
 
-    def _scout(self, method: "SteppedMethod", bonds: tuple[int, ...]) -> Ladder:
+    def _scout(self, method: SteppedMethod, bonds: tuple[int, ...]) -> Ladder:
         """One estimate at the largest of these bonds that fits: it holds for early times."""
         for bond in bonds:
             self._passes = {}
@@ -87,10 +82,10 @@ class Refinement:
                         self._passes = {}
                         return
 
-    def _with_cutoff(self, method: "SteppedMethod", steps: int, factor: float) -> "SteppedMethod":
+    def _with_cutoff(self, method: SteppedMethod, steps: int, factor: float) -> SteppedMethod:
         if method.cutoff is not None:
             return method
-        cutoff = factor * method.default_cutoff(self.scales, self.tol, steps)
+        cutoff = factor * method._default_cutoff(self.scales, self.tol, steps)
         return replace(
             method, cutoff=_rounded(cutoff if self.given.step else np.clip(cutoff, 1e-7, 2e-3))
         )
@@ -98,27 +93,26 @@ class Refinement:
     def _first_step(self) -> float:
         """Among steps near the method's own, the one whose halves meet the most outputs."""
         duration, times = self.problem.duration, self.problem.times
-        step = self.given.first_step(self.scales) * np.clip(self.tol / 1e-3, 0.1, 1) ** 0.25
+        step = self.given._first_step(self.scales) * np.clip(self.tol / 1e-3, 0.1, 1) ** 0.25
         least = int(np.ceil(duration / step - 1e-6))
         intervals = round(duration / (times[-1] - times[-2])) if len(times) > 1 else 1
         counts = range(least, least + min(least // 3, 100) + 1)
         return duration / max(counts, key=lambda count: gcd(4 * count, intervals))
 
-    def _compare_at_more_times(self, method: "SteppedMethod") -> None:
+    def _compare_at_more_times(self, method: SteppedMethod) -> None:
         times, nodes = self.problem.times, make_nodes(self.problem, method.step or 0)
         nodes = nodes[nodes > min(times[0], times[-1] / 2)]
         extra = [snap(node, times) for node in nodes[:: max(1, len(nodes) // LEAST_COMPARED)]]
         self.scales = Scales(replace(self.problem, times=np.union1d(times, extra)))
 
-    def _answer(self, run: Run, errors: Array) -> Answer:
+    def _answer(self, run: Run, errors: Array) -> Run:
         """At the times that were asked for."""
         asked = np.isin(self.scales.problem.times, self.problem.times)
         layers = None if run.layer_states is None else run.layer_states[:, asked]
-        bonds = run.bond_dimensions[asked]
-        run = replace(run, states=run.states[asked], bond_dimensions=bonds, layer_states=layers)
-        return Answer(run, errors[asked])
+        run = replace(run, bond_dimensions=run.bond_dimensions[asked], layer_states=layers)
+        return replace(run, values=run.values[asked], errors=errors[asked])
 
-    def _refine(self, method: "SteppedMethod") -> Ladder:
+    def _refine(self, method: SteppedMethod) -> Ladder:
         cut, estimated, wild = None, False, 0
         while True:
             self._ahead = 8.0 if method.halvings == 1 else 2.0
@@ -126,19 +120,19 @@ class Refinement:
                 coarse = replace(method, halvings=method.halvings - 1)
                 loose = yield from self._pass(self._loosened(coarse))
                 if not estimated:
-                    yield self._answer(loose.run, np.full(len(loose.between), np.inf))
+                    yield self._answer(loose, np.full(len(loose.values), np.inf))
                 tight = yield from self._pass(coarse)
                 capped = tight.capped > (method.cutoff or 0) * LOOSER
-                cut = (2.0 if capped else 0.7) * _envelope(tight.run.states - loose.run.states)
+                cut = (2.0 if capped else 0.7) * _envelope(tight.values - loose.values)
                 wild = wild + 1 if cut.max() > 3 else 0
                 if wild == 3:
-                    raise OutOfReach("truncation is unstable at late times")
+                    raise Unstable("truncation is unstable at late times")
                 tighter = self._tightened(method)
                 if estimated and tighter and cut.max() > 0.7 * self.tol:
                     method, cut = tighter, None
                     continue
             run = yield from self._extrapolated(method)
-            between = np.maximum.accumulate(self._passes[method].between)
+            between = np.maximum.accumulate(_between(run))
             stepping = self._step_error(method) + between
             estimated = self._estimated = True
             yield self._answer(run, np.maximum(stepping + cut, self._least_error(run)))
@@ -154,16 +148,16 @@ class Refinement:
 
     def _least_error(self, run: Run) -> Array:
         """Round-off, or what a trace that was lost altogether implies."""
-        return np.full(len(run.states), 1e-12 + run.trace_drift / 30)
+        return np.full(len(run.values), 1e-12 + run.trace_drift / 30)
 
-    def _loosened(self, method: "SteppedMethod") -> "SteppedMethod":
+    def _loosened(self, method: SteppedMethod) -> SteppedMethod:
         bond = method.max_bond and max(1, int(SMALLER_BOND * method.max_bond))
         cutoff = min(0.5, _rounded(LOOSER * max(method.cutoff or 0, 1e-15)))
         known = [m for m in self._passes if m.halvings == method.halvings and m.max_bond == bond]
         near = [m for m in known if 0.8 * cutoff <= (m.cutoff or 0) <= 2 * cutoff]
         return near[-1] if near else replace(method, cutoff=cutoff, max_bond=bond)
 
-    def _tightened(self, method: "SteppedMethod") -> "SteppedMethod | None":
+    def _tightened(self, method: SteppedMethod) -> SteppedMethod | None:
         """A lower cutoff, unless the user has set it or it is not what limits the bonds."""
         last = self._passes[replace(method, halvings=method.halvings - 1)]
         if self.given.cutoff is not None or not method.cutoff or method.cutoff < LEAST_CUTOFF:
@@ -172,18 +166,18 @@ class Refinement:
             return None
         return replace(method, cutoff=_rounded(method.cutoff / LOOSER))
 
-    def _limit(self, method: "SteppedMethod") -> str:
+    def _limit(self, method: SteppedMethod) -> str:
         if self._passes[method].capped:
             return f"max_bond={method.max_bond} is too small"
         reason = "too large" if self.given.cutoff else "at round-off"
         return f"cutoff={method.cutoff:g} is {reason}"
 
-    def _step_error(self, method: "SteppedMethod") -> Array:
+    def _step_error(self, method: SteppedMethod) -> Array:
         """From two grids, about the finer one's error. From three, the extrapolation's."""
         states = []
         for level in range(max(0, method.halvings - 2), method.halvings + 1):
             runs = [m for m in self._passes if (m.halvings, m.max_bond) == (level, method.max_bond)]
-            states.append(self._passes[min(runs, key=lambda m: m.cutoff or 0)].run.states)
+            states.append(self._passes[min(runs, key=lambda m: m.cutoff or 0)].values)
         changes = np.diff(states, axis=0)
         last = _envelope(changes[-1])
         plain = 2.1 * last / (self.gain - 1)
@@ -197,47 +191,47 @@ class Refinement:
             return np.minimum(plain, moved)
         return moved / max(ratio * self.gain - 1, 0.5)
 
-    def _extrapolated(self, method: "SteppedMethod") -> Generator[Quote, None, Run]:
+    def _extrapolated(self, method: SteppedMethod) -> Generator[Quote, None, Run]:
         if not method.halvings:
-            return (yield from self._pass(method)).run
-        coarse = (yield from self._pass(replace(method, halvings=method.halvings - 1))).run
-        fine = (yield from self._pass(method)).run
-        states, layers = fine.states + (fine.states - coarse.states) / (self.gain - 1), None
+            return (yield from self._pass(method))
+        coarse = yield from self._pass(replace(method, halvings=method.halvings - 1))
+        fine = yield from self._pass(method)
+        states, layers = fine.values + (fine.values - coarse.values) / (self.gain - 1), None
         if fine.layer_states is not None:
             layers = fine.layer_states + (fine.layer_states - coarse.layer_states) / (self.gain - 1)
-        return replace(fine, states=states, layer_states=layers)
+        return replace(fine, values=states, layer_states=layers)
 
-    def _pass(self, method: "SteppedMethod") -> Generator[Quote, None, "Pass"]:
+    def _pass(self, method: SteppedMethod) -> Generator[Quote, None, Run]:
         if method not in self._passes:
             seconds, memory = self._price(method)
             self.context.reserve(memory, "the next run")
             yield Quote(seconds, seconds * self._ahead, memory)
             # Only the newest run can become the result, so older ones let go of their EDMs.
             for old, kept in self._passes.items():
-                self._passes[old] = replace(kept, run=replace(kept.run, edm=None))
-            done = method.run(self.scales, self.context)
-            if not np.isfinite(done.run.states).all():
-                raise OutOfReach(f"{method!r} loses the state; use a smaller step or cutoff")
+                self._passes[old] = replace(kept, edm=None)
+            done = method._run(self.scales, self.context)
+            if not np.isfinite(done.values).all():
+                raise Unstable(f"{method!r} loses the state; use a smaller step or cutoff")
             self._passes[method] = done
         return self._passes[method]
 
-    def _price(self, method: "SteppedMethod") -> tuple[float, float]:
-        seconds, memory = method.guess(self.scales, method.steps(self.problem))
+    def _price(self, method: SteppedMethod) -> tuple[float, float]:
+        seconds, memory = method._guess(self.scales, method._steps(self.problem))
         if not self._passes:
             return seconds, memory
         last, done = list(self._passes.items())[-1]
-        before, _ = last.guess(self.scales, last.steps(self.problem))
+        before, _ = last._guess(self.scales, last._steps(self.problem))
         growth = ((last.cutoff or 1e-15) / (method.cutoff or 1e-15)) ** 0.3
-        held = done.memory * growth * 2.0 ** (method.halvings - last.halvings)
-        return done.seconds * seconds / before * growth, max(memory, held)
+        held = done.cost.memory * growth * 2.0 ** (method.halvings - last.halvings)
+        return done.cost.seconds * seconds / before * growth, max(memory, held)
 
-    def _doubts(self, done: "Pass") -> tuple[str, ...]:
+    def _doubts(self, run: Run) -> tuple[str, ...]:
         """What a single run can tell of its own accuracy."""
-        run, doubts, limit = done.run, [], max(10 * self.tol, 0.01)
-        if done.capped:
+        doubts, limit = [], max(10 * self.tol, 0.01)
+        if run.capped:
             doubts.append(
                 f"The bond hit max_bond={self.given.max_bond}, and singular values of up to"
-                f" {done.capped:.1e} of the largest were dropped. Raise max_bond, or leave out step"
+                f" {run.capped:.1e} of the largest were dropped. Raise max_bond, or leave out step"
                 " to have the error estimated."
             )
         if run.trace_drift > limit:
@@ -245,13 +239,17 @@ class Refinement:
                 f"The trace drifted by {run.trace_drift:.1e}. Lower cutoff or step, or raise"
                 " max_bond."
             )
-        if self.problem.physical and (least := np.linalg.eigvalsh(run.states).min()) < -0.05:
+        if self.problem.positive and (least := np.linalg.eigvalsh(run.values).min()) < -0.05:
             doubts.append(f"A state has the eigenvalue {least:.2g}. Lower step or cutoff.")
-        if done.between.max() > limit:
+        if _between(run).max() > limit:
             doubts.append(
-                f"Outputs between steps are uncertain by {done.between.max():.1e}. Lower step."
+                f"Outputs between steps are uncertain by {_between(run).max():.1e}. Lower step."
             )
         return tuple(doubts)
+
+
+def _between(run: Run) -> Array:
+    return np.zeros(len(run.values)) if run.errors is None else run.errors
 
 
 def _rounded(cutoff: float) -> float:

@@ -1,44 +1,26 @@
 """What March and Stack share: their settings, and the set-up of one run."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from ...model import liouville
 from ...model.problem import Problem
 from ...network.backend import Backend, check_backend
-from ...network.compression import Truncation
+from ...network.compression import FLOPS, SPLIT_SECONDS, Truncation
 from ...network.schemes import exact_scheme, taylor_scheme
 from ...network.timeline import Timeline, make_nodes
 from ..context import Context
-from ..contract import Ladder, Method, Run
+from ..contract import Method, Run
 from .scales import Scales
 
 RULES = ("relative", "paper")
 HIGHEST_ORDER = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """One run on one grid.
-
-    Attributes:
-        seconds: Its cost by counting.
-        memory: The bytes that it held.
-        capped: The largest relative singular value that `max_bond` dropped.
-        between: The estimated error of interpolating to each output time.
-    """
-
-    run: Run
-    seconds: float
-    memory: float
-    capped: float
-    between: Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +34,7 @@ class SteppedMethod(Method):
     order: int | None = None
     rule: str = "relative"
     halvings: int = 0
-    open_arms: Any = False
+    open_arms: bool | Iterable[OperatorLike] = False
     backend: str = "numpy"
     device: str | None = None
 
@@ -75,49 +57,61 @@ class SteppedMethod(Method):
         check_backend(self.backend, self.device)
         vars(self).update({k: v for k, v in values.items() if getattr(self, k) is not None})
 
-    def ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        from .ladder import Refinement
-
-        return Refinement(self, Scales(problem), tol, context).ladder()
-
     @abstractmethod
-    def default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
+    def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         """A cutoff that usually keeps the error of truncation well within `tol`."""
 
     @abstractmethod
-    def first_step(self, scales: Scales) -> float:
+    def _first_step(self, scales: Scales) -> float:
         """A step that is coarse, but resolves what happens."""
 
     @abstractmethod
-    def guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
         """Seconds and bytes of a run, before any has been made."""
 
     @abstractmethod
-    def run(self, scales: Scales, context: Context) -> Pass:
-        """One run with the step halved `halvings` times. `step` and `cutoff` are set."""
+    def _run(self, scales: Scales, context: Context) -> Run:
+        """One run with the step halved `halvings` times. `step` and `cutoff` are set.
 
-    def completed(self, scales: Scales, tol: float) -> Any:
+        Its `errors` are those of interpolating to the output times.
+        """
+
+    def _guess_marching(self, scales: Scales, steps: int, fused: bool) -> tuple[float, float]:
+        problem, channels = scales.problem, scales.channels
+        slots = self.order or 2 * len(channels) - len(channels.families[-1])
+        levels = max(len(np.unique(np.linalg.eigvalsh(s).round(9))) for s in channels.operators)
+        span = min(1.0, problem.environment.memory / problem.duration)
+        held = slots * (1 + (np.log2(1 + steps * span) if fused else steps * span * (1 - span / 2)))
+        bond, arms = 3 * problem.dimension**2 * len(channels) ** 1.5, min(levels**2, 30) + 8 * fused
+        kernel = 20 if problem.environment.cumulant else 2 * levels - 1
+        seconds = steps * slots * held * (2 * SPLIT_SECONDS + 30 * kernel * arms * bond**3 / FLOPS)
+        tables = 8.0 * 4 * kernel * arms * problem.dimension**4 + 100 * steps * slots
+        if not fused and problem.environment.gaussian:
+            tables += 16 * held * steps * span * slots
+        return seconds, tables + 8 * 3 * held * arms * problem.dimension**4
+
+    def _completed(self, scales: Scales, tol: float) -> Self:
         """These settings with a step and a cutoff, for stepping by hand."""
         if self.halvings:
             raise ValueError("a run that is stepped by hand cannot extrapolate: leave out halvings")
-        if reason := self.objection(scales.problem):
+        if reason := self._objection(scales.problem):
             raise ValueError(reason)
         if not scales.problem.duration:
             raise ValueError("times must reach beyond 0")
-        method = replace(self, step=self.step or self.first_step(scales) / 4)
+        method = replace(self, step=self.step or self._first_step(scales) / 4)
         if method.cutoff is not None:
             return method
         return replace(
-            method, cutoff=self.default_cutoff(scales, tol, method.steps(scales.problem))
+            method, cutoff=self._default_cutoff(scales, tol, method._steps(scales.problem))
         )
 
-    def steps(self, problem: Problem) -> int:
+    def _steps(self, problem: Problem) -> int:
         """About how many steps a run has, without building its grid."""
         assert self.step
         anchors = len(problem.kicks) + (len(problem.times) if self.open_arms else 0)
         return (int(np.ceil(problem.duration / self.step - 1e-9)) + anchors) * 2**self.halvings
 
-    def timeline(self, scales: Scales, readout: bool, overrun: int = 0) -> Timeline:
+    def _timeline(self, scales: Scales, readout: bool, overrun: int = 0) -> Timeline:
         assert self.step and self.cutoff is not None
         problem, probes = scales.problem, self._probes(scales.problem.dimension)
         nodes = make_nodes(problem, self.step, self.halvings, outputs=len(probes) > 0)
@@ -134,10 +128,10 @@ class SteppedMethod(Method):
     def _probes(self, dimension: int) -> Sequence[Array]:
         if self.open_arms is True:
             return list(liouville.basis(dimension))
-        operators = [np.array(real) + 1j * np.array(imag) for real, imag in self.open_arms or ()]
+        operators = [np.tensordot([1, 1j], np.asarray(parts), 1) for parts in self.open_arms or ()]
         return checks.matrices(operators, "open_arms", dimension)
 
-    def truncation(self, problem: Problem, context: Context, blocks: bool) -> Truncation:
+    def _truncation(self, problem: Problem, context: Context, blocks: bool) -> Truncation:
         def guard(numbers: float) -> None:
             context.check_time()
             context.reserve(8 * numbers, "the bond")
@@ -145,11 +139,11 @@ class SteppedMethod(Method):
         reference = problem.dimension**2 if self.rule == "paper" else 0
         return Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks, guard)
 
-    def arrays(self, complex: bool) -> Backend:
+    def _arrays(self, complex: bool) -> Backend:
         return Backend(self.backend, self.device, complex)
 
 
-def _as_text(operators: Any) -> tuple[Any, ...]:
+def _as_text(operators: Iterable[OperatorLike]) -> tuple[OperatorLike, ...]:
     """Operators as nested tuples (real part, imaginary part), which compare, print and store."""
     parts = []
     for k, operator in enumerate(checks.items(operators, "open_arms", "matrices")):
@@ -166,8 +160,8 @@ def to_states(problem: Problem, vectors: Array, rescale: bool = True) -> tuple[A
 
     The trace is put right by a factor, or else by a multiple of the identity.
     """
-    if not problem.physical:
-        return liouville.operator(vectors), 0.0
+    if not (problem.hermitian and problem.unit_trace):
+        return liouville.operator(vectors.real if problem.hermitian else vectors), 0.0
     traces = vectors[:, :1].real * np.sqrt(problem.dimension)
     with np.errstate(all="ignore"):
         fixed = vectors.real / (traces if rescale else 1)

@@ -6,12 +6,14 @@ its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from functools import cached_property
+from typing import Protocol, TypeAlias
 
 from ...checks import Array
 from ...summary import Summarised
+from ..needs import Need
 
 
 class Correlation(Protocol):
@@ -31,8 +33,21 @@ class Correlation(Protocol):
         """The (m, m) integral over start < s < t < end."""
 
 
+class Source:
+    """One independent term of an environment."""
+
+    def needs(self, duration: float) -> Iterable[str]:
+        """A kind that no method knows is refused by its name."""
+        return [type(self).__name__]
+
+    @property
+    def operators(self) -> Sequence[Array]:
+        """Those of the system through which it acts."""
+        return ()
+
+
 @dataclass(frozen=True, eq=False)
-class GaussianNoise:
+class GaussianNoise(Source):
     """H = sum S_a B_a, with Gaussian B_a. f is taken as zero at lags beyond `memory`."""
 
     couplings: tuple[Array, ...]
@@ -40,15 +55,33 @@ class GaussianNoise:
     mean: Array | Callable[[float], Array] | None = None
     memory: float | None = None
 
+    def needs(self, duration: float) -> Iterable[str]:
+        yield Need.GAUSSIAN
+        if not self.correlation.stationary:
+            yield Need.TWO_TIMES
+        if (self.memory or math.inf) < duration:
+            yield Need.CUT_MEMORY
+
+    @property
+    def operators(self) -> Sequence[Array]:
+        return self.couplings
+
 
 @dataclass(frozen=True, eq=False)
-class CumulantNoise:
+class CumulantNoise(Source):
     """H = sum S_a B_a. `cumulants[n]` maps (k, n) times, latest first, to (k, 2m, ..., 2m)."""
 
     couplings: tuple[Array, ...]
     cumulants: Mapping[int, Callable[[Array], Array]]
     memory: float | None = None
     stationary: bool = False
+
+    def needs(self, duration: float) -> Iterable[str]:
+        return [Need.CUMULANTS]
+
+    @property
+    def operators(self) -> Sequence[Array]:
+        return self.couplings
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +99,7 @@ class SubBath:
 
 
 @dataclass(frozen=True, eq=False)
-class Cluster:
+class Cluster(Source):
     """Sub-baths joined by `(i, j, H_ij)` links without loops; most often a single one.
 
     `state`, if given, replaces the sub-baths' own: one (left, right, ket, bra) tensor for each.
@@ -76,21 +109,38 @@ class Cluster:
     links: tuple[tuple[int, int, Array], ...] = ()
     state: tuple[Array, ...] | None = None
 
+    def needs(self, duration: float) -> Iterable[str]:
+        yield Need.FINITE
+        if self.links:
+            yield Need.LINKS
+        if any(site.jumps for site in self.sites):
+            yield Need.DAMPING
+
+    @property
+    def operators(self) -> Sequence[Array]:
+        return [s for site in self.sites for s, _ in site.couplings]
+
 
 @dataclass(frozen=True, eq=False)
 class Environment:
     """Independent sources of noise. Environments add."""
 
-    gaussian: tuple[GaussianNoise, ...] = ()
-    cumulant: tuple[CumulantNoise, ...] = ()
-    clusters: tuple[Cluster, ...] = ()
+    sources: tuple[Source, ...] = ()
 
     def __add__(self, other: "Environment") -> "Environment":
-        return Environment(
-            self.gaussian + other.gaussian,
-            self.cumulant + other.cumulant,
-            self.clusters + other.clusters,
-        )
+        return Environment(self.sources + other.sources)
+
+    @cached_property
+    def gaussian(self) -> list[GaussianNoise]:
+        return [source for source in self.sources if isinstance(source, GaussianNoise)]
+
+    @cached_property
+    def cumulant(self) -> list[CumulantNoise]:
+        return [source for source in self.sources if isinstance(source, CumulantNoise)]
+
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        return [source for source in self.sources if isinstance(source, Cluster)]
 
     @property
     def sub_baths(self) -> list[SubBath]:
@@ -108,9 +158,7 @@ class Environment:
     @property
     def couplings(self) -> list[Array]:
         """Every system operator that a bath acts through."""
-        return [s for noise in self.noises for s in noise.couplings] + [
-            s for site in self.sub_baths for s, _ in site.couplings
-        ]
+        return [s for source in (*self.noises, *self.clusters) for s in source.operators]
 
 
 class Bath(Summarised, ABC):
@@ -120,7 +168,7 @@ class Bath(Summarised, ABC):
     def describe(self, dimension: int, duration: float) -> Environment:
         """How this bath acts on a system of that dimension, at times up to `duration` > 0."""
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
 
 

@@ -1,17 +1,16 @@
 """A thermal bath of harmonic modes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from ..integrals.fourier import Transform, coth
 from ..integrals.stationary import StationaryCorrelation
-from ..spectra import Spectrum, as_spectrum
+from ..spectra import Spectrum, SpectrumLike, as_spectrum
 from .base import Bath, Environment, GaussianNoise
 
 
@@ -28,12 +27,17 @@ class BosonBath(Bath):
     """
 
     coupling: Array
-    spectrum: Spectrum | Callable[[Any], Any]
+    spectrum: SpectrumLike
     temperature: float
     memory: float | None
 
     def __init__(
-        self, coupling: Any, spectrum: Any, temperature: float = 0, *, memory: float | None = None
+        self,
+        coupling: OperatorLike,
+        spectrum: SpectrumLike,
+        temperature: float = 0,
+        *,
+        memory: float | None = None,
     ) -> None:
         advice = "For S+ b + h.c., use GaussianBath with two Hermitian couplings."
         as_spectrum(spectrum)
@@ -44,7 +48,7 @@ class BosonBath(Bath):
             memory=None if memory is None else checks.positive(memory, "memory"),
         )
 
-    def correlation(self, time: Any) -> Any:
+    def correlation(self, time: ArrayLike) -> Array:
         """f(t) = integral of J(w) (coth(w / 2T) cos wt - i sin wt), for a number or an array.
 
         It is infinite at t = 0 if J falls no faster than 1 / w, as `Drude` does.

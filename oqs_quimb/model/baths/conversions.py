@@ -11,28 +11,41 @@ groups' cumulants. Both come in two forms:
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from itertools import combinations
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import checks
 from ...checks import Array
 
 Subset = tuple[int, ...]
 Table = Callable[[Subset], Array]
+Given = Mapping[int, Callable[..., ArrayLike]]
+Functions = dict[int, Callable[..., Array]]
 
 
-def correlations_from_cumulants(cumulants: Any, order: int | None = None) -> Any:
+@overload
+def correlations_from_cumulants(cumulants: Given, order: int | None = None) -> Functions: ...
+@overload
+def correlations_from_cumulants(cumulants: ArrayLike, order: int | None = None) -> Array: ...
+def correlations_from_cumulants(
+    cumulants: Given | ArrayLike, order: int | None = None
+) -> Functions | Array:
     """Correlations in the same form; as functions, up to `order` or the highest order given."""
     return _convert(cumulants, order, to_cumulants=False)
 
 
-def cumulants_from_correlations(correlations: Any) -> Any:
+@overload
+def cumulants_from_correlations(correlations: Given) -> Functions: ...
+@overload
+def cumulants_from_correlations(correlations: ArrayLike) -> Array: ...
+def cumulants_from_correlations(correlations: Given | ArrayLike) -> Functions | Array:
     """Cumulants in the same form. Orders that a mapping leaves out are zero."""
     return _convert(correlations, None, to_cumulants=True)
 
 
-def _convert(given: Any, order: int | None, to_cumulants: bool) -> Any:
+def _convert(given: Given | ArrayLike, order: int | None, to_cumulants: bool) -> Functions | Array:
     if isinstance(given, Mapping):
         if not given or not all(map(callable, given.values())):
             raise TypeError("give a function for each order, or one tensor with closed arms")
@@ -42,7 +55,7 @@ def _convert(given: Any, order: int | None, to_cumulants: bool) -> Any:
     if not tensor.ndim or len(set(tensor.shape)) > 1:
         raise ValueError(f"the tensor must have axes of one length, but has shape {tensor.shape}")
 
-    def part(subset: Subset) -> tuple[Any, ...]:
+    def part(subset: Subset) -> tuple[slice | int, ...]:
         return tuple(slice(1, None) if axis in subset else 0 for axis in range(tensor.ndim))
 
     other, result = (
@@ -56,7 +69,7 @@ def _convert(given: Any, order: int | None, to_cumulants: bool) -> Any:
     return result
 
 
-def _at_times(functions: Mapping[int, Any], to_cumulants: bool, *times: float) -> Array:
+def _at_times(functions: Given, to_cumulants: bool, *times: float) -> Array:
     def given(subset: Subset) -> Array:
         if len(subset) in functions:
             return np.asarray(functions[len(subset)](*(times[k] for k in subset)))

@@ -1,16 +1,18 @@
 """A bath known by its cumulants."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from .base import Bath, CumulantNoise, Environment
 
 Sampler = Callable[[Array], Array]
+Cumulant: TypeAlias = Callable[..., ArrayLike] | ArrayLike
 
 
 class CumulantBath(Bath):
@@ -30,7 +32,7 @@ class CumulantBath(Bath):
     """
 
     couplings: tuple[Array, ...]
-    cumulants: Mapping[int, Any]
+    cumulants: Mapping[int, Cumulant]
     memory: float | None
     grid: Array | None
     stationary: bool
@@ -38,11 +40,11 @@ class CumulantBath(Bath):
 
     def __init__(
         self,
-        couplings: Iterable[Any],
-        cumulants: Mapping[int, Any],
+        couplings: Iterable[OperatorLike],
+        cumulants: Mapping[int, Cumulant] | Sequence[Cumulant | None],
         memory: float | None = None,
         *,
-        grid: Any = None,
+        grid: ArrayLike | None = None,
         stationary: bool = False,
     ) -> None:
         given = checks.items(couplings, "couplings", "matrices")
@@ -59,10 +61,9 @@ class CumulantBath(Bath):
             grid = checks.increasing_times(grid, "grid")
             if grid[0] or len(grid) < 2:
                 raise ValueError("grid must start at 0 and have at least two times")
-        samplers = {
-            checks.integer(n, "the order of a cumulant", 1): value for n, value in cumulants.items()
-        }
-        for n, value in samplers.items():
+        samplers: dict[int, Sampler] = {}
+        for order, value in cumulants.items():
+            n = checks.integer(order, "the order of a cumulant", 1)
             shape = (2 * len(operators),) * n
             samplers[n] = (
                 _from_function(value, shape)
@@ -87,7 +88,7 @@ class CumulantBath(Bath):
         lags = span * np.array([[0.02], [0.2], [0.9]])
         _check_causal({n: f(lags * np.arange(n, 0, -1) / n) for n, f in self._samplers.items()})
         noise = CumulantNoise(self.couplings, self._samplers, self.memory, self.stationary)
-        return Environment(cumulant=(noise,))
+        return Environment((noise,))
 
     def __add__(self, other: "CumulantBath") -> "CumulantBath":
         """One bath for two independent ones on the same couplings: their cumulants add."""
@@ -110,7 +111,7 @@ class CumulantBath(Bath):
             stationary=self.stationary and other.stationary,
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         keywords = {"grid": self.grid, "stationary": self.stationary}
         return _rebuild, (self.couplings, dict(self.cumulants), self.memory, keywords)
 
@@ -154,7 +155,7 @@ def _check_causal(samples: Mapping[int, Array]) -> None:
             )
 
 
-def _from_function(function: Callable[..., Any], shape: tuple[int, ...]) -> Sampler:
+def _from_function(function: Callable[..., ArrayLike], shape: tuple[int, ...]) -> Sampler:
     def sample(times: Array) -> Array:
         values = [function(*row) for row in times.tolist()]
         array = checks.real_array(values, f"cumulants[{len(shape)}]")
@@ -165,7 +166,7 @@ def _from_function(function: Callable[..., Any], shape: tuple[int, ...]) -> Samp
 
 
 def _from_samples(
-    samples: Any, shape: tuple[int, ...], grid: Array | None, stationary: bool
+    samples: ArrayLike, shape: tuple[int, ...], grid: Array | None, stationary: bool
 ) -> Sampler:
     axes = len(shape) - stationary
     if grid is None and axes:

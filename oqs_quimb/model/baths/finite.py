@@ -1,13 +1,12 @@
 """One sub-bath with its own Hilbert space."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from .. import liouville
 from ..operators import hermitian_parts
 from .base import Bath, Cluster, Environment, SubBath
@@ -37,11 +36,11 @@ class FiniteBath(Bath):
 
     def __init__(
         self,
-        couplings: Iterable[Any],
+        couplings: Iterable[tuple[OperatorLike, OperatorLike]],
         *,
-        hamiltonian: Any = None,
-        state: Any = None,
-        jumps: Iterable[Any] = (),
+        hamiltonian: OperatorLike | None = None,
+        state: OperatorLike | None = None,
+        jumps: Iterable[OperatorLike] = (),
     ) -> None:
         pairs: list[tuple[Array, Array]] = []
         size = system = None
@@ -74,7 +73,7 @@ class FiniteBath(Bath):
         return SubBath(self.couplings, hamiltonian, state, self.jumps)
 
     def describe(self, dimension: int, duration: float) -> Environment:
-        return Environment(clusters=(Cluster((self.sub_bath(self.dimension or 1),)),))
+        return Environment((Cluster((self.sub_bath(self.dimension or 1),)),))
 
     def correlations(self, order: int) -> dict[int, Callable[..., Array]]:
         """Tr[B(t_n) ... B(t_1) Omega] up to that order, as `CumulantBath` takes cumulants."""

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from ...summary import Summarised
 from ..integrals.panels import Panels, lobatto
 from ..integrals.stationary import HAIR, StationaryCorrelation
@@ -31,7 +31,7 @@ class TabulatedCorrelation(Summarised):
     times: Array
     values: Array
 
-    def __init__(self, times: Any, values: Any) -> None:
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
         times, values = checks.increasing_times(times), checks.as_array(values, "values")
         if len(times) < 2 or times[0] != 0:
             raise ValueError(
@@ -51,7 +51,7 @@ class TabulatedCorrelation(Summarised):
 
         return CubicSpline(self.times / self.times[-1], self.values)
 
-    def __call__(self, time: Any) -> Any:
+    def __call__(self, time: ArrayLike) -> Array:
         """f at lags from 0 on; zero beyond the table."""
         x = checks.real_array(time, "time") / self.times[-1]
         if (x < 0).any():
@@ -94,17 +94,17 @@ class GaussianBath(Bath):
     """
 
     couplings: tuple[Array, ...]
-    correlation: Callable[..., Any]
-    mean: Array | Callable[[float], Any] | None
+    correlation: Callable[..., ArrayLike]
+    mean: Array | Callable[[float], ArrayLike] | None
     memory: float | None
     stationary: bool
 
     def __init__(
         self,
-        couplings: Iterable[Any],
-        correlation: Callable[..., Any],
+        couplings: Iterable[OperatorLike],
+        correlation: Callable[..., ArrayLike],
         *,
-        mean: Any = None,
+        mean: ArrayLike | Callable[[float], ArrayLike] | None = None,
         memory: float | None = None,
         stationary: bool = True,
     ) -> None:
@@ -169,7 +169,7 @@ class GaussianBath(Bath):
         return rows | ({} if self.memory is None else {"memory": f"{self.memory:g}"})
 
 
-def _couplings(value: Any) -> tuple[Array, ...]:
+def _couplings(value: Iterable[OperatorLike]) -> tuple[Array, ...]:
     members = checks.items(value, "couplings", "Hermitian matrices")
     if not members or checks.as_array(members[0], "couplings[0]").ndim < 2:
         raise ValueError("couplings must be a list of Hermitian matrices: for one, pass [S]")
@@ -181,12 +181,12 @@ def _couplings(value: Any) -> tuple[Array, ...]:
     )
 
 
-def _matrix(value: Any, name: str, size: int) -> Array:
+def _matrix(value: ArrayLike, name: str, size: int) -> Array:
     array = checks.as_array(value, name)
     return checks.square(array.reshape(1, 1) if array.size == size == 1 else array, name, size)
 
 
-def _mean(value: Any, name: str, size: int) -> Array:
+def _mean(value: ArrayLike, name: str, size: int) -> Array:
     mean = np.atleast_1d(checks.real_array(value, name))
     if mean.shape != (size,):
         raise ValueError(

@@ -1,14 +1,15 @@
 """Independent spins around a central spin."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.special import softmax
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from ..operators import spin_operators
 from .base import Bath, Cluster, Environment, SubBath
 
@@ -33,12 +34,12 @@ class SpinBath(Bath):
 
     def __init__(
         self,
-        couplings: Any,
+        couplings: Iterable[ArrayLike],
         *,
-        spins: Any = 0.5,
-        fields: Any = None,
-        polarization: Any = None,
-        operators: Any = None,
+        spins: ArrayLike = 0.5,
+        fields: ArrayLike | None = None,
+        polarization: ArrayLike | None = None,
+        operators: Iterable[OperatorLike] | None = None,
     ) -> None:
         members = checks.items(couplings, "couplings", "numbers or 3 x 3 tensors")
         tensors = [_tensor(value, f"couplings[{k}]") for k, value in enumerate(members)]
@@ -73,7 +74,7 @@ class SpinBath(Bath):
             pairs = tuple((s, np.tensordot(row, j, 1)) for s, row in zip(central, a) if row.any())
             site = SubBath(pairs, np.tensordot(field, j, 1), _polarised(j, mean))
             clusters.append(Cluster((site,)))
-        return Environment(clusters=tuple(clusters))
+        return Environment(tuple(clusters))
 
     def _summary(self) -> dict[str, str]:
         values, counts = np.unique(self.spins, return_counts=True)
@@ -84,14 +85,14 @@ class SpinBath(Bath):
         }
 
 
-def _tensor(value: Any, name: str) -> Array:
+def _tensor(value: ArrayLike, name: str) -> Array:
     tensor = checks.real_array(value, name)
     if tensor.shape not in ((), (3, 3)):
         raise ValueError(f"{name} must be a number or a 3 x 3 tensor, but has shape {tensor.shape}")
     return tensor if tensor.ndim else tensor * np.eye(3)
 
 
-def _vectors(value: Any, name: str, count: int) -> Array:
+def _vectors(value: ArrayLike | None, name: str, count: int) -> Array:
     vectors = checks.real_array(0 if value is None else value, name)
     if vectors.shape not in ((), (3,), (count, 3)):
         raise ValueError(

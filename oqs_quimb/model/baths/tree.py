@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ... import checks
-from ...checks import Array
+from ...checks import Array, OperatorLike
 from .base import Bath, Cluster, Environment
 from .finite import FiniteBath
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductOperator, MatrixProductState
 
 Link = tuple[int, int, Array]
 
@@ -31,7 +34,11 @@ class TreeBath(Bath):
     _cluster: Cluster
 
     def __init__(
-        self, sites: Iterable[FiniteBath], links: Iterable[Any], *, state: Any = None
+        self,
+        sites: Iterable[FiniteBath],
+        links: Iterable[tuple[int, int, OperatorLike]],
+        *,
+        state: "MatrixProductState | MatrixProductOperator | None" = None,
     ) -> None:
         members = tuple(checks.items(sites, "sites", "FiniteBaths"))
         if not members:
@@ -46,7 +53,7 @@ class TreeBath(Bath):
         vars(self).update(sites=members, links=checked, _cluster=Cluster(filled, checked, tensors))
 
     def describe(self, dimension: int, duration: float) -> Environment:
-        return Environment(clusters=(self._cluster,))
+        return Environment((self._cluster,))
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -57,7 +64,7 @@ class TreeBath(Bath):
         }
 
 
-def _links(links: Iterable[Any], count: int) -> tuple[Link, ...]:
+def _links(links: Iterable[tuple[int, int, OperatorLike]], count: int) -> tuple[Link, ...]:
     """One link for each pair of sites: several between the same two are added."""
     merged: dict[tuple[int, int], Array] = {}
     group = np.arange(count)
@@ -92,7 +99,7 @@ def _dimensions(given: Sequence[int | None], links: Sequence[Link]) -> list[int]
     return [size or 1 for size in sizes]
 
 
-def _state(state: Any, sizes: Sequence[int]) -> tuple[Array, ...]:
+def _state(state: object, sizes: Sequence[int]) -> tuple[Array, ...]:
     """(left, right, ket, bra) tensors of unit total trace."""
     import quimb.tensor as qtn
 

@@ -10,7 +10,7 @@ from scipy.special import erf
 
 import oqs_quimb as oq
 from oqs_quimb.methods.context import Context, OutOfTime
-from oqs_quimb.methods.contract import Answer
+from oqs_quimb.methods.contract import Run
 from oqs_quimb.methods.fold.hierarchy import Hierarchy
 from oqs_quimb.methods.fold.patterns import Patterns, census
 from oqs_quimb.model.problem import Kick, pose
@@ -49,9 +49,9 @@ def check(result, expected, tol):
 
 
 def final(problem, method=FOLD, tol=1e-5, context=None):
-    for event in method.ladder(problem, tol, context or Context()):
-        if isinstance(event, Answer) and (event.errors is None or event.errors.max() <= tol):
-            return event.run
+    for event in method._ladder(problem, tol, context or Context()):
+        if isinstance(event, Run) and (event.errors is None or event.errors.max() <= tol):
+            return event
 
 
 class Cavity:
@@ -121,9 +121,9 @@ def test_a_kick_from_one_side(driven, operator):
 
     cavity, kicks = Cavity(operator, levels=11), [(0.0, ONE, SX + SZ), (1.5, 2 * LOWER, ONE)]
     problem = pose(oq.System(hamiltonian if driven else hamiltonian(0)), cavity.bath(), PLUS, TIMES)
-    problem = replace(problem, kicks=tuple(Kick(*kick) for kick in kicks), physical=False)
+    problem = replace(problem, kicks=tuple(Kick(*kick) for kick in kicks))
     expected = cavity.evolve(hamiltonian, PLUS, TIMES, kicks=kicks)
-    np.testing.assert_allclose(final(problem).states, expected, atol=1e-5)
+    np.testing.assert_allclose(final(problem).values, expected, atol=1e-5)
 
 
 def test_a_weak_resonant_mode_is_not_lost_beside_a_broad_bath():
@@ -269,7 +269,7 @@ def test_a_resumed_run_equals_an_unbroken_one(hamiltonian, bath):
     with pytest.raises(KeyboardInterrupt):
         final(problem, method, context=context)
     resumed = final(problem, method, context=context)
-    np.testing.assert_allclose(resumed.states, final(problem, method).states, atol=1e-13)
+    np.testing.assert_allclose(resumed.values, final(problem, method).values, atol=1e-13)
 
 
 def test_limits_are_kept():

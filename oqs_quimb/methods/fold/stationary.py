@@ -1,0 +1,127 @@
+"""The steady state and the spectra of its fluctuations, as linear solves with the generator.
+
+The modes are fitted up to a horizon, which starts at the system's relaxation time and grows from
+run to run.
+"""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ...checks import Array
+from ...model.problem import Problem
+from ...model.questions import Fluctuations, Steady
+from ..context import Context, OutOfReach
+from ..contract import Ladder, Method, Quote, Run
+from .hierarchy import EXACT, Fitted, Hierarchy
+from .patterns import budget_for
+from .refinement import Refinement
+from .resolvent import NOT_UNIQUE, Resolvent
+from .space import apply, as_vector
+
+LONGEST = 1e11
+"""Relaxation this much slower than the system's own motion cannot be told from none."""
+MOST_DETAIL = 30_000
+STRETCH = 3.0
+"""The factor by which the horizon grows."""
+
+
+class Settings(Protocol):
+    def __call__(self, *, fit: float | None, threshold: float | None) -> Method: ...
+
+
+class Stationary:
+    def __init__(self, problem: Problem, question: Steady, context: Context) -> None:
+        self._problem, self._question, self._context = problem, question, context
+        first = self._first_hierarchy()
+        self._rate = first.frequency or 30 / first.problem.duration
+        self._lifetime = self._relaxation_time(first)
+
+    def _first_hierarchy(self) -> Hierarchy:
+        """Up to a few periods of the system, or of the baths' effect if it has no motion."""
+        hierarchy = Hierarchy(self._problem, self._context)
+        while not self._problem.system._pace and hierarchy.problem.duration <= 1e15:
+            if any(noise.strength > 1 for noise in hierarchy.noises):
+                break
+            if hierarchy.frequency:
+                return self._hierarchy(30 / hierarchy.frequency)
+            hierarchy = self._hierarchy(30 * hierarchy.problem.duration)
+        return hierarchy
+
+    def _hierarchy(self, horizon: float) -> Hierarchy:
+        environment, times = self._question.environment(horizon), np.array([horizon])
+        return Hierarchy(
+            replace(self._problem, environment=environment, times=times), self._context
+        )
+
+    def _longer(self, hierarchy: Hierarchy, horizon: float) -> Hierarchy:
+        detail = max((noise.detail for noise in hierarchy.noises), default=0)
+        if detail * horizon / hierarchy.problem.duration > MOST_DETAIL:
+            raise OutOfReach(
+                "the bath's correlation, as from a sharp band edge, oscillates too often within the"
+                " system's relaxation time"
+            )
+        return self._hierarchy(horizon)
+
+    def _resolvent(self, hierarchy: Hierarchy, fitted: Fitted, budget: int) -> Resolvent:
+        generator = hierarchy.generator(fitted, budget).matrix()
+        return Resolvent(generator, hierarchy.space.size, self._rate, self._context)
+
+    def _relaxation_time(self, hierarchy: Hierarchy) -> float:
+        """A horizon that is as long as the slowest relaxation of a coarse hierarchy up to it."""
+        if not hierarchy.space.jumps and not any(n.decays(self._context) for n in hierarchy.noises):
+            raise ValueError(
+                "the steady state is not unique, or is never reached: nothing is damped. Use"
+                " solve, or add a jump operator or a bath with a continuous spectrum."
+            )
+        lifetime, rises = np.inf, 0
+        while True:
+            horizon = hierarchy.problem.duration
+            strength = min((noise.strength for noise in hierarchy.noises), default=1.0)
+            fitted = hierarchy.fitted(1e-2 * min(strength, 1))
+            last = lifetime
+            lifetime = self._resolvent(hierarchy, fitted, budget_for(1e-2)).lifetime()
+            rises += lifetime > 10 * last  # only the misfit relaxes the system
+            if rises > 1 or not lifetime * self._rate < LONGEST:
+                raise ValueError(NOT_UNIQUE)
+            if lifetime <= 2 * horizon or not hierarchy.noises:
+                return max(lifetime, 10 / self._rate)
+            hierarchy = self._longer(hierarchy, min(lifetime, 30 * horizon))
+
+    def ladder(
+        self, fold: Settings, fit: float | None, threshold: float | None, tol: float
+    ) -> Ladder:
+        hierarchy = self._hierarchy(self._lifetime * STRETCH ** (3 if threshold else 1))
+        refinement = Refinement(hierarchy, tol, [fit or 5 * min(tol, 1e-2)])
+        once = threshold or not hierarchy.noises
+        while True:
+            hierarchy, fitted = refinement.hierarchy, refinement.fitted
+            budget = budget_for(threshold or 0.1) if once else refinement.budget
+            method = fold(fit=fitted.fit, threshold=threshold or refinement.threshold)
+            cost = hierarchy.cost(fitted, budget)
+            yield Quote(cost.setup, cost.setup, cost.memory)
+            with self._context.task(repr(method)):
+                values, scale = self._answer(hierarchy, self._resolvent(hierarchy, fitted, budget))
+            if once:
+                method = method if hierarchy.noises else fold(fit=fit, threshold=threshold)
+                yield Run(method, values, None if threshold else np.full(1, EXACT), scale)
+                raise OutOfReach(f"round-off limits the accuracy to {EXACT:.0e}")
+            share = self._lifetime / hierarchy.problem.duration
+            yield Run(method, values, refinement.record(values.reshape(1, -1), scale, share), scale)
+            horizon = min(STRETCH * hierarchy.problem.duration, STRETCH**8 * self._lifetime)
+            refinement.tighten(self._longer(hierarchy, horizon))
+
+    def _answer(self, hierarchy: Hierarchy, resolvent: Resolvent) -> tuple[Array, float]:
+        """The values, and the size against which their error is measured."""
+        space, steady, question = hierarchy.space, resolvent.steady(), self._question
+        if not isinstance(question, Fluctuations):
+            return space.reduce(steady[: space.size**2])[0], 1.0
+        a, frequencies = question.operator, question.frequencies
+        readout, unit = as_vector(space.lift(a.conj().T).toarray()), np.eye(len(a))
+        mean = np.conj(readout @ steady[: len(readout)])
+        source = apply(a - mean * unit, steady, unit, space.size)
+        values = 2 * resolvent.laplace(source, readout, frequencies.ravel()).real
+        # A dark spectrum has no scale of its own.
+        faint = 1e-3 * np.linalg.norm(a, 2) ** 2 / max(resolvent.rate, np.abs(frequencies).max())
+        return values.reshape(frequencies.shape), max(np.abs(values).max(), faint, 1e-300)

@@ -1,0 +1,22 @@
+"""The weights of arms under Gaussian noise and cumulants, which set what a truncation keeps."""
+
+import numpy as np
+
+from ...checks import Array
+from ...network.timeline import Site
+from .scales import Scales
+
+RATE = 0.2
+"""The squared weight of one arm, as a multiple of the square root of its largest eta."""
+
+
+def arm_weight(eta: float) -> float:
+    return max(1e-6, float(np.sqrt(RATE * np.sqrt(eta))))
+
+
+def noise_weights(rule: str, scales: Scales, site: Site, eta: float) -> Array:
+    """(channels, 2) weights of a single S^- and S^+."""
+    if rule == "paper":
+        return np.ptp(site.window) * np.outer(scales.channels.scales, [1, 1])
+    strengths = np.maximum(eta, (scales.cumulants * abs(site.length)) ** 2)
+    return np.outer([arm_weight(strength) for strength in strengths], [1, 1])

@@ -1,0 +1,20 @@
+"""What a problem can ask of a method. A method lists those that it supports, and refuses the rest.
+
+Each is named as it reads after "Fold cannot take".
+"""
+
+from enum import StrEnum
+
+
+class Need(StrEnum):
+    DRIVE = "a drive"
+    DAMPING = "Lindblad operators"
+    KICKS = "pulses"
+    CORRELATED = "a correlated start"
+    GAUSSIAN = "Gaussian noise"
+    TWO_TIMES = "non-stationary noise"
+    CUT_MEMORY = "a cut in a bath's memory"
+    CUMULANTS = "a bath given by cumulants"
+    FINITE = "finite baths"
+    LINKS = "links between finite baths"
+    STEADY = "steady states and spectra, which need method=Fold()"

@@ -1,0 +1,65 @@
+"""What is to be read out of a problem. A method gives values, and the question reads them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..checks import Array
+from .baths.base import Environment
+from .needs import Need
+
+
+class Question:
+    """The states at the output times."""
+
+    needs: ClassVar[tuple[str, ...]] = ()
+
+    def read(self, values: Array) -> Array:
+        return values
+
+    @property
+    def gain(self) -> float:
+        """What an error in each element of a method's values amounts to, against `scale`."""
+        return 1.0
+
+    @property
+    def scale(self) -> float:
+        """The size to which `tol` is relative."""
+        return 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation(Question):
+    """`size` times Tr(operator rho), for an operator of unit norm."""
+
+    operator: Array
+    size: float
+
+    def read(self, values: Array) -> Array:
+        return self.size * np.einsum("ij,tji->t", self.operator, values)
+
+    @property
+    def gain(self) -> float:
+        return max(1.0, float(np.abs(self.operator).sum()))
+
+    @property
+    def scale(self) -> float:
+        return self.size
+
+
+@dataclass(frozen=True, eq=False)
+class Steady(Question):
+    """The state at long times. `environment` describes the baths up to any horizon."""
+
+    environment: Callable[[float], Environment]
+    needs = (Need.STEADY,)
+
+
+@dataclass(frozen=True, eq=False)
+class Fluctuations(Steady):
+    """The integral of exp(-i w t) (<a^+(t) a(0)> - |<a>|^2) in that state, at each frequency."""
+
+    operator: Array
+    frequencies: Array

@@ -1,0 +1,40 @@
+"""A question's tolerance, time and memory, from what the user passed."""
+
+import math
+import time
+from pathlib import Path
+
+import psutil
+
+from .. import checks
+from ..methods.context import Checkpoints, Context
+
+
+def make_context(
+    time_limit: float | None,
+    memory_limit: float | None,
+    progress: bool | None = None,
+    checkpoints: Checkpoints | None = None,
+) -> Context:
+    seconds = math.inf if time_limit is None else checks.positive(time_limit, "time_limit")
+    memory = (
+        _free_memory() if memory_limit is None else checks.positive(memory_limit, "memory_limit")
+    )
+    return Context(time.monotonic() + seconds, memory, progress is not False, checkpoints)
+
+
+def _free_memory() -> float:
+    """Most of what the machine, the container and `ulimit -v` leave."""
+    limits, process = [psutil.virtual_memory().available], psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (soft := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(soft - process.memory_info().vms)
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.is_file() and (text := container.read_text().strip()).isdigit():
+        limits.append(int(text) - process.memory_info().rss)
+    return 0.7 * min(limits)
+
+
+def check_tol(tol: float) -> float:
+    if not 1e-13 <= (value := checks.positive(tol, "tol")) < 1:
+        raise ValueError(f"tol must be between 1e-13 and 1, but is {tol}")
+    return value
