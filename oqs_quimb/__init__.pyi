@@ -26,7 +26,7 @@ from .model.system import System as System
 from .network.contraction import Network as Network
 from .network.edm import EDM as EDM
 from .runs.checkpoint import Checkpoint as Checkpoint
-from .runs.runfile import load_run as load_run
+from .runs.loading import load_run as load_run
 from .runs.sweeps.driver import sweep as sweep
 from .solver.control import AccuracyWarning as AccuracyWarning
 from .solver.correlations import correlation as correlation

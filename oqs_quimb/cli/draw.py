@@ -65,7 +65,8 @@ def _of_gallery(arguments: argparse.Namespace) -> "Figure":
 
 def _of_run_file(path: Path, arguments: argparse.Namespace) -> "Figure":
     from ..render.contractions import draw_contraction
-    from ..runs.runfile import load_run, naming
+    from ..runs.loading import load_run
+    from ..runs.runfile import naming
 
     if arguments.edm and arguments.steps is not None:
         raise ValueError("--edm draws the whole run: leave out --steps")
