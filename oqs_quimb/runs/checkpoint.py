@@ -23,13 +23,15 @@ from .. import __version__, checks
 from ..checks import Array
 from ..paths import FilePath
 from ..storage import files
-from .fingerprint import difference, fingerprint
+from .fingerprint import QUADRATURE, difference, fingerprint
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
 
 FORMAT = "oqs_quimb checkpoint"
-VERSION = 1
+VERSION = 2
+RESUMABLE = 1
+"""The oldest version whose snapshots mean what ours do. When a meaning changes, raise both."""
 CONTENTS = "contents.json"
 
 
@@ -55,6 +57,8 @@ class Checkpoint:
         self._fingerprint: Callable[[], Mapping[str, Array]] = dict
         self._last = time.monotonic()
         self._failing = False
+        self._outdated = False
+        self._inherited: set[str] = set()
 
     def __repr__(self) -> str:
         return f"Checkpoint({str(self.path)!r}, resume={self.resume}, every={self.every:g})"
@@ -80,14 +84,18 @@ class Checkpoint:
         files.remove_leftovers(self.path)
         files.check_writable(self.path, overwrite=True)
         self._fingerprint = cache(partial(fingerprint, problem))  # Short runs never need it.
-        contents = {"format": FORMAT, "version": VERSION, "library": __version__}
-        contents |= {"settings": settings, "runs": {}}
-        self._contents = self._stored(contents) if self.path.exists() else contents
+        self._outdated, self._inherited = False, set()
+        fresh = {**_stamp(), "settings": settings, "runs": {}}
+        self._contents = self._adopt(settings) if self.path.exists() else fresh
         self._last = time.monotonic()
 
     def load(self, key: str) -> dict[str, Array] | None:
-        if (run := self._contents["runs"].get(key)) is None:
+        if self._outdated or (run := self._contents["runs"].get(key)) is None:
+            if self._inherited:
+                self._inherited = set()
+                self._warn(f"holds no progress of {key}. Only the runs it lacks are recomputed")
             return None
+        self._inherited.discard(key)
         with self._archive() as archive:
             if json.loads(archive.read(CONTENTS)) != self._contents:
                 raise CheckpointError(f"the checkpoint {self.path} is in use by another run")
@@ -109,18 +117,23 @@ class Checkpoint:
         self._last = time.monotonic()
 
     def _write(self, key: str, snapshot: Mapping[str, Array]) -> None:
-        runs = dict(self._contents["runs"]) if self._is_ours() else {}
+        runs = dict(self._contents["runs"]) if self._is_ours() and not self._outdated else {}
         kept = tuple(f"{run['folder']}/" for name, run in runs.items() if name != key)
         folder = runs[key]["folder"] if key in runs else f"run{len(runs)}"
         runs[key] = {"folder": folder, "arrays": list(snapshot)}
-        contents = {**self._contents, "problem": list(self._fingerprint()), "runs": runs}
+        contents = {
+            **self._contents,
+            **_stamp(),
+            "problem": list(self._fingerprint()),
+            "runs": runs,
+        }
         with files.atomic(self.path, overwrite=True) as file, zipfile.ZipFile(file, "w") as archive:
             archive.writestr(CONTENTS, json.dumps(contents))
             _add(archive, "problem", self._fingerprint())
             _add(archive, folder, snapshot)
             if kept:
                 _copy(self.path, archive, kept)
-        self._contents = contents
+        self._contents, self._outdated = contents, False
 
     def _is_ours(self) -> bool:
         """Whether the file is as this run left it. If not, its earlier snapshots are given up."""
@@ -130,20 +143,35 @@ class Checkpoint:
         except CheckpointError:
             return False
 
-    def _stored(self, expected: dict[str, Any]) -> dict[str, Any]:
-        """The contents of the file, if it is whole and of this run."""
+    def _adopt(self, settings: str) -> dict[str, Any]:
+        """The contents of the file, if it is whole and of this run, in whichever release."""
         with self._archive() as archive:
             contents = json.loads(archive.read(CONTENTS))
             if archive.testzip() is not None or contents["format"] != FORMAT:
                 raise ValueError("a checksum is wrong")
-            if (contents["version"], contents["library"]) != (VERSION, __version__):
-                self._refuse(f"was written by oqs_quimb {contents['library']}, not {__version__}")
+            if contents["version"] > VERSION:
+                raise CheckpointError(
+                    f"the checkpoint {self.path} was written by oqs_quimb {contents['library']} in"
+                    " a newer format. Upgrade to continue it, or delete it to start again"
+                )
+            foreign = any(contents[name] != value for name, value in _stamp().items())
             stored = _read(archive, "problem", contents["problem"])
-        if part := difference(stored, self._fingerprint()):
+        part = difference(stored, self._fingerprint())
+        if part and (not foreign or difference(stored, self._fingerprint(), QUADRATURE)):
             self._refuse(f"belongs to a different model: there is a change in {part}")
-        if contents["settings"] != expected["settings"]:
-            self._refuse(f"was made with {contents['settings']}, not {expected['settings']}")
+        if contents["settings"] != settings:
+            self._refuse(f"was made with {contents['settings']}, not {settings}")
+        if part or contents["version"] < RESUMABLE:
+            self._outdated = True
+            reason = f"differs slightly in {part}" if part else "cannot be continued"
+            self._warn(f"{reason}. Everything is recomputed")
+        elif foreign:
+            self._inherited = set(contents["runs"])
         return contents
+
+    def _warn(self, news: str) -> None:
+        message = f"the checkpoint {self.path} is of another release of oqs_quimb, and {news}."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def _refuse(self, reason: str) -> None:
         raise CheckpointError(f"the checkpoint {self.path} {reason}. Delete it to start again")
@@ -157,6 +185,10 @@ class Checkpoint:
             raise
         except Exception as error:  # A damaged zip archive raises errors of many kinds.
             self._refuse(f"is damaged, or is no checkpoint ({error})")
+
+
+def _stamp() -> dict[str, str | int]:
+    return {"format": FORMAT, "version": VERSION, "library": __version__}
 
 
 def _add(archive: zipfile.ZipFile, folder: str, arrays: Mapping[str, Array]) -> None:

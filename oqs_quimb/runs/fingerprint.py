@@ -2,12 +2,15 @@
 
 Functions are sampled. Numbers are compared to round-off, so that a run can resume on another
 machine.
+
+Checkpoints keep these parts, so their names and contents never change. Whatever a problem gains
+becomes a new part, which is empty where it is not used.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..checks import Array
 from ..model.baths.base import Cluster, CumulantNoise, GaussianNoise
@@ -16,27 +19,31 @@ from ..model.problem import Problem
 SAMPLES = 2048
 WINDOWS = 32
 TOLERANCE = 1e-10
+QUADRATURE = 1e-5
+"""Another release may integrate a spectrum in another way, and differ by this much."""
 
 Parts = Iterator[tuple[str, Array]]
 
 
 def fingerprint(problem: Problem) -> dict[str, Array]:
-    """By the name of each part, as a user would call it."""
-    return dict(_parts(problem))
+    """By the name of each part, as a user would call it. Empty parts are left out."""
+    return {name: part for name, part in _parts(problem) if part.size}
 
 
-def difference(stored: Mapping[str, Array], present: Mapping[str, Array]) -> str | None:
-    """The first part that is not the same."""
+def difference(
+    stored: Mapping[str, Array], present: Mapping[str, Array], tolerance: float = TOLERANCE
+) -> str | None:
+    """The first part that is not the same. A part that is missing is empty."""
     for name in {**present, **stored}:
-        old, new = stored.get(name), present.get(name)
-        if old is None or new is None or old.shape != new.shape:
+        old, new = stored.get(name, _flat([])), present.get(name, _flat([]))
+        if old.shape != new.shape:
             return name
-        if np.abs(old - new).max(initial=0) > TOLERANCE * np.abs(new).max(initial=0):
+        if np.abs(old - new).max(initial=0) > tolerance * np.abs(new).max(initial=0):
             return name
     return None
 
 
-def _flat(arrays: Iterable[Any]) -> Array:
+def _flat(arrays: Iterable[ArrayLike | None]) -> Array:
     return np.concatenate([np.zeros(0), *(np.ravel(a) for a in arrays if a is not None)])
 
 

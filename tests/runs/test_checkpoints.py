@@ -1,5 +1,6 @@
 """An interrupted run resumes to the uninterrupted result."""
 
+import json
 import os
 import random
 import resource
@@ -7,12 +8,16 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import oqs_quimb as oq
+from oqs_quimb.model.problem import pose
+from oqs_quimb.runs import fingerprint
 
 X, Y, Z = oq.spin_operators(0.5)
 BOSONS = oq.BosonBath(Z, oq.Ohmic(0.1, 2))
@@ -85,6 +90,101 @@ def test_another_model_is_refused_by_the_part_that_differs(tmp_path, start, chan
     with pytest.raises(ValueError, match=f"checkpoint .*saved .*{part}"), Crashing(path) as saved:
         oq.solve(**MODEL | start | change, checkpoint=saved)
     assert path.read_bytes() == before
+
+
+def rewrite(path, change):
+    """As another release would have written it."""
+    with zipfile.ZipFile(path) as archive:
+        entries = {name: archive.read(name) for name in archive.namelist()}
+    contents = json.loads(entries["contents.json"]) | {"library": "0.0.1"}
+    entries["contents.json"] = json.dumps(contents | change(contents))
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, entry in entries.items():
+            archive.writestr(name, entry)
+
+
+@pytest.mark.filterwarnings("error")
+def test_another_release_is_resumed_and_can_be_stopped_again(tmp_path):
+    crash(path := tmp_path / "saved", 3)
+    rewrite(path, lambda _: {})
+    crash(path, 2)
+    with Crashing(path) as rest:
+        result = oq.solve(**MODEL, checkpoint=rest)
+    assert np.abs(result.states - oq.solve(**MODEL).states).max() < 1e-12
+    assert rest.count == 8 - 3 - 2 and not path.exists()
+
+
+NEARLY = {"baths": oq.BosonBath(Z, oq.Ohmic(0.1 + 1e-8, 2))}
+
+
+@pytest.mark.parametrize("every", [0, 1e9])
+@pytest.mark.parametrize(
+    ("start", "change", "reason"),
+    [
+        ({}, lambda _: {"version": 0}, "cannot be continued"),
+        ({}, lambda c: {"runs": dict(zip(["March()"], c["runs"].values()))}, "holds no progress"),
+        (NEARLY, lambda _: {}, "differs slightly in the correlation"),
+    ],
+)
+def test_what_cannot_be_resumed_is_recomputed(tmp_path, start, change, reason, every):
+    crash(path := tmp_path / "saved", 3, **start)
+    rewrite(path, change)
+    with pytest.warns(RuntimeWarning, match=f"{reason}.*recomputed"), Crashing(path) as again:
+        again.every = every
+        result = oq.solve(**MODEL, checkpoint=again)
+    assert np.abs(result.states - oq.solve(**MODEL).states).max() < 1e-12
+    assert again.count == (0 if every else 8) and not path.exists()
+
+
+@pytest.mark.parametrize(
+    ("start", "change", "reason"),
+    [
+        ({}, {"version": 1000}, "newer format"),
+        ({"initial_state": [0, 1]}, {"version": 0}, "change in the initial state"),
+        ({"method": oq.March(0.5)}, {}, "was made with"),
+        (NEARLY, {"library": oq.__version__}, "change in the correlation"),
+    ],
+)
+def test_what_no_upgrade_explains_is_refused_and_kept(tmp_path, start, change, reason):
+    crash(path := tmp_path / "saved", 1, **start)
+    rewrite(path, lambda _: change)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=reason), Crashing(path) as saved:
+        oq.solve(**MODEL, checkpoint=saved)
+    assert path.read_bytes() == before
+
+
+def test_a_part_that_a_release_did_not_know_counts_only_where_it_is_used():
+    old = {"the pulses": np.ones(2), "the jump operators": np.zeros(0)}
+    assert fingerprint.difference(old, {"the pulses": np.ones(2), "new": np.zeros(0)}) is None
+    assert fingerprint.difference(old, {"the pulses": np.ones(2), "new": np.ones(1)}) == "new"
+
+
+def records(value):
+    if isinstance(value, tuple):
+        for member in value:
+            yield from records(member)
+    elif is_dataclass(value) and type(value).__module__.endswith((".problem", ".baths.base")):
+        yield value
+        yield from records(tuple(getattr(value, field.name) for field in fields(value)))
+
+
+def test_the_fingerprint_reads_every_field_of_a_problem(monkeypatch):
+    """A field that it skipped would let one problem resume from another's progress."""
+    baths = [BOSONS, SPINS["baths"], oq.CumulantBath([Z], {1: lambda t: [0, 1]})]
+    problem = pose(oq.System(X, pulses=[(1, 2 * X)]), baths, [1, 0], [0, 2])
+    unread = {(type(r), field.name) for r in records(problem) for field in fields(r)}
+    unread -= {(type(problem), k) for k, v in vars(problem).items() if v is True}  # From the kicks.
+    assert len(unread) > 20
+
+    def read(self, name):
+        unread.discard((type(self), name))
+        return object.__getattribute__(self, name)
+
+    for kind in {kind for kind, _ in unread}:
+        monkeypatch.setattr(kind, "__getattribute__", read)
+    fingerprint.fingerprint(problem)
+    assert not unread
 
 
 def test_a_checkpoint_is_not_replaced_unasked(tmp_path):
