@@ -2,15 +2,17 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import console
 
 if TYPE_CHECKING:
     from ..runs.questions import Model
+    from ..runs.runfile import RunFile
+    from ..runs.sweeps.driver import Sweep
 
 
-def register(commands: Any) -> argparse.ArgumentParser:
+def register(commands: console.Commands) -> argparse.ArgumentParser:
     text = "validate a run file and estimate its cost, without running it"
     parser = commands.add_parser("check", help=text, description=text.capitalize() + ".")
     parser.add_argument("file", metavar="FILE.toml", type=Path)
@@ -45,7 +47,7 @@ def _costs(model: "Model", points: int) -> dict[str, str]:
     return rows
 
 
-def _check_ends(file: Any, plan: Any) -> None:
+def _check_ends(file: "RunFile", plan: "Sweep") -> None:
     """A value at the end of an axis is the likeliest to be out of range."""
     first = {axis.name: axis.values[0] for axis in plan.axes}
     for point in [first, *(first | {axis.name: axis.values[-1]} for axis in plan.axes)]:

@@ -1,5 +1,6 @@
 """Messages, warnings and signals."""
 
+import argparse
 import io
 import signal
 import sys
@@ -7,7 +8,9 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import TextIO, TypeAlias
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -59,7 +62,7 @@ def session() -> Iterator[None]:
     def interrupt(number: int) -> None:
         raise Interrupted(number)
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         note(f"warning: {message}")
 
     for stream in (sys.stdout, sys.stderr):

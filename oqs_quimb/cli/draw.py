@@ -3,7 +3,7 @@
 import argparse
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import console, outputs
 
@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..network.contraction import Network
+    from ..network.edm import EDM
     from ..runs.questions import Model
 
 STEPS = 3
 
 
-def register(commands: Any) -> argparse.ArgumentParser:
+def register(commands: console.Commands) -> argparse.ArgumentParser:
     text = "draw a diagram of the gallery, or the network of a run file"
     parser = commands.add_parser("draw", help=text, description=text.capitalize() + ".")
     what = parser.add_mutually_exclusive_group(required=True)
@@ -78,7 +79,7 @@ def _of_run_file(path: Path, arguments: argparse.Namespace) -> "Figure":
         return draw_contraction(network) if arguments.tree else network.draw()
 
 
-def _edm(model: "Model") -> Any:
+def _edm(model: "Model") -> "EDM":
     if model.question != "dynamics":
         raise ValueError(f"only the dynamics has an EDM, not {model.question!r}: leave out --edm")
     if (edm := model.run().edm) is None:

@@ -2,13 +2,12 @@
 
 import argparse
 from importlib import resources
-from typing import Any
 
 from ..storage import files
 from . import console
 
 
-def register(commands: Any) -> argparse.ArgumentParser:
+def register(commands: console.Commands) -> argparse.ArgumentParser:
     text = "write a commented run file to start from"
     parser = commands.add_parser("init", help=text, description=text.capitalize() + ".")
     parser.add_argument(

@@ -7,9 +7,17 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from . import console
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..solver.result import Result
+    from ..storage.hdf5 import Entry
+
+Answer: TypeAlias = "Result | xr.Dataset"
 
 STDOUT = "-"
 SHOWN = 12
@@ -23,7 +31,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
 
-def check_distinct(written: Iterable[Any], read: Iterable[Path]) -> None:
+def check_distinct(written: Iterable[Path | str | None], read: Iterable[Path]) -> None:
     """Not even --overwrite lets one file replace an input, or another output."""
     taken = {os.path.realpath(path): "is an input" for path in read}
     for path in written:
@@ -44,8 +52,8 @@ def check(arguments: argparse.Namespace) -> None:
         files.check_writable(arguments.csv, arguments.overwrite, "--overwrite")
 
 
-def write(answer: Any, inputs: Mapping[str, Any], arguments: argparse.Namespace) -> None:
-    """`answer` is a `Result` or a dataset. The table has standard output to itself."""
+def write(answer: Answer, inputs: "Mapping[str, Entry]", arguments: argparse.Namespace) -> None:
+    """The table has standard output to itself."""
     from ..runs import figures
 
     dataset = _dataset(answer)
@@ -62,17 +70,19 @@ def write(answer: Any, inputs: Mapping[str, Any], arguments: argparse.Namespace)
     console.table(rows | _last_values(dataset), sys.stderr if arguments.csv == STDOUT else None)
 
 
-def _dataset(answer: Any) -> Any:
+def _dataset(answer: Answer) -> "xr.Dataset":
+    import xarray as xr
+
     from ..storage import datasets
 
-    if not hasattr(answer, "inputs"):
+    if isinstance(answer, xr.Dataset):
         return answer
     size = answer.states.shape[-1]
     observables = datasets.observables_of(answer.inputs) or datasets.populations(size)
     return datasets.with_expectations(answer.to_xarray(), observables)
 
 
-def _write_table(dataset: Any, path: str, overwrite: bool) -> None:
+def _write_table(dataset: "xr.Dataset", path: str, overwrite: bool) -> None:
     from ..runs import export
     from ..storage import files
 
@@ -87,7 +97,7 @@ def _write_table(dataset: Any, path: str, overwrite: bool) -> None:
         stream.detach()
 
 
-def _overview(dataset: Any) -> dict[str, str]:
+def _overview(dataset: "xr.Dataset") -> dict[str, str]:
     from ..runs import export
 
     rows = {"question": dataset.attrs["question"]}
@@ -95,9 +105,9 @@ def _overview(dataset: Any) -> dict[str, str]:
         values, unit = dataset[name].values, dataset[name].attrs.get("units", "")
         rows[f"sweep of {name}"] = f"{len(values)} from {values[0]} to {values[-1]} {unit}".rstrip()
     if axis := export.abscissa(dataset):
-        values = axis[1]
-        span = f"{float(values.min()):g} to {float(values.max()):g} {values.attrs.get('units', '')}"
-        rows[str(values.dims[-1])] = f"{values.shape[-1]} from {span}".rstrip()
+        points = axis[1]
+        span = f"{float(points.min()):g} to {float(points.max()):g} {points.attrs.get('units', '')}"
+        rows[str(points.dims[-1])] = f"{points.shape[-1]} from {span}".rstrip()
     if "finished" in dataset:
         rows["finished"] = f"{int(dataset['finished'].sum())} of {dataset['finished'].size} points"
     if "error" in dataset:
@@ -106,7 +116,7 @@ def _overview(dataset: Any) -> dict[str, str]:
     return rows | ({"warning": " ".join(notes)} if notes else {})
 
 
-def _last_values(dataset: Any) -> dict[str, str]:
+def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
     from ..runs import export
 
     if export.swept(dataset) or "expectation" not in dataset:

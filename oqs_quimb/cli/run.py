@@ -4,19 +4,20 @@ import argparse
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import console, outputs
 
 if TYPE_CHECKING:
     from ..runs.questions import Model
     from ..runs.runfile import RunFile
+    from ..storage.hdf5 import Entry
 
 SWEEP_OPTIONS = ("workers", "threads", "scheduler")
 DYNAMICS_OPTIONS = ("edm", "checkpoint", "checkpoint_every")
 
 
-def register(commands: Any) -> argparse.ArgumentParser:
+def register(commands: console.Commands) -> argparse.ArgumentParser:
     text = "solve the model in a run file, or every point of its sweep"
     parser = commands.add_parser("run", help=text, description=text.capitalize() + ".")
     parser.add_argument("file", metavar="FILE.toml", type=Path)
@@ -69,11 +70,11 @@ def _check_distinct(file: "RunFile", arguments: argparse.Namespace) -> None:
     outputs.check_distinct(written, [file.path, *file.data_files().values()])
 
 
-def _single(model: "Model", record: dict[str, Any], arguments: argparse.Namespace) -> None:
+def _single(model: "Model", record: "dict[str, Entry]", arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from ..runs.runfile import naming
-    from ..storage import files, hdf5
+    from ..storage import files
     from .resuming import checkpointing
 
     if arguments.output is not None:
@@ -83,13 +84,21 @@ def _single(model: "Model", record: dict[str, Any], arguments: argparse.Namespac
     with checkpointing(arguments, model.question == "dynamics") as (checkpoint, stoppable):
         with stoppable, naming(arguments.file):
             progress = False if arguments.quiet else None
-            answer: Any = model.run(progress=progress, checkpoint=checkpoint)
-        if arguments.output is not None and model.question == "dynamics":
-            answer.save(arguments.output, overwrite=arguments.overwrite, edm=bool(arguments.edm))
-        elif arguments.output is not None:
-            groups = {"inputs": model.inputs()}
-            hdf5.save_dataset(answer, arguments.output, groups, overwrite=arguments.overwrite)
+            answer = model.run(progress=progress, checkpoint=checkpoint)
+        if arguments.output is not None:
+            _save(answer, model, arguments)
         outputs.write(answer, model.record, arguments)
+
+
+def _save(answer: outputs.Answer, model: "Model", arguments: argparse.Namespace) -> None:
+    from ..solver.result import Result
+    from ..storage import hdf5
+
+    if isinstance(answer, Result):
+        answer.save(arguments.output, overwrite=arguments.overwrite, edm=bool(arguments.edm))
+    else:
+        groups = {"inputs": model.inputs()}
+        hdf5.save_dataset(answer, arguments.output, groups, overwrite=arguments.overwrite)
 
 
 def _complete(digest: str, arguments: argparse.Namespace) -> bool:

@@ -4,12 +4,15 @@ import argparse
 import json
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from . import console, outputs
 
+if TYPE_CHECKING:
+    from ..storage.hdf5 import Entry
 
-def register(commands: Any) -> argparse.ArgumentParser:
+
+def register(commands: console.Commands) -> argparse.ArgumentParser:
     text = "summarise a saved result, and plot or tabulate it"
     parser = commands.add_parser("show", help=text, description=text.capitalize() + ".")
     parser.add_argument("file", metavar="RESULT.h5", type=Path)
@@ -40,14 +43,15 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _print_input(inputs: dict[str, Any], arguments: argparse.Namespace) -> int:
+def _print_input(inputs: "dict[str, Entry]", arguments: argparse.Namespace) -> int:
     if arguments.csv or arguments.plot:
         raise ValueError("--input prints the run file alone: leave out --csv and --plot")
     if "run_file" not in inputs:
         raise ValueError(f"{arguments.file} was saved from Python, and holds no run file")
+    text = str(inputs["run_file"])
     if sys.stdout.isatty():
-        print(console.printable(inputs["run_file"].expandtabs()), end="")
+        print(console.printable(text.expandtabs()), end="")
     else:
         sys.stdout.flush()
-        sys.stdout.buffer.write(inputs["run_file"].encode())
+        sys.stdout.buffer.write(text.encode())
     return 0

@@ -1,11 +1,12 @@
 """A Gaussian bath's spectrum and correlation, beside the fit that `Fold` would use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from .. import checks
@@ -13,6 +14,8 @@ from ..checks import Array
 from ..methods.context import Context
 from ..methods.fold.hierarchy import Hierarchy
 from ..methods.fold.modes import MemoryModes
+from ..model.baths.boson import BosonBath
+from ..model.baths.gaussian import GaussianBath
 from ..model.integrals.stationary import StationaryCorrelation
 from ..model.problem import Problem, pose
 from ..model.spectra import Spectrum, as_spectrum
@@ -24,14 +27,14 @@ FIT: dict[str, Any] = {"color": INK, "linestyle": (0, (1, 1.2)), "lw": 1.4}
 
 
 def plot_bath(
-    system: Any,
-    bath: Any,
+    system: System,
+    bath: BosonBath | GaussianBath,
     duration: float,
     *,
     fit: float = 1e-3,
     coupling: int = 0,
-    frequencies: Any = None,
-    axes: Sequence[Axes] | None = None,
+    frequencies: ArrayLike | None = None,
+    axes: Iterable[Axes] | None = None,
 ) -> Figure:
     """J(w) and f(t) of a `BosonBath`, or f(t) of a stationary `GaussianBath`, with their fit.
 
@@ -66,7 +69,7 @@ def plot_bath(
     return figure_of(panels[0])
 
 
-def _problem(system: Any, bath: Any, duration: float) -> Problem:
+def _problem(system: System, bath: BosonBath | GaussianBath, duration: float) -> Problem:
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, but is a {type(system).__name__}")
     problem = pose(system, [bath], np.eye(system.dimension)[0], [duration])

@@ -1,8 +1,8 @@
 """A notebook widget that scrubs through the steps or the sub-baths of a run."""
 
 import io
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ from ..network.edm import EDM
 from ..render.figures import INK, label_axes, legend, line_style, new_figure
 from ..render.networks import draw_edm
 from ..render.plots import curves, plot_singular_values
+from ..render.subjects import Observables
 
 HEIGHT, DPI = 2.9, 110
 PANELS = {"diagram": 5.6, "values": 3.0, "dynamics": 3.6}
@@ -41,7 +42,7 @@ class Explorer:
     def __init__(
         self,
         run: Marcher | Stacker,
-        observables: Mapping[str, Any] | None = None,
+        observables: Observables | None = None,
         *,
         frames: int = 200,
     ) -> None:
@@ -90,13 +91,13 @@ class Explorer:
             whole = np.array([edm.time for edm in edms]), np.array([edm.state() for edm in edms])
             self._dynamics = dict.fromkeys(self._edms, whole)
 
-    def _move(self, _: Any = None) -> None:
+    def _move(self, _: object = None) -> None:
         self._show("dynamics", self._plot_dynamics)
         before, self.bond.max = self.bond.value, max(len(self.edm) - 2, 0)
         if self.bond.value == before:
             self._select()
 
-    def _select(self, _: Any = None) -> None:
+    def _select(self, _: object = None) -> None:
         edm, bond = self.edm, self.bond.value if len(self.edm) > 1 else None
         self._show("diagram", lambda ax: draw_edm(edm, ax=ax, max_sites=7, bond=bond))
         where = f"{self.position.description} {self.position.value}, t = {edm.time:g}"
@@ -123,18 +124,18 @@ class Explorer:
         legend(ax, handles, [name for name, _, _ in final], columns=3)
         label_axes(ax, "t", "expectation value")
 
-    def _show(self, panel: str, plot: Callable[[Axes], Any]) -> None:
+    def _show(self, panel: str, plot: Callable[[Axes], object]) -> None:
         figure, buffer = new_figure(PANELS[panel], HEIGHT), io.BytesIO()
         plot(figure.subplots())
         figure.savefig(buffer, format="png", dpi=DPI)
         self._images[panel].value = buffer.getvalue()
 
-    def _repr_mimebundle_(self, **options: Any) -> Any:
+    def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
         text = f"Explorer(frames: {len(self._edms)})"
         return self.widget._repr_mimebundle_(**options) | {"text/plain": text}
 
 
-def _widgets() -> Any:
+def _widgets() -> ModuleType:
     try:
         import ipywidgets
     except ImportError as error:

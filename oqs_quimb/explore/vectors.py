@@ -7,6 +7,9 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
+from ..model.baths.base import Baths
+from ..model.states import StateLike
+from ..model.system import System
 from ..summary import Summarised
 from .whole import whole_network
 
@@ -38,7 +41,13 @@ class IndependentVectors(Summarised):
 
 
 def independent_vectors(
-    system: Any, baths: Any, initial_state: Any, *, step: float, steps: int, order: int | None = 1
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
+    *,
+    step: float,
+    steps: int,
+    order: int | None = 1,
 ) -> IndependentVectors:
     """The vectors of the paper's Theorem 1, built step by step as in its appendix.
 

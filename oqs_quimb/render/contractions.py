@@ -1,6 +1,6 @@
 """cotengra's order of contraction, as a tree over the network's own symbols."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import cotengra as ctg
 import numpy as np
@@ -12,14 +12,18 @@ from .figures import INK
 from .layouts import kind_of
 from .marks import Mark, of_node, rule, stacked, text
 from .painting import paint
-from .subjects import NetworkLike
+from .subjects import NetworkLike, Optimizer
 from .symbols import line_width
 
 MOST_LEAVES, PITCH, RISE = 200, 0.62, 0.42
 
 
 def draw_contraction(
-    network: NetworkLike, optimize: Any = None, *, ax: Axes | None = None, key: bool = True
+    network: NetworkLike,
+    optimize: Optimizer | None = None,
+    *,
+    ax: Axes | None = None,
+    key: bool = True,
 ) -> Figure:
     """The tree of pairwise contractions, with the number of multiplications at each.
 
@@ -31,7 +35,7 @@ def draw_contraction(
     return paint(stacked([tree_marks(network, optimize)], key), ax)
 
 
-def tree_marks(network: NetworkLike, optimize: Any = None) -> list[Mark]:
+def tree_marks(network: NetworkLike, optimize: Optimizer | None = None) -> list[Mark]:
     tensors = network.network.tensors
     if len(tensors) > MOST_LEAVES:
         raise ValueError(
@@ -43,9 +47,9 @@ def tree_marks(network: NetworkLike, optimize: Any = None) -> list[Mark]:
         raise ValueError(f"the tree joins {tree.N} tensors, but the network has {len(tensors)}")
     leaves = dict(zip(tree.gen_leaves(), tensors))
     marks: list[Mark] = []
-    placed: list[Any] = []
+    placed: list[Hashable] = []
 
-    def place(node: Any) -> tuple[float, float]:
+    def place(node: Hashable) -> tuple[float, float]:
         if node in leaves:
             placed.append(node)
             marks.extend(of_node(Node(kind_of(leaves[node]), PITCH * len(placed), 0)))

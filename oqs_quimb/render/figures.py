@@ -4,6 +4,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -63,7 +64,7 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], columns: int = 4) -> None:
+def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], columns: int = 4) -> None:
     """Above the axes, where it hides nothing. Names are plain text, whatever they start with."""
     longest = max(map(len, names), default=0)
     box = ax.legend(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from quimb.schematic import Drawing
@@ -56,7 +57,7 @@ def _paint(drawing: Drawing, mark: Mark) -> None:
 class _Scale(Artist):
     """Drawn first, it sizes the others for the room that the axes turn out to have."""
 
-    def __init__(self, artists: list[Any]) -> None:
+    def __init__(self, artists: list[Artist]) -> None:
         super().__init__()
         self.set(zorder=-np.inf, in_layout=False)
         self._sizes = []
@@ -65,7 +66,7 @@ class _Scale(Artist):
             name = "fontsize" if isinstance(artist, Text) else "linewidth"
             self._sizes.append((artist, name, getattr(artist, f"get_{name}")()))
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         axes: Any = self.axes
         unit = np.ptp(axes.transData.transform([(0, 0), (1, 0)])[:, 0])
         factor = unit / renderer.points_to_pixels(72 * INCHES)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from textwrap import shorten
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,14 +13,14 @@ from .. import checks
 from ..checks import Array
 from .figures import BLUE, GREY, INK, figure_of, label_axes, legend, line_style, new_figure, panel
 from .networks import bond_position
-from .subjects import EDMLike, ResultLike
+from .subjects import EDMLike, Observables, ResultLike
 
 NAMED, LONGEST_NAME = 12, 60
 """A legend names this many curves, with this many characters."""
 
 
 def plot_result(
-    result: ResultLike, observables: Mapping[str, Any] | None = None, *, time_label: str = "t"
+    result: ResultLike, observables: Observables | None = None, *, time_label: str = "t"
 ) -> Figure:
     """Observables with their error bands, above the bond dimensions.
 
@@ -39,7 +38,7 @@ def plot_result(
 
 def plot_observables(
     result: ResultLike,
-    observables: Mapping[str, Any] | None = None,
+    observables: Observables | None = None,
     *,
     ax: Axes | None = None,
     time_label: str = "t",
@@ -69,7 +68,7 @@ def plot_observables(
     return figure_of(ax)
 
 
-def curves(states: Array, observables: Mapping[str, Any] | None) -> list[tuple[str, Array, float]]:
+def curves(states: Array, observables: Observables | None) -> list[tuple[str, Array, float]]:
     """Each curve's name and values, and the most that it moves if each element moves by 1."""
     size = states.shape[-1]
     if observables is None:

@@ -1,12 +1,17 @@
 """What drawing needs to know of the objects that it shows."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import cotengra as ctg
 import quimb.tensor as qtn
+from cotengra.oe import PathOptimizer
 
-from ..checks import Array
+from ..checks import Array, OperatorLike
+
+Observables: TypeAlias = Mapping[str, OperatorLike]
+Optimizer: TypeAlias = ctg.ContractionTree | PathOptimizer | str | Sequence[Sequence[int]]
+"""A tree, one of cotengra's optimisers, the name of a preset, or a path."""
 
 
 class LegLike(Protocol):
@@ -35,7 +40,7 @@ class NetworkLike(Protocol):
     network: qtn.TensorNetwork
     places: dict[str, tuple[float, float]]
 
-    def tree(self, optimize: Any = None) -> ctg.ContractionTree: ...
+    def tree(self, optimize: Optimizer | None = None) -> ctg.ContractionTree: ...
 
 
 class MethodLike(Protocol):

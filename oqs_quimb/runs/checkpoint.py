@@ -85,7 +85,7 @@ class Checkpoint:
         files.check_writable(self.path, overwrite=True)
         self._fingerprint = cache(partial(fingerprint, problem))  # Short runs never need it.
         self._outdated, self._inherited = False, set()
-        fresh = {**_stamp(), "settings": settings, "runs": {}}
+        fresh: dict[str, Any] = {**_stamp(), "settings": settings, "runs": {}}
         self._contents = self._adopt(settings) if self.path.exists() else fresh
         self._last = time.monotonic()
 

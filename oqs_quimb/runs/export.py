@@ -4,7 +4,7 @@ import csv
 import json
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def swept(dataset: "xr.Dataset") -> list[str]:
     return list(json.loads(dataset.attrs.get("sweep", "[]")))
 
 
-def points(dataset: "xr.Dataset") -> Iterator[tuple[list[Any], "xr.Dataset"]]:
+def points(dataset: "xr.Dataset") -> Iterator[tuple[list[float | str], "xr.Dataset"]]:
     """Each point of a sweep, with its parameters' values. Any other dataset is one point."""
     names = swept(dataset)
     for index in product(*(range(dataset.sizes[name]) for name in names)):

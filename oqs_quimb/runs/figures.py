@@ -37,7 +37,7 @@ def save_figure(answer: "Result | xr.Dataset", path: FilePath, overwrite: bool) 
     files.write(path, buffer.getbuffer(), overwrite)
 
 
-def _label(name: str, unit: Any) -> str:
+def _label(name: str, unit: object) -> str:
     return f"{name} / {unit}" if unit else name
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
     from ..methods.context import Checkpoints
     from ..methods.contract import Method, Quote
     from ..model.baths.base import Bath
+    from ..model.states import StateLike
     from ..model.system import System
     from ..solver.result import Result
+    from ..storage.hdf5 import Entry
 
 RECORDING = threading.RLock()
 """Python records warnings for the whole process at once, so only one thread may at a time."""
@@ -42,14 +45,14 @@ class Model(Summarised):
 
     system: "System"
     baths: "list[Bath]"
-    initial_state: Any
+    initial_state: "StateLike | None"
     times: Array | None
     method: "Method | None"
     observables: Mapping[str, Array]
     question: str
-    arguments: Mapping[str, Any]
+    arguments: Mapping[str, Array | float]
     budgets: Mapping[str, float]
-    record: Mapping[str, Any]
+    record: "Mapping[str, Entry]"
 
     def run(
         self, *, progress: bool | None = None, checkpoint: "Checkpoints | None" = None
@@ -94,7 +97,7 @@ class Model(Summarised):
         problem = pose(system, self.baths, state, times)
         return forecast(problem, method, check_tol(self.budgets["tol"]))
 
-    def inputs(self) -> dict[str, Any]:
+    def inputs(self) -> "dict[str, Entry]":
         """What is stored with the answer, beyond what `solve` records."""
         from ..storage.datasets import OBSERVABLE
 
@@ -104,12 +107,12 @@ class Model(Summarised):
     def _method(self) -> str:
         return self.method._to_json() if self.method else json.dumps({"kind": "auto"})
 
-    def _answer(self, oq: Any, keywords: dict[str, Any]) -> "xr.Dataset":
+    def _answer(self, oq: ModuleType, keywords: dict[str, Any]) -> "xr.Dataset":
         import xarray as xr
 
         from ..storage.datasets import MATRIX, axis, levels, with_expectations
 
-        physics, clock = (self.system, self.baths), self.record.get("time_unit")
+        physics, clock = (self.system, self.baths), str(self.record.get("time_unit", ""))
         if self.question == "steady_state":
             state = oq.steady_state(*physics, **keywords)
             dataset = xr.Dataset({"states": (MATRIX, state)}, levels(len(state)))
@@ -120,15 +123,16 @@ class Model(Summarised):
             )
             times = axis("time", np.asarray(self.times), clock)
             return xr.Dataset({"correlation": ("time", values)}, {"time": times})
-        operator, frequencies = self.arguments["operator"], self.arguments["frequencies"]
+        operator, unit = self.arguments["operator"], str(self.record.get("frequency_unit", ""))
+        frequencies = np.asarray(self.arguments["frequencies"])
         values = getattr(oq, f"{self.question}_spectrum")(
             *physics, operator, frequencies, **keywords
         )
-        if clock and (unit := self.record.get("frequency_unit")):
+        if clock and unit:
             frequencies = frequencies / units.unit(unit).factor(units.unit(clock))
         return xr.Dataset(
             {"spectrum": axis("frequency", values, clock)},
-            {"frequency": axis("frequency", frequencies, self.record.get("frequency_unit"))},
+            {"frequency": axis("frequency", frequencies, unit)},
         )
 
     def _summary(self) -> dict[str, str]:

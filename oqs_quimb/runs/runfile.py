@@ -16,6 +16,7 @@ from ..tables.text import UNDECODED, read_text
 from . import schema
 
 if TYPE_CHECKING:
+    from ..checks import Array
     from .questions import Model
 
 DOTTED = re.compile(r"""(?:\.\s*+(?:[\w-]++|"[^"\n]{0,80}+"|'[^'\n]{0,80}+')\s*+){32}""")
@@ -53,10 +54,10 @@ class RunFile:
             spec = schema.validate(document)
         return cls(path, folder, UNDECODED.sub("\ufffd", text), document, spec)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return RunFile.parse, (self.path, self.folder, self.text)
 
-    def model(self, parameters: Mapping[str, Any] | None = None) -> "Model":
+    def model(self, parameters: Mapping[str, float | str] | None = None) -> "Model":
         from .model.build import build
 
         with naming(self.path):
@@ -73,7 +74,7 @@ class RunFile:
         paths = {name: locate(name, self.folder) for name in sorted(names)}
         return {name: path for name, path in paths.items() if path.is_file()}
 
-    def attachments(self) -> dict[str, Any]:
+    def attachments(self) -> "dict[str, Array]":
         """The data files' bytes, to store with the result. Large arrays are left out."""
         import numpy as np
 
@@ -148,7 +149,7 @@ def _explain(message: str, text: str) -> str:
     return f"line {number}: {message[: place.start()]} in {line.strip()[:80]!r}. {hint}".rstrip()
 
 
-def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+def _leaves(value: object, key: str = "") -> Iterator[tuple[str, str]]:
     """Every key, with each text below it."""
     if isinstance(value, dict):
         for name, member in value.items():

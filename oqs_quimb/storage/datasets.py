@@ -1,13 +1,13 @@
 """The parts that all datasets share: their axes and their observables."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import checks
 from ..checks import Array
+from .hdf5 import Entry
 
 OBSERVABLE = "observable:"
 """Starts the names of the entries of `Result.inputs` that are observables."""
@@ -15,9 +15,9 @@ OBSERVABLE = "observable:"
 MATRIX = ("row", "column")
 
 
-def observables_of(inputs: Mapping[str, Any]) -> dict[str, Array]:
+def observables_of(inputs: Mapping[str, Entry]) -> dict[str, Array]:
     return {
-        name.removeprefix(OBSERVABLE): matrix
+        name.removeprefix(OBSERVABLE): np.asarray(matrix)
         for name, matrix in inputs.items()
         if name.startswith(OBSERVABLE)
     }
@@ -52,5 +52,5 @@ def axis(name: str, values: Array, unit: str | None) -> tuple[str, Array, dict[s
     return name, np.asarray(values), {"units": unit} if unit else {}
 
 
-def levels(size: int) -> dict[str, Any]:
+def levels(size: int) -> dict[str, Array]:
     return dict.fromkeys(MATRIX, np.arange(size))

@@ -6,24 +6,28 @@ import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .. import __version__
+from ..checks import Array
 from ..paths import FilePath, require_file
 from . import files
 
 if TYPE_CHECKING:
+    import h5py
     import xarray as xr
 
+Entry: TypeAlias = Array | str | float
+"""What a group can hold."""
 
 FORMAT = "oqs_quimb"
 VERSION = 1
 LIBRARIES = ("numpy", "scipy", "quimb", "cotengra", "autoray", "xarray", "h5py", "pint")
 
 
-def stamp() -> dict[str, Any]:
+def stamp() -> dict[str, str | int]:
     """The attributes that every result file has."""
     versions = {"oqs_quimb": __version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in LIBRARIES}
@@ -33,7 +37,7 @@ def stamp() -> dict[str, Any]:
 def save_dataset(
     dataset: "xr.Dataset",
     path: FilePath,
-    groups: Mapping[str, Mapping[str, Any]],
+    groups: Mapping[str, Mapping[str, Entry]],
     *,
     overwrite: bool,
 ) -> None:
@@ -53,7 +57,7 @@ def save_dataset(
     files.write(path, buffer.getbuffer(), overwrite)
 
 
-def write_group(group: Any, entries: Mapping[str, Any]) -> None:
+def write_group(group: "h5py.Group", entries: Mapping[str, Entry]) -> None:
     import h5py
 
     for name, entry in entries.items():
@@ -73,7 +77,7 @@ def _escape(name: str) -> str:
     return name.replace("%", "%25").replace("/", "%2F")
 
 
-def read_group(group: Any, text: type = str) -> dict[str, Any]:
+def read_group(group: "h5py.Group", text: type = str) -> dict[str, Any]:
     entries = {}
     for name, stored in group.items():
         if stored.dtype.kind == "O":
@@ -91,13 +95,13 @@ def open_dataset(path: FilePath) -> "xr.Dataset":
     return xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
 
 
-def load_inputs(path: FilePath) -> dict[str, Any]:
+def load_inputs(path: FilePath) -> dict[str, Entry]:
     with opened(path) as file:
         return read_group(file["inputs"])
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[Any]:
+def opened(path: FilePath) -> Iterator["h5py.File"]:
     """A result file of a known version. Whatever goes wrong within means that it is damaged."""
     import h5py
 
@@ -115,7 +119,7 @@ def opened(path: FilePath) -> Iterator[Any]:
         raise ValueError(f"{path} {objection}")
 
 
-def _objection(file: Any) -> str | None:
+def _objection(file: "h5py.File") -> str | None:
     if str(np.asarray(file.attrs.get("format", "")).astype(str)) != FORMAT:
         return "is not a result of oqs_quimb"
     if (version := np.asarray(file.attrs["format_version"]).item()) > VERSION:
