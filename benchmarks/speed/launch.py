@@ -17,12 +17,12 @@ ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS} | {"VECLIB_MA
 NUMERICAL_LIBRARIES = {"numpy", "scipy", "quimb", "matplotlib"}
 
 
-def launch(job: Job, seconds: float, gigabytes: float, sketches: Path | None) -> dict:
-    """The measured fields of a result, or its `failure`."""
+def launch(job: Job, seconds: float, gigabytes: float, source: Path | None) -> dict:
+    """The measured fields of a result, or its `failure`. `source` is searched first for imports."""
     try:
         if job.adapter == "cli":
             return _help(seconds)
-        return _solve(job, seconds, gigabytes, sketches)
+        return _solve(job, seconds, gigabytes, source)
     except subprocess.TimeoutExpired:
         return {"failure": f"stopped at the limit of {seconds:g} s", "time_limit": seconds}
     except subprocess.CalledProcessError as error:
@@ -45,10 +45,12 @@ def _run(command: list, seconds: float, **variables: str) -> str:
     ).stderr
 
 
-def _solve(job: Job, seconds: float, gigabytes: float, sketches: Path | None) -> dict:
+def _solve(job: Job, seconds: float, gigabytes: float, source: Path | None) -> dict:
     order: dict = {"adapter": job.adapter, "case": job.case, "settings": job.settings}
     order["memory_bytes"] = int(gigabytes * 1e9)
-    variables = {"PYTHONPATH": str(sketches)} if job.adapter == "sketch" else {}
+    variables = (
+        {"PYTHONPATH": f"{source}{os.pathsep}{ROOT}", "PYTHONSAFEPATH": "1"} if source else {}
+    )
     command = [interpreter(job.adapter), "-m", f"{__package__}.worker", json.dumps(order)]
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "result.json")

@@ -12,18 +12,18 @@ from .backend import Backend, Tensor, to_numpy
 
 
 class Chain(qtn.MatrixProductState):
-    """Never changed once made, so that branches of a run share it. Its scale is in `exponent`.
+    """Its scale is in `exponent`. Change it only by `splice`, which keeps `cores` up to date.
 
     `schmidt` and `sectors` describe the bond before each site, as the last compression left it.
     """
 
-    schmidt: Sequence[Array] = ()
+    schmidt: Sequence[Array] = (np.ones(1),)
     sectors: Sequence[int] = ()
 
     @classmethod
     def of(cls, cores: Sequence[Tensor], log_scale: float = 0.0) -> "Chain":
         chain = as_mps(cores).view_as_(cls)
-        chain.exponent = log_scale / np.log(10)
+        chain.exponent, chain.cores = log_scale / np.log(10), list(cores)
         return chain
 
     @property
@@ -43,12 +43,19 @@ class Chain(qtn.MatrixProductState):
     def numbers(self) -> int:
         return sum(tensor.size for tensor in self)
 
-    def spliced(self, start: int, stop: int, cores: Sequence[Tensor], scale: float = 1) -> "Chain":
-        """With `scale` times these cores in place of the sites from `start` to before `stop`."""
-        cores = [*self.cores[:start], *cores, *self.cores[stop:]]
-        chain = Chain.of(cores, self.log_scale + np.log(scale))
-        chain.schmidt = [*self.schmidt[: start + 1], *self.schmidt[stop:]]
-        return chain
+    def splice(self, start: int, stop: int, cores: Sequence[Tensor], scale: float = 1) -> "Chain":
+        """Put `scale` times these cores in place of the sites from `start` to before `stop`."""
+        tail = [*cores, *self.cores[stop:]]
+        tensors = _tensors(tail, [ARM], BOND, start)
+        if start:
+            (bond,) = self[start - 1].bonds(self[start])
+            tensors[0].reindex_({BOND.format(start - 1): bond})
+        self.delete([SITE.format(k) for k in range(start, self.L)], "any")
+        self.add(tensors, virtual=True)
+        self.cores[start:], self._L = tail, start + len(tail)
+        self.exponent += np.log10(scale)
+        self.schmidt = [*self.schmidt[: start + 1], *self.schmidt[stop:]]
+        return self
 
     def scaled_cores(self) -> list[Array]:
         """In NumPy, with the scale shared out among them."""
@@ -73,15 +80,21 @@ def as_mps(cores: Sequence[Tensor], arm: str = ARM, bond: str = BOND) -> qtn.Mat
 
 def row_of(cores: Sequence[Tensor], legs: Sequence[str], bond: str) -> qtn.TensorNetwork:
     """One tensor for each (earlier, *legs, later) core, without the bonds at the two ends."""
+    return qtn.TensorNetwork(_tensors(cores, legs, bond, 0), virtual=True)
+
+
+def _tensors(
+    cores: Sequence[Tensor], legs: Sequence[str], bond: str, first: int
+) -> list[qtn.Tensor]:
     tensors = []
-    for k, core in enumerate(cores):
+    for k, core in enumerate(cores, first):
         indices = [bond.format(k - 1), *(leg.format(k) for leg in legs), bond.format(k)]
         if k == 0:
             core, indices = core[0], indices[1:]
-        if k == len(cores) - 1:
+        if k == first + len(cores) - 1:
             core, indices = core[..., 0], indices[:-1]
         tensors.append(qtn.Tensor(core, indices, SITE.format(k)))
-    return qtn.TensorNetwork(tensors, virtual=True)
+    return tensors
 
 
 def cores_of(row: qtn.TensorNetwork1D, legs: Sequence[str]) -> list[Tensor]:
@@ -89,9 +102,11 @@ def cores_of(row: qtn.TensorNetwork1D, legs: Sequence[str]) -> list[Tensor]:
     cores: list[Tensor] = []
     earlier: list[str] = []
     for k in range(row.L):
-        tensor, own = row[k], [leg.format(k) for leg in legs]
+        (number,), own = row.tag_map[SITE.format(k)], [leg.format(k) for leg in legs]
+        tensor = row.tensor_map[number]
         later = [index for index in tensor.inds if index not in own and index not in earlier]
-        data = tensor.transpose(*earlier, *own, *later).data
+        order = (*earlier, *own, *later)
+        data = (tensor if tensor.inds == order else tensor.transpose(*order)).data
         cores.append(data.reshape(len(data) if earlier else 1, *map(tensor.ind_size, own), -1))
         earlier = later
     return cores

@@ -79,6 +79,8 @@ def compress(
     network = chain.copy()
     for layer in layers:
         network.gate_with_op_lazy_(layer)
+    if chain.L == 1:
+        return network.contract_tags_(all, optimize="greedy")
     # The first column has no edge. This stands in for it, so that one path fits every column.
     network |= qtn.Tensor(do("ones_like", chain.cores[0][0, 0, 0]), (), chain.site_tag(0))
     loose, final = truncation.sweep(loose=True), truncation.sweep()

@@ -58,8 +58,11 @@ class Layer(_Drawn, qtn.MatrixProductOperator):
     @classmethod
     def of(cls, cores: Sequence[Tensor]) -> "Layer":
         names = {"site_tag_id": SITE, "upper_ind_id": ARM, "lower_ind_id": TAKEN}
-        row = row_of(cores, [TAKEN, ARM], "b{}")
-        return row.view_as_(cls, L=len(cores), cyclic=False, **names)
+        layer = row_of(cores, [TAKEN, ARM], "b{}").view_as_(
+            cls, L=len(cores), cyclic=False, **names
+        )
+        layer.cores = list(cores)
+        return layer
 
     @classmethod
     def picked(cls, sites: Sequence[Picked], kind: str, backend: Backend) -> "Layer":

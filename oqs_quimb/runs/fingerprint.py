@@ -64,6 +64,9 @@ def _parts(problem: Problem) -> Parts:
     yield "the pulses", _flat(m for kick in problem.kicks for m in (kick.left, kick.right))
     counts = [len(environment.gaussian), len(environment.cumulant), len(environment.sub_baths)]
     yield "the number of baths", np.array(counts)
+    others = len(environment.sources) - len(environment.noises) - len(environment.clusters)
+    yield "the baths of other kinds", np.ones(others)
+    yield "the question", _flat(vars(problem.question).values())
     for k, noise in enumerate(environment.gaussian):
         yield from _gaussian(noise, f"Gaussian bath {k}", duration or 1.0, moments)
     for k, cumulants in enumerate(environment.cumulant):

@@ -2,11 +2,8 @@
 
 import json
 import threading
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +20,7 @@ if TYPE_CHECKING:
     from ..model.baths.base import Bath
     from ..model.states import StateLike
     from ..model.system import System
+    from ..solver.estimate import Estimate
     from ..solver.result import Result
     from ..storage.hdf5 import Entry
 
@@ -58,44 +56,36 @@ class Model(Summarised):
         self, *, progress: bool | None = None, checkpoint: "Checkpoints | None" = None
     ) -> "Result | xr.Dataset":
         """A `Result` for the dynamics, and a labelled dataset for any other question."""
-        oq = import_module("oqs_quimb")
-        keywords: dict[str, Any] = {"method": self.method, **self.budgets}
-        if self.times is not None:
-            keywords["progress"] = progress
+        from ..solver.dynamics import solve
+
+        settings: dict[str, Any] = {"method": self.method, "progress": progress, **self.budgets}
         if self.question == "dynamics":
+            assert self.initial_state is not None and self.times is not None
             start = self.system, self.baths, self.initial_state, self.times
-            result = oq.solve(*start, checkpoint=checkpoint, **keywords)
+            result = solve(*start, checkpoint=checkpoint, **settings)
             return replace(result, inputs={**result.inputs, **self.inputs()})
         if checkpoint is not None:
             raise ValueError(f"only the dynamics has checkpoints, not {self.question!r}")
-        with RECORDING, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", oq.AccuracyWarning)
-            dataset = self._answer(oq, keywords)
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=2)
-        notes = [str(w.message) for w in caught if issubclass(w.category, oq.AccuracyWarning)]
+        estimate = self._ask({**settings, **self.arguments, "details": True})
+        dataset = self._labelled(estimate.values)
+        if estimate.error is not None:
+            dataset["error"] = estimate.error
         return dataset.assign_attrs(
-            question=self.question, method=self._method(), warnings=json.dumps(notes)
+            question=self.question, method=self._method(), warnings=json.dumps(estimate.warnings)
         )
 
     def forecast(self) -> "list[tuple[Method, Quote]]":
-        """Each method that could run, with its cost, the cheapest first.
-
-        A stationary question is priced as the dynamics over some periods of the system.
-        """
-        from ..methods.fold.method import Fold
-        from ..model.operators import spread
+        """Each method that could run, with its cost, the cheapest first."""
         from ..model.problem import pose
         from ..solver.control import forecast
         from ..solver.limits import check_tol
+        from ..solver.stationary import pose_steady
 
-        system, method, state, times = self.system, self.method, self.initial_state, self.times
-        if times is None:
-            rate = spread(system.hamiltonian_at(0)) + sum(np.vdot(j, j).real for j in system.jumps)
-            method, times = method or Fold(), np.array([30 / (rate or 1)])
-            state = np.eye(system.dimension) / system.dimension
-        problem = pose(system, self.baths, state, times)
-        return forecast(problem, method, check_tol(self.budgets["tol"]))
+        if self.times is None or self.initial_state is None:
+            problem = pose_steady(self.system, self.baths)
+        else:
+            problem = pose(self.system, self.baths, self.initial_state, self.times)
+        return forecast(problem, self.method, check_tol(self.budgets["tol"]))
 
     def inputs(self) -> "dict[str, Entry]":
         """What is stored with the answer, beyond what `solve` records."""
@@ -107,27 +97,33 @@ class Model(Summarised):
     def _method(self) -> str:
         return self.method._to_json() if self.method else json.dumps({"kind": "auto"})
 
-    def _answer(self, oq: ModuleType, keywords: dict[str, Any]) -> "xr.Dataset":
+    def _ask(self, keywords: dict[str, Any]) -> "Estimate":
+        from ..solver import correlations, stationary
+
+        questions: dict[str, Callable[..., Any]] = {
+            "correlation": correlations.correlation,
+            "steady_state": stationary.steady_state,
+            "emission": stationary.emission_spectrum,
+            "absorption": stationary.absorption_spectrum,
+        }
+        if self.times is not None:
+            keywords |= {"initial_state": self.initial_state, "times": self.times}
+        return questions[self.question](self.system, self.baths, **keywords)
+
+    def _labelled(self, values: Array) -> "xr.Dataset":
         import xarray as xr
 
         from ..storage.datasets import MATRIX, axis, levels, with_expectations
 
-        physics, clock = (self.system, self.baths), str(self.record.get("time_unit", ""))
+        clock = str(self.record.get("time_unit", ""))
         if self.question == "steady_state":
-            state = oq.steady_state(*physics, **keywords)
-            dataset = xr.Dataset({"states": (MATRIX, state)}, levels(len(state)))
+            dataset = xr.Dataset({"states": (MATRIX, values)}, levels(len(values)))
             return with_expectations(dataset, self.observables)
-        if self.question == "correlation":
-            values = oq.correlation(
-                *physics, self.initial_state, times=self.times, **self.arguments, **keywords
-            )
-            times = axis("time", np.asarray(self.times), clock)
+        if self.times is not None:
+            times = axis("time", self.times, clock)
             return xr.Dataset({"correlation": ("time", values)}, {"time": times})
-        operator, unit = self.arguments["operator"], str(self.record.get("frequency_unit", ""))
+        unit = str(self.record.get("frequency_unit", ""))
         frequencies = np.asarray(self.arguments["frequencies"])
-        values = getattr(oq, f"{self.question}_spectrum")(
-            *physics, operator, frequencies, **keywords
-        )
         if clock and unit:
             frequencies = frequencies / units.unit(unit).factor(units.unit(clock))
         return xr.Dataset(

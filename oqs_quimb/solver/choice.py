@@ -6,7 +6,7 @@ from ..methods.march.method import March
 from ..methods.stack.method import Stack
 from ..model.problem import Problem
 
-METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (Fold, March, Stack)}
+METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (March, Stack, Fold)}
 
 
 def make_method(kind: str, **settings: object) -> Method:

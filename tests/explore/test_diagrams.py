@@ -12,8 +12,9 @@ import quimb.tensor as qtn
 from matplotlib.figure import Figure
 
 import oqs_quimb as oq
-from oqs_quimb import draw, liouville
+from oqs_quimb import draw
 from oqs_quimb.explore.gallery import SHEETS, model
+from oqs_quimb.model import liouville
 from oqs_quimb.network.chain import Chain
 from oqs_quimb.network.legs import Leg, end_leg
 from oqs_quimb.render.diagram import Diagram

@@ -7,7 +7,9 @@ import quimb.tensor as qtn
 
 import oqs_quimb as oq
 from oqs_quimb.model import liouville
+from oqs_quimb.network import paths
 from oqs_quimb.network.arms import ExactArms, TaylorArms
+from oqs_quimb.network.chain import Chain
 from oqs_quimb.network.split import Sweep, split
 from tests import exact
 from tests.exact import PLUS, SX, SY, SZ, UP, distance
@@ -117,10 +119,57 @@ def test_the_edm_is_a_quimb_mps_that_closes_to_the_state():
     assert distance(liouville.operator(vector), result.states[0]) < 1e-12
     assert distance(edm.close([0, 4, -1]).state(), result.states[0]) < 1e-12
     assert distance(oq.EDM.from_arrays(edm.to_arrays()).state({3: "S-"}), edm.state({3: 1})) == 0
-    dense = np.asarray(network.to_dense()).reshape(4**5, -1)
-    values = np.linalg.svd(dense / np.linalg.norm(dense), compute_uv=False)
+    matrix = np.asarray(network.to_dense()).reshape(4**5, -1)
+    values = np.linalg.svd(matrix / np.linalg.norm(matrix), compute_uv=False)
     assert distance(edm.singular_values()[4], values[: len(edm.singular_values()[4])]) < 1e-12
     assert edm.entanglement()[4] == pytest.approx(-2 * values**2 @ np.log(values + 1e-300))
+
+
+def dense(network, indices):
+    return network.contract(output_inds=indices, optimize="greedy").data
+
+
+@pytest.mark.parametrize("name", ["spins", "tree", "mixture"])
+def test_picking_and_correlation_make_the_layer(name):
+    stacker = oq.Stack(0.3, order=1).start(oq.System(SX), BATHS[name], UP, [0.3]).advance()
+    layer, picking, correlation = stacker.layer, stacker.picking, stacker.correlation
+    assert isinstance(layer, qtn.MatrixProductOperator)
+    assert isinstance(correlation, qtn.MatrixProductState)
+    assert picking.num_tensors == layer.L == correlation.L and not picking.inner_inds()
+    both, indices = picking & correlation, layer.outer_inds()
+    assert set(both.outer_inds()) == set(indices)
+    assert distance(dense(both, indices), dense(layer, indices)) < 1e-12
+
+
+def test_marchs_picking_tensor_is_the_papers_up_to_the_weights():
+    marcher = oq.March(0.1, order=1).start(oq.System(SX), BATHS["boson"], UP, [0.4]).advance(3)
+    weights, papers = marcher.edm.legs[0].weights, np.zeros((3, 3, 3))
+    for arm in range(3):
+        papers[arm, 0, arm] = papers[0, arm, arm] = 1
+    assert marcher.picking.num_tensors == marcher.kernel.L == 3
+    assert distance(marcher.picking[0].data / weights[:, None, None] * weights, papers) < 1e-12
+
+
+@pytest.mark.parametrize("method", [oq.March(0.1, fuse=False), oq.March(0.1), oq.Stack(0.2)])
+def test_quimb_applies_the_operator_that_users_see(method, monkeypatch):
+    marched = isinstance(method, oq.March)
+    run = method.start(oq.System(SX), BATHS["boson" if marched else "spins"], UP, [1.0])
+    applied, apply = [], Chain.gate_with_op_lazy_
+    monkeypatch.setattr(Chain, "gate_with_op_lazy_", lambda *a: applied.append(a[1]) or apply(*a))
+    run.advance(8 if marched else 2)
+    assert applied[-1] is (run.kernel if marched else run.layer)
+
+
+def test_second_order_runs_ask_cotengra_for_the_paths_of_two_layers(monkeypatch):
+    asked, search = [], ctg.array_contract_path
+    monkeypatch.setattr(
+        ctg, "array_contract_path", lambda *a, **k: asked.append(len(a[0])) or search(*a, **k)
+    )
+    paths._search.cache_clear()
+    problem, times = (oq.System(SX), BATHS["boson"], UP), [0.25, 0.3]
+    result = oq.solve(*problem, times, method=oq.March(0.1, order=2, cutoff=1e-13))
+    assert {4, 5} <= set(asked)  # an edge, a site and two layers; and with a closing tensor
+    assert distance(result.states, oq.solve(*problem, times, tol=1e-5).states) < 2e-3
 
 
 def kept(values, **rule):
@@ -153,7 +202,8 @@ def test_independent_vectors_rebuild_every_path(order, steps):
     found = oq.independent_vectors(*problem, step=0.3, steps=steps, order=order)
     assert distance(np.tensordot(found.r_bar, found.vectors, 1), found.paths) < 1e-8
     assert distance(found.r @ found.r_bar, np.eye(len(found.r))) < 1e-7
-    assert (found.counts <= 4 * np.arange(1, steps + 1)).all()
+    histories = [found.paths[:, :k].reshape(len(found.paths), -1) for k in range(1, steps + 1)]
+    assert found.counts.tolist() == [np.linalg.matrix_rank(h, tol=1e-10) for h in histories]
     assert len(found.paths) > 10 * len(found.vectors)
     times, method = 0.3 * np.arange(1, steps + 1), oq.Stack(0.3, order=order, cutoff=0)
     assert distance(found.vectors[0], oq.solve(*problem, times, method=method).states) < 1e-9

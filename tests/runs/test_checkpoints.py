@@ -174,7 +174,6 @@ def test_the_fingerprint_reads_every_field_of_a_problem(monkeypatch):
     baths = [BOSONS, SPINS["baths"], oq.CumulantBath([Z], {1: lambda t: [0, 1]})]
     problem = pose(oq.System(X, pulses=[(1, 2 * X)]), baths, [1, 0], [0, 2])
     unread = {(type(r), field.name) for r in records(problem) for field in fields(r)}
-    unread -= {(type(problem), k) for k, v in vars(problem).items() if v is True}  # From the kicks.
     assert len(unread) > 20
 
     def read(self, name):

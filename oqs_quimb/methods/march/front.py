@@ -57,7 +57,7 @@ class FusingFront(Front):
         site, variables, future = fused
         names = ("1", *(f"mode{k}" for k in range(1, site.shape[1])))
         steps, window = (legs[0].steps[0], step - age), (legs[0].window[0], legs[-1].window[1])
-        self.chain = self.chain.spliced(start, stop, [self.backend(site)])
+        self.chain.splice(start, stop, [self.backend(site)])
         self.legs[start:stop] = [Leg("fused", "FUSED", steps, window, names, np.ones(len(names)))]
         count = sum(memory.count for memory in memories)
         self.memories[start:stop] = [Memory(variables, future, self.row, count, age)]

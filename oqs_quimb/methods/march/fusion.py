@@ -91,8 +91,8 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Ar
 
 
 def _triangle(matrix: Array) -> Array:
-    """The R of a QR decomposition."""
-    return factorise(matrix, "qr", "rfactor")[0]
+    """The same singular values and right vectors in fewer rows."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _kron(a: Array, b: Array) -> Array:

@@ -38,8 +38,8 @@ def at_outputs(timeline: Timeline, readings: Array) -> tuple[Array, Array]:
             best, change = _weights(nodes[stencil], times[output])
             back = timeline.free(nodes[node], times[output]) @ here
             choices = [plain, np.array(turned) @ back.T]
-            sizes = [np.abs(change @ values).max() for values in choices]
-            vectors[output], errors[output] = best @ choices[int(np.argmin(sizes))], min(sizes)
+            values = min(choices, key=lambda values: np.linalg.norm(change @ values))
+            vectors[output], errors[output] = best @ values, np.abs(change @ values).max()
     return vectors, errors
 
 

@@ -97,4 +97,4 @@ def ended_at(
     reading = backend((kick / legs[k].weights[1:]).T)
     state = end_leg("state", legs[k].steps[0], legs[k].window[0], np.ones(len(reading)))
     last = ((cores[k] @ later)[:, 1:] @ reading)[:, :, None]
-    return chain.spliced(k, chain.L, [last]), [*legs[:k], state]
+    return chain.copy().splice(k, chain.L, [last]), [*legs[:k], state]

@@ -102,7 +102,7 @@ class Stacker(Stepper):
         closed = self._backend(self._closings(self._absorbed)[0]) @ first[0]
         second = (closed @ second.reshape(len(closed), -1)).reshape(1, *second.shape[1:])
         basis = self._timeline.probe_basis
-        return EDM(chain.spliced(0, 2, [second]), legs[1:], basis, self._problem.unit_trace)
+        return EDM(chain.copy().splice(0, 2, [second]), legs[1:], basis, self._problem.unit_trace)
 
     @property
     def layer(self) -> Layer:
@@ -174,7 +174,7 @@ class Stacker(Stepper):
         self._peak = max(self._peak, chain.numbers)
         if not self._start.correlated and max(chain.sectors) == 1 and len(old[0]) > 1:
             # No symmetry, so nothing is gained by keeping the initial state's parts apart.
-            self._chain = chain.spliced(0, 1, [chain.cores[0].sum(1)[:, None]])
+            chain.splice(0, 1, [chain.cores[0].sum(1)[:, None]])
             self._legs[0] = replace(self._legs[0], weights=np.ones(1), names=("term0",))
 
     @property

@@ -70,6 +70,7 @@ class Front:
 
     def copy(self) -> Self:
         other = copy(self)
+        other.chain = self.chain.copy()
         other.legs, other.truncation = list(self.legs), copy(self.truncation)
         other.memories, other.places = list(self.memories), list(self.places)
         return other
@@ -141,7 +142,7 @@ class Front:
     def _follow(self, matrix: Array) -> None:
         """Multiply the state's leg by a matrix."""
         last = self.chain.cores[-1][:, :, 0] @ self.backend(matrix.T)
-        self.chain = self.chain.spliced(self.chain.L - 1, self.chain.L, [last[:, :, None]])
+        self.chain.splice(self.chain.L - 1, self.chain.L, [last[:, :, None]])
 
     def _queue(self, sites: Sequence[Picked], widest: int) -> None:
         self.kernel = Layer.picked(sites, "KERNEL", self.backend)
@@ -165,11 +166,10 @@ class Front:
             return core.reshape(*core.shape[:-2], -1, size)
 
         if not self._waiting:
-            cores = [parted(self.chain.cores[-1]), self._identity]
-            self.chain = self.chain.spliced(length - 1, length, cores)
+            self.chain.splice(length - 1, length, [parted(self.chain.cores[-1]), self._identity])
             return
         empty, (*earlier, last) = self.backend(np.ones((1, 1, 1))), self._waiting
-        self.chain = self.chain.spliced(length, length, [empty])
+        self.chain.splice(length - 1, length, [self.chain.cores[-1], empty])
         self._waiting = [
             *(Layer.of([*layer.cores, empty[None]]) for layer in earlier),
             Layer.of([*last.cores[:-1], parted(last.cores[-1]), self._identity[:, None]]),
@@ -204,7 +204,7 @@ class Front:
             closed = self.backend(self.legs[0].closing) @ self.chain.cores[0][0]
             first = do("tensordot", closed, self.chain.cores[1], 1)[None]
             size = float(abs(first).max()) or 1.0
-            self.chain = self.chain.spliced(0, 2, [first / size], size)
+            self.chain.splice(0, 2, [first / size], size)
             del self.legs[0], self.memories[0], self.places[0]
 
     def to_arrays(self) -> dict[str, Array]:
