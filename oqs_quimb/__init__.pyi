@@ -30,6 +30,7 @@ from .runs.loading import load_run as load_run
 from .runs.sweeps.driver import sweep as sweep
 from .solver.control import AccuracyWarning as AccuracyWarning
 from .solver.correlations import correlation as correlation
+from .solver.correlations import multi_time as multi_time
 from .solver.dynamics import solve as solve
 from .solver.estimate import Estimate as Estimate
 from .solver.loading import load as load

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
 from numbers import Integral, Real
 from typing import Any, Protocol, TypeAlias, TypeGuard
 
@@ -185,3 +187,19 @@ def truncation(cutoff: object, max_bond: object) -> tuple[float, int | None]:
             f"cutoff must be below 1, but is {cutoff}: it is relative to the largest singular value"
         )
     return level, None if max_bond is None else integer(max_bond, "max_bond", 1)
+
+
+def sampled(
+    function: Callable[[float], object], times: Array, name: str, dimension: int, real: bool = False
+) -> Array:
+    """A square matrix at each time, Hermitian if it is to be `real`. Checked all at once."""
+    given = [copy(function(time)) for time in times.tolist()]  # it may reuse one array
+    with suppress(TypeError, ValueError):
+        values = np.array(given)
+        if values.dtype.kind in "biufc" and values.shape == (len(times), dimension, dimension):
+            sizes, values = np.abs(values).max(axis=(1, 2)), values.astype(complex)
+            defects = real * np.abs(values - values.conj().swapaxes(1, 2)).max(axis=(1, 2))
+            if np.isfinite(sizes).all() and (defects <= ROUNDING * sizes).all():
+                return values
+    check = hermitian if real else square
+    return np.array([check(v, f"{name}({t:g})", dimension) for v, t in zip(given, times)])

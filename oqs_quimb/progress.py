@@ -29,3 +29,10 @@ def progress_bar(
         bar.mininterval = bar.maxinterval = LOG_SECONDS
         bar.last_print_t += delay - LOG_SECONDS
     return bar
+
+
+def duration(seconds: float) -> str:
+    for size, name in ((86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {name}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"

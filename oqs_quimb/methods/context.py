@@ -95,6 +95,10 @@ class Context:
         if time.monotonic() > self.deadline:
             raise OutOfTime("time_limit has passed")
 
+    @property
+    def time_left(self) -> float:
+        return self.deadline - time.monotonic()
+
     def reserve(self, size: float, what: str) -> None:
         """Call before allocating `size` bytes."""
         if size > self.memory:

@@ -47,6 +47,8 @@ class Run:
         errors: The estimated largest error of an element of each value, against `scale`. It is
             infinite while the runs so far give no estimate, and `None` where the user's settings
             ask for a single run, which is then final.
+        floor: A further error in the last value, from round-off, that no finer run removes.
+        refutes: Whether it shows that the method's earlier estimates were wrong.
         cost: What the run took, by counting.
         capped: The largest relative singular value that `max_bond` dropped.
     """
@@ -55,6 +57,8 @@ class Run:
     values: Array
     errors: Array | None = None
     scale: float = 1.0
+    floor: float = 0.0
+    refutes: bool = False
     bond_dimensions: Array = field(default_factory=lambda: np.ones(1, int))
     trace_drift: float = 0.0
     discarded_weight: float = 0.0

@@ -27,7 +27,8 @@ def spread(operator: Array) -> float:
 
 
 def traceless(operator: Array) -> Array:
-    return operator - np.trace(operator) / len(operator) * np.eye(len(operator))
+    size = operator.shape[-1]
+    return operator - np.einsum("...ii", operator)[..., None, None] / size * np.eye(size)
 
 
 def hermitian_parts(operator: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """A checked question: the system, its environment, the initial state and the times."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from .baths.base import Bath, Baths, Environment
+from .drive import Drive
+from .integrals.resolving import landmarks
 from .needs import Need
-from .operators import traceless
+from .operators import spread, traceless
 from .questions import Question, Steady
 from .states import Correlated, StateLike, Term
 from .system import System
@@ -91,32 +93,75 @@ class Problem:
 
     @cached_property
     def driven(self) -> bool:
-        """Whether `hamiltonian` depends on time."""
+        """Whether `hamiltonian` or a Lindblad operator depends on time."""
         return self.system.driven or any(callable(n.mean) for n in self.environment.gaussian)
 
     def hamiltonian(self, time: float) -> Array:
         """The system's Hamiltonian with the Gaussian baths' mean fields, and without its trace."""
-        total = self.system.hamiltonian_at(time)
+        return self._hamiltonians(np.array([time]))[0]
+
+    def _hamiltonians(self, times: Array) -> Array:
+        own, size = self.system.hamiltonian, self.dimension
+        if callable(own):
+            total = checks.sampled(own, times, "hamiltonian", size, real=True)
+            total = (total + total.conj().swapaxes(1, 2)) / 2
+        else:
+            total = np.broadcast_to(own, (len(times), size, size))
         for noise in self.environment.gaussian:
             if noise.mean is not None:
-                mean = noise.mean(time) if callable(noise.mean) else noise.mean
+                mean = list(map(noise.mean, times)) if callable(noise.mean) else noise.mean
                 total = total + np.tensordot(mean, noise.couplings, 1)
         return traceless(total)
+
+    @cached_property
+    def jumps(self) -> list[Array]:
+        """The system's constant Lindblad operators. The others are in `drive`."""
+        return [jump for jump in self.system.jumps if not callable(jump)]
+
+    @cached_property
+    def drive(self) -> Drive | None:
+        """The whole Hamiltonian and the Lindblad operators that vary, if anything does."""
+        if not (self.driven and self.duration):
+            return None
+        system, known = self.system, (noise.landmarks for noise in self.environment.gaussian)
+        jumps = {
+            f"jumps[{k}]": partial(
+                checks.sampled, jump, name=f"jumps[{k}]", dimension=self.dimension
+            )
+            for k, jump in enumerate(system.jumps)
+            if callable(jump)
+        }
+        marks = np.concatenate([self.times, landmarks(system.hamiltonian, *system.jumps), *known])
+        return Drive(self._hamiltonians, jumps, self.duration, marks)
+
+    @cached_property
+    def uncertainty(self) -> float:
+        """The error in the last state from the integrals of the baths and of the drive."""
+        total = self.drive.error if self.drive else 0.0
+        for noise in self.environment.gaussian:
+            sizes = [(spread(s), np.linalg.norm(s, 2)) for s in noise.couplings]
+            total += noise.correlation.error * max(a * (a + 2 * b) for a, b in sizes) / 2
+        return total
+
+    def until(self, count: int) -> "Problem":
+        """With only the first outputs."""
+        kicks = tuple(kick for kick in self.kicks if kick.time <= self.times[count - 1])
+        return replace(self, times=self.times[:count], kicks=kicks)
 
 
 def listed(baths: Baths) -> list[Bath]:
     return [baths] if isinstance(baths, Bath) else checks.items(baths, "baths", "baths")
 
 
-def describe(system: System, baths: Baths, duration: float) -> Environment:
-    """The environment that one bath or a list of baths makes for a system."""
+def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
+    """The environment that the baths make for a system, up to the last of the times."""
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, but is {type(system).__name__}: use System(H)")
     total, size = Environment(), system.dimension
     for i, bath in enumerate(listed(baths)):
         if not isinstance(bath, Bath):
             raise TypeError(f"baths[{i}] must be a bath, but is {type(bath).__name__}")
-        environment = bath.describe(size, duration)
+        environment = bath._describe(size, np.atleast_1d(times))
         for coupling in environment.couplings:
             checks.square(coupling, f"the coupling of bath {i} ({type(bath).__name__})", size)
         total += environment
@@ -126,7 +171,7 @@ def describe(system: System, baths: Baths, duration: float) -> Environment:
 def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLike) -> Problem:
     """Check the arguments of `solve` against each other."""
     times = checks.increasing_times(times)
-    environment = describe(system, baths, times[-1] or 1.0)
+    environment = describe(system, baths, times if times[-1] else 1.0)
     terms = None
     if isinstance(initial_state, Correlated):
         sizes = [site.dimension for site in environment.sub_baths]

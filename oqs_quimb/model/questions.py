@@ -24,29 +24,32 @@ class Question:
         """What an error in each element of a method's values amounts to, against `scale`."""
         return 1.0
 
-    @property
-    def scale(self) -> float:
-        """The size to which `tol` is relative."""
-        return 1.0
+    def scale(self, count: int) -> Array:
+        """The size to which `tol` is relative, for each of the first values."""
+        return np.ones(count)
+
+    def violation(self, values: Array) -> Array:
+        """For a method's values, each one's distance from all that a positive state can give."""
+        states = np.nan_to_num(values.reshape(-1, *values.shape[-2:]), nan=0, posinf=0, neginf=0)
+        return np.maximum(-np.linalg.eigvalsh(states)[:, 0], 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation(Question):
-    """`size` times Tr(operator rho), for an operator of unit norm."""
+    """`sizes` times Tr(operator rho) at each time, for an operator of unit norm."""
 
     operator: Array
-    size: float
+    sizes: Array
 
     def read(self, values: Array) -> Array:
-        return self.size * np.einsum("ij,tji->t", self.operator, values)
+        return self.scale(len(values)) * np.einsum("ij,tji->t", self.operator, values)
 
     @property
     def gain(self) -> float:
         return max(1.0, float(np.abs(self.operator).sum()))
 
-    @property
-    def scale(self) -> float:
-        return self.size
+    def scale(self, count: int) -> Array:
+        return self.sizes[:count]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +66,6 @@ class Fluctuations(Steady):
 
     operator: Array
     frequencies: Array
+
+    def violation(self, values: Array) -> Array:
+        return np.array([max(-values.min(), 0)])

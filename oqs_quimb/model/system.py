@@ -10,6 +10,8 @@ from ..checks import Array, OperatorLike
 from ..summary import Summarised
 from .operators import spread
 
+Varying = Callable[[float], OperatorLike]
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class System(Summarised):
@@ -17,21 +19,22 @@ class System(Summarised):
 
     Args:
         hamiltonian: A Hermitian matrix, or a function of t that gives one.
-        jumps: The Lindblad operators L, each with the square root of its rate.
+        jumps: The Lindblad operators L, each with the square root of its rate. Each may be a
+            function of t.
         pulses: `(time, unitary)` pairs. A result at a pulse's time is the state just after it.
             Pulses at one time act in the order given.
     """
 
-    hamiltonian: Array | Callable[[float], OperatorLike]
-    jumps: tuple[Array, ...]
+    hamiltonian: Array | Varying
+    jumps: tuple[Array | Varying, ...]
     pulses: tuple[tuple[float, Array], ...]
     dimension: int
 
     def __init__(
         self,
-        hamiltonian: OperatorLike | Callable[[float], OperatorLike],
+        hamiltonian: OperatorLike | Varying,
         *,
-        jumps: Iterable[OperatorLike] = (),
+        jumps: Iterable[OperatorLike | Varying] = (),
         pulses: Iterable[tuple[float, OperatorLike]] = (),
     ) -> None:
         if checks.is_function(hamiltonian):
@@ -41,17 +44,22 @@ class System(Summarised):
             size = len(hamiltonian)
         pairs = checks.tuples(pulses, "pulses", 2, "(time, unitary) pairs")
         checked = [_pulse(t, u, f"pulses[{i}]", size) for i, (t, u) in enumerate(pairs)]
+        operators = tuple(
+            jump if checks.is_function(jump) else checks.square(jump, f"jumps[{k}]", size)
+            for k, jump in enumerate(checks.items(jumps, "jumps", "matrices"))
+        )
         vars(self).update(
             hamiltonian=hamiltonian,
-            jumps=checks.matrices(jumps, "jumps", size),
+            jumps=operators,
             pulses=tuple(sorted(checked, key=lambda pulse: pulse[0])),
             dimension=size,
         )
+        self._jumps_at(0.0)
 
     @property
     def driven(self) -> bool:
-        """Whether the Hamiltonian is a function of time."""
-        return callable(self.hamiltonian)
+        """Whether the Hamiltonian or a Lindblad operator is a function of time."""
+        return any(map(callable, (self.hamiltonian, *self.jumps)))
 
     def hamiltonian_at(self, time: float) -> Array:
         if not callable(self.hamiltonian):
@@ -59,16 +67,24 @@ class System(Summarised):
         value = self.hamiltonian(float(time))
         return checks.hermitian(value, f"hamiltonian({time:g})", self.dimension)
 
+    def _jumps_at(self, time: float) -> list[Array]:
+        return [
+            checks.square(jump(float(time)), f"jumps[{k}]({time:g})", self.dimension)
+            if callable(jump)
+            else jump
+            for k, jump in enumerate(self.jumps)
+        ]
+
     @property
     def _pace(self) -> float:
         """About its largest frequency or damping rate."""
-        rates = sum(np.linalg.norm(jump, 2) ** 2 for jump in self.jumps)
+        rates = sum(np.linalg.norm(jump, 2) ** 2 for jump in self._jumps_at(0))
         return float(spread(self.hamiltonian_at(0)) + rates)
 
     def _summary(self) -> dict[str, str]:
         return {
             "dimension": str(self.dimension),
-            "hamiltonian": "time dependent" if self.driven else "constant",
+            "hamiltonian": "time dependent" if callable(self.hamiltonian) else "constant",
             "jumps": str(len(self.jumps)),
             "pulses": str(len(self.pulses)),
         }

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import clock
 from ..checks import Array
 from ..model import liouville
 from ..model.operators import hermitian_parts, traceless
@@ -57,19 +58,11 @@ class Site:
         )
 
 
-def make_nodes(problem: Problem, step: float, halvings: int = 0, outputs: bool = False) -> Array:
-    """Equal steps of at most `step` between pulses, and between `outputs` if asked."""
-    anchors = [0.0, problem.duration, *(kick.time for kick in problem.kicks)]
-    edges = np.unique(np.r_[anchors, problem.times if outputs else []])
-    counts = np.maximum(1, np.ceil(np.diff(edges) / step - 1e-9)).astype(int) * 2**halvings
-    pieces = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(edges, edges[1:], counts)]
-    return np.r_[np.concatenate(pieces), edges[-1]]
-
-
 class Timeline:
     """
     Args:
         nodes: They may go on beyond node `last`, that of the last output.
+        breaks: The times, beside those of pulses, at which the evolution is not smooth.
         probes: Operators whose S^+ and S^- get a site at each output time, which must be a node.
         readout: Give each node a site that reads the whole state. Once read, the system passes
             into one extra basis state that baths cannot change, so that histories with several
@@ -82,12 +75,13 @@ class Timeline:
         channels: Channels,
         scheme: Scheme,
         nodes: Array,
+        breaks: Array,
         probes: Sequence[Array] = (),
         readout: bool = False,
     ) -> None:
         self.problem, self.channels, self.scheme, self.nodes = problem, channels, scheme, nodes
         self.steps, self.readout = len(nodes) - 1, readout
-        self.free = Propagator(problem)
+        self.free, self._breaks = Propagator(problem), np.searchsorted(nodes, breaks).tolist()
         self._unit = np.eye(problem.dimension**2)
         self._kicks: dict[int, Array] = {}
         for kick in problem.kicks:
@@ -109,9 +103,9 @@ class Timeline:
         return any(np.iscomplexobj(x) for x in [np.array(fractions), *self._kicks.values()])
 
     @property
-    def kicked(self) -> list[int]:
-        """The nodes with a pulse."""
-        return sorted(self._kicks)
+    def breaks(self) -> list[int]:
+        """The nodes across which nothing may be interpolated."""
+        return sorted({0, self.last, *self._kicks, *self._breaks})
 
     def kick(self, node: int) -> Array:
         return self._kicks.get(node, self._unit)
@@ -121,6 +115,7 @@ class Timeline:
 
         The last node has no step after it, and its pulse waits for `ending` unless it is probed.
         """
+        clock.tick()
         start = float(self.nodes[node])
         sites = []
         if node in self._probed:

@@ -59,7 +59,9 @@ def _parts(problem: Problem) -> Parts:
     yield "the initial state", _flat([problem.state])
     yield "the correlated state", _flat(m for a, rest in problem.terms or () for m in (a, *rest))
     yield "the Hamiltonian", _hamiltonian(problem, moments)
-    yield "the jump operators", _flat(system.jumps)
+    yield "the jump operators", _flat(problem.jumps)
+    varying = moments[::8] if any(map(callable, system.jumps)) else []
+    yield "the jump operators that vary", _flat(map(system._jumps_at, varying))
     yield "the times of the pulses", _flat(kick.time for kick in problem.kicks)
     yield "the pulses", _flat(m for kick in problem.kicks for m in (kick.left, kick.right))
     counts = [len(environment.gaussian), len(environment.cumulant), len(environment.sub_baths)]
@@ -77,7 +79,7 @@ def _parts(problem: Problem) -> Parts:
 
 def _hamiltonian(problem: Problem, moments: Array) -> Array:
     """A drive is kept by its action on one vector, which bounds the size."""
-    if not problem.system.driven:
+    if not callable(problem.system.hamiltonian):
         return problem.system.hamiltonian_at(0.0)
     probe = np.exp(2j * np.pi * _spread(problem.dimension).ravel())
     return np.array([problem.system.hamiltonian_at(time) @ probe for time in moments])

@@ -1,26 +1,21 @@
-"""Choose among the methods, and climb their ladders until the tolerance is met or out of reach."""
+"""The one path of every question: from a problem to an estimate, a warning or an error."""
 
 import inspect
-import math
-import time
 import warnings
-from dataclasses import dataclass, field, replace
-from functools import cache, reduce
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..checks import Array
-from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach
-from ..methods.contract import Ladder, Method, Quote, Run
+from ..methods.context import Context, Outcome, OutOfReach
+from ..methods.contract import Method, Quote, Run
 from ..model.problem import Problem
 from ..model.questions import Steady
+from . import judging
 from .choice import candidates
-from .estimate import Estimate, Trial
-
-THREADED_SECONDS = 20.0
-"""Runs that are quoted below this have small matrices, which BLAS threads only slow down."""
+from .estimate import Estimate
+from .race import Race
 
 
 class AccuracyWarning(UserWarning):
@@ -47,100 +42,27 @@ def forecast(problem: Problem, method: Method | None, tol: float) -> list[tuple[
     return sorted(quotes, key=lambda pair: pair[1].remaining)
 
 
-@dataclass
-class _Climber:
-    method: Method
-    ladder: Ladder
-    quote: Quote = field(default_factory=lambda: Quote(0.0, 0.0, 0.0))
-    spent: float = 0.0
-
-    @property
-    def price(self) -> float:
-        """What is spent counts a little, so that a ladder of small false hopes loses its turn."""
-        return self.quote.remaining + self.spent / 4
-
-
-@dataclass
-class _Race:
-    """Sees only values, errors and prices."""
-
-    problem: Problem
-    tol: float
-    context: Context
-    best: Run | None = None
-    trials: list[Trial] = field(default_factory=list)
-    limits: dict[str, Outcome] = field(default_factory=dict)
-    _unanswered: float = 0.0
-
-    def run(self, methods: list[Method]) -> Outcome:
-        tol = self.tol / self.problem.question.gain
-        climbers = [_Climber(m, m._ladder(self.problem, tol, self.context)) for m in methods]
-        while climbers:
-            climber = min(climbers, key=lambda c: c.price)
-            try:
-                if self._climb(climber):
-                    return Outcome.MET
-            except (OutOfReach, MemoryError) as error:
-                limit = error if isinstance(error, OutOfReach) else OutOfMemory("memory ran out")
-                self.limits[f"for {type(climber.method).__name__}, {limit}"] = limit.outcome
-                climbers.remove(climber)
-                if limit.outcome is Outcome.OUT_OF_TIME:
-                    break
-        return min(self.limits.values(), key=lambda outcome: outcome.value)
-
-    def _climb(self, climber: _Climber) -> bool:
-        """Make the run that was quoted, and get the next quote."""
-        self.context.reserve(climber.quote.memory, "the next run")
-        climber.spent += climber.quote.seconds
-        started = time.perf_counter()
-        threads = None if climber.quote.seconds > THREADED_SECONDS else 1
-        with _thread_pools().limit(limits=threads, user_api="blas"):
-            while isinstance(event := next(climber.ladder), Run):
-                if self.take(event, time.perf_counter() - started):
-                    return True
-                started = time.perf_counter()
-        climber.quote = event
-        self._unanswered += time.perf_counter() - started
-        return False
-
-    def take(self, run: Run, seconds: float) -> bool:
-        """Whether the run is final."""
-        question = self.problem.question
-        errors = None if run.errors is None else question.gain * run.errors
-        if errors is not None:
-            errors[np.isnan(errors)] = np.inf
-        scale = question.scale * run.scale
-        run = replace(run, values=question.read(run.values), errors=errors, scale=scale)
-        error = math.inf if errors is None else float(errors.max())
-        known = error * scale if math.isfinite(error) else None
-        self.trials.append(Trial(run.method, run.values, known, seconds + self._unanswered))
-        self._unanswered = 0.0
-        if errors is None or self.best is None or self._rank(run) <= self._rank(self.best):
-            self.best = run
-        return errors is None or error <= self.tol
-
-    def _rank(self, run: Run) -> tuple[float, float]:
-        """The least error wins; among hopeless runs, the one that holds longest."""
-        assert run.errors is not None
-        return min(float(run.errors.max()), 0.3), -float(np.sum(run.errors <= self.tol))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def converge(
     problem: Problem, method: Method | None, tol: float, context: Context, preface: str = ""
 ) -> tuple[Estimate, Run]:
     """The best answer and its run, after any warning. With no answer at all, an error."""
-    race, methods, outcome = _Race(problem, tol, context), candidates(problem, method), Outcome.MET
+    race, methods, question = (
+        Race(problem, tol, context),
+        candidates(problem, method),
+        problem.question,
+    )
     if problem.duration:
         outcome = race.run(methods)
     else:
         state = reduce(lambda rho, kick: kick.left @ rho @ kick.right, problem.kicks, problem.state)
-        race.take(Run(methods[0], state[None], np.zeros(1)), 0.0)
+        outcome, race.best = Outcome.MET, Run(methods[0], question.read(state[None]), np.zeros(1))
     run, limits = race.best, "; ".join(race.limits)
+    if race.early and outcome is not Outcome.MET:
+        run = (
+            judging.merged(race.early, run)
+            if run
+            else judging.padded(race.early, len(problem.times))
+        )
     if run is None:
         if outcome is Outcome.OUT_OF_TIME:
             raise TimeoutError(f"no run finished: {limits}. Raise time_limit, or ask for less.")
@@ -149,10 +71,11 @@ def converge(
     texts, errors = run.warnings, None
     if run.errors is not None:
         if outcome is not Outcome.MET:
-            texts += (
-                f"tol={tol:g} was not reached: {limits}. {_shortfall(problem, tol, run.errors)}.",
-            )
-        errors = np.broadcast_to(run.scale * run.errors, run.values.shape[::-1] or 1).T
+            rest = _shortfall(problem, tol, run.errors, run.values)
+            texts += (f"tol={tol:g} was not reached: {limits}. {rest}.",)
+        sizes = run.scale * question.scale(len(run.errors))
+        errors = np.where(sizes > 0, run.errors, 0) * sizes
+        errors = np.broadcast_to(errors, run.values.shape[::-1] or 1).T
         errors = errors.reshape(run.values.shape).copy()
     for text in texts:
         warn(preface + text)
@@ -162,11 +85,14 @@ def converge(
     ), run
 
 
-def _shortfall(problem: Problem, tol: float, errors: Array) -> str:
+def _shortfall(problem: Problem, tol: float, errors: Array, values: Array) -> str:
     size = f"is about {errors.max():.1e}" if np.isfinite(errors.max()) else "is not known"
     if isinstance(problem.question, Steady):
         return f"The error {size}"
-    good = int(np.argmin(errors <= tol))
-    return f"The error {size}; tol holds " + (
-        f"up to t = {problem.times[good - 1]:g}" if good else "at no time"
+    good, lost = (
+        int(np.argmin(errors <= tol)),
+        np.isnan(values).reshape(len(values), -1).any(axis=1),
     )
+    holds = f"up to t = {problem.times[good - 1]:g}" if good else "at no time"
+    rest = f". From t = {problem.times[lost.argmax()]:g} on the values are NaN" * bool(lost.any())
+    return f"The error {size}; tol holds {holds}{rest}"

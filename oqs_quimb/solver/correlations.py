@@ -1,5 +1,6 @@
 """Questions with operators inserted into the evolution."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, Unpack, overload
 
@@ -16,7 +17,7 @@ from ..model.states import StateLike
 from ..model.system import System
 from .control import converge
 from .estimate import Estimate, Settings, joined
-from .limits import check_tol, make_context
+from .limits import check_tol, within
 
 
 @overload
@@ -67,16 +68,89 @@ def correlation(
     values, `details=True` gives an `Estimate`, and the other arguments are those of `solve`. Each
     time before `start` takes a run of its own; `edm.correlation_grid` gives many at once.
     """
-    tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress)
     start, times = checks.non_negative(start, "start"), checks.increasing_times(times)
     start = snap(start, times)
-    whole = pose(system, baths, initial_state, np.union1d(times, [start]))
-    a, b = checks.square(a, "a", whole.dimension), checks.square(b, "b", whole.dimension)
-    unit, earlier, later = np.eye(len(a)), times[times < start], times[times >= start]
-    parts = [_inserted(whole, [Kick(t, unit, a)], b, np.array([start])) for t in earlier.tolist()]
-    if len(later):
-        parts.append(_inserted(whole, [Kick(start, b, unit)], a, later))
-    estimate = joined([converge(part, method, tol, context)[0] for part in parts])
+    with within(time_limit, memory_limit, progress) as context:
+        whole = pose(system, baths, initial_state, np.union1d(times, [start]))
+        a, b = checks.square(a, "a", whole.dimension), checks.square(b, "b", whole.dimension)
+        unit, earlier, later = np.eye(len(a)), times[times < start], times[times >= start]
+        parts = [
+            _inserted(whole, [Kick(t, unit, a)], b, np.array([start])) for t in earlier.tolist()
+        ]
+        if len(later):
+            parts.append(_inserted(whole, [Kick(start, b, unit)], a, later))
+        estimate = joined([converge(part, method, check_tol(tol), context)[0] for part in parts])
+    return estimate if details else estimate.values
+
+
+@overload
+def multi_time(
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
+    insertions: Iterable[tuple[float, OperatorLike, OperatorLike]],
+    observable: OperatorLike,
+    times: ArrayLike,
+    *,
+    details: Literal[False] = False,
+    **settings: Unpack[Settings],
+) -> Array: ...
+@overload
+def multi_time(
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
+    insertions: Iterable[tuple[float, OperatorLike, OperatorLike]],
+    observable: OperatorLike,
+    times: ArrayLike,
+    *,
+    details: Literal[True],
+    **settings: Unpack[Settings],
+) -> Estimate: ...
+def multi_time(
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
+    insertions: Iterable[tuple[float, OperatorLike, OperatorLike]],
+    observable: OperatorLike,
+    times: ArrayLike,
+    *,
+    method: Method | None = None,
+    tol: float = 1e-3,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: bool | None = None,
+    details: bool = False,
+) -> Array | Estimate:
+    """The complex Tr(observable rho(t)), where each insertion turns rho into left rho right.
+
+    Args:
+        insertions: `(time, left, right)` triples, in any order. At one time they act in the order
+            given, after any pulse and before any output.
+        observable: Any operator.
+
+    `tol` is relative to the product of the largest singular values of `observable` and of the
+    operators inserted so far. The other arguments are those of `correlation`.
+
+    A decaying atom that is seen to emit at t = 1 is not excited after that:
+
+    >>> from oqs_quimb import System
+    >>> lower = np.array([[0, 0], [1, 0]])
+    >>> atom, click = System(0 * lower, jumps=[lower]), (1.0, lower, lower.T)
+    >>> multi_time(atom, [], [1, 0], [click], np.eye(2), [0, 1, 2]).real.round(3)
+    array([1.   , 0.368, 0.368])
+    """
+    with within(time_limit, memory_limit, progress) as context:
+        whole, kicks = pose(system, baths, initial_state, times), []
+        triples = checks.tuples(insertions, "insertions", 3, "(time, left, right) triples")
+        for k, (time, left, right) in enumerate(triples):
+            time = snap(checks.non_negative(time, f"the time of insertions[{k}]"), whole.times)
+            left = checks.square(left, f"left of insertions[{k}]", whole.dimension)
+            right = checks.square(right, f"right of insertions[{k}]", whole.dimension)
+            kicks.append(Kick(time, left, right))
+        observable = checks.square(observable, "observable", whole.dimension)
+        problem = _inserted(whole, kicks, observable, whole.times)
+        estimate, _ = converge(problem, method, check_tol(tol), context)
     return estimate if details else estimate.values
 
 
@@ -84,14 +158,12 @@ def _inserted(problem: Problem, insertions: list[Kick], observable: Array, times
     """Every operator is scaled to norm 1. An insertion follows the pulses at its time."""
 
     def unit(operator: Array) -> Array:
-        return operator / (np.linalg.norm(operator, 2) or 1)
+        return operator / np.linalg.norm(operator, 2) if operator.any() else np.eye(len(operator))
 
-    insertions = [kick for kick in insertions if kick.time <= times[-1]]
-    operators = [observable, *(side for kick in insertions for side in (kick.left, kick.right))]
-    size = float(np.prod([np.linalg.norm(operator, 2) for operator in operators]))
-    if not size:
-        return replace(problem, times=times, kicks=(), question=Expectation(0 * observable, 1.0))
+    sizes = np.full(len(times), np.linalg.norm(observable, 2))
+    for kick in insertions:
+        sizes[times >= kick.time] *= np.linalg.norm(kick.left, 2) * np.linalg.norm(kick.right, 2)
     kicks = [*problem.kicks, *(Kick(k.time, unit(k.left), unit(k.right)) for k in insertions)]
     kicks = sorted((kick for kick in kicks if kick.time <= times[-1]), key=lambda kick: kick.time)
-    question = Expectation(unit(observable), size)
+    question = Expectation(unit(observable), sizes)
     return replace(problem, times=times, kicks=tuple(kicks), question=question)

@@ -1,5 +1,7 @@
 """The first question: the state at given times."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -15,11 +17,11 @@ from ..network.edm import EDM
 from .choice import stepped_method
 from .control import converge
 from .inputs import record
-from .limits import check_tol, make_context
+from .limits import check_tol, resumed, within
 from .result import Result
 
 EDM_SECONDS = 120.0
-"""The time limit of the run that builds an EDM after `Fold`."""
+"""The time limit of the run that builds an EDM after `Fold`, if `solve` had none."""
 
 
 def solve(
@@ -62,11 +64,12 @@ def solve(
     >>> result.expect(Sz).round(2)
     array([0.5, 0.3])
     """
-    tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress, checkpoint)
-    problem = pose(system, baths := listed(baths), initial_state, times)
-    if checkpoint is not None:
-        checkpoint.open(problem, f"method={method!r}, tol={tol!r}")
-    estimate, run = converge(problem, method, tol, context)
+    with within(time_limit, memory_limit, progress, checkpoint) as context:
+        tol, problem = check_tol(tol), pose(system, baths := listed(baths), initial_state, times)
+        if checkpoint is not None:
+            checkpoint.open(problem, f"method={method!r}, tol={tol!r}")
+        estimate, run = converge(problem, method, tol, context)
+    edm = partial(_edm, problem, run.edm, tol, context, time_limit) if problem.duration else None
     return Result(
         times=problem.times,
         states=run.values,
@@ -80,14 +83,23 @@ def solve(
         runs=estimate.runs,
         warnings=estimate.warnings,
         inputs=record(problem, baths, tol),
-        _build_edm=run.edm or (partial(_edm, problem, tol, context) if problem.duration else None),
+        _build_edm=edm,
     )
 
 
-def _edm(problem: Problem, tol: float, context: Context) -> EDM:
-    """A method that has no network over time borrows one."""
-    problem = replace(problem, times=problem.times[-1:])
-    context = make_context(EDM_SECONDS, context.memory, context.progress)
-    _, run = converge(problem, stepped_method(problem), tol, context, "For the EDM, ")
-    assert run.edm
-    return run.edm()
+def _edm(
+    problem: Problem,
+    build: Callable[[], EDM] | None,
+    tol: float,
+    context: Context,
+    seconds: float | None,
+) -> EDM:
+    """Within the limits of the `solve`. A run that has no network over time borrows one."""
+    context.checkpoints = None
+    with resumed(context, seconds or (math.inf if build else EDM_SECONDS)):
+        if build is None:
+            problem = replace(problem, times=problem.times[-1:])
+            build = converge(problem, stepped_method(problem), tol, context, "For the EDM, ")[1].edm
+        if build is None:
+            raise RuntimeError("there is no EDM: the run broke down before the last time")
+        return build()

@@ -9,14 +9,16 @@ from ..model.problem import Problem
 
 
 def record(problem: Problem, baths: list[Bath], tol: float) -> dict[str, Any]:
-    """Functions cannot be stored: a driven Hamiltonian is kept at the output times."""
+    """Functions cannot be stored: operators that depend on time are kept at the output times."""
     system = problem.system
     inputs: dict[str, Any] = {"initial_state": problem.state, "tol": np.array(tol)}
-    if system.driven:
+    if callable(system.hamiltonian):
         inputs["hamiltonian"] = np.array([system.hamiltonian_at(time) for time in problem.times])
     else:
         inputs["hamiltonian"] = system.hamiltonian
-    if system.jumps:
+    if any(map(callable, system.jumps)):
+        inputs["jumps"] = np.array([system._jumps_at(time) for time in problem.times])
+    elif system.jumps:
         inputs["jumps"] = np.array(system.jumps)
     if system.pulses:
         inputs["pulse_times"] = np.array([time for time, _ in system.pulses])

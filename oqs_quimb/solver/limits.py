@@ -2,25 +2,47 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 
-from .. import checks
-from ..methods.context import Checkpoints, Context
+from .. import checks, clock
+from ..methods.context import Checkpoints, Context, OutOfMemory, OutOfTime
 
 
-def make_context(
+@contextmanager
+def within(
     time_limit: float | None,
     memory_limit: float | None,
     progress: bool | None = None,
     checkpoints: Checkpoints | None = None,
-) -> Context:
+) -> Iterator[Context]:
+    """The time limit holds for all that happens inside, the set-up too."""
     seconds = math.inf if time_limit is None else checks.positive(time_limit, "time_limit")
     memory = (
         _free_memory() if memory_limit is None else checks.positive(memory_limit, "memory_limit")
     )
-    return Context(time.monotonic() + seconds, memory, progress is not False, checkpoints)
+    with resumed(
+        Context(memory=memory, progress=progress is not False, checkpoints=checkpoints), seconds
+    ) as context:
+        yield context
+
+
+@contextmanager
+def resumed(context: Context, seconds: float) -> Iterator[Context]:
+    """Give a context these seconds from now."""
+    context.deadline = time.monotonic() + seconds
+    try:
+        with clock.watching(context.check_time):
+            yield context
+    except OutOfTime:
+        raise TimeoutError(
+            "no run finished: time_limit has passed. Raise it, or ask for less."
+        ) from None
+    except OutOfMemory as error:
+        raise MemoryError(f"no run is possible: {error}") from None
 
 
 def _free_memory() -> float:

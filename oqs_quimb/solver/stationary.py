@@ -16,7 +16,7 @@ from ..model.questions import Fluctuations, Steady
 from ..model.system import System
 from .control import converge
 from .estimate import Estimate, Settings
-from .limits import check_tol, make_context
+from .limits import check_tol, within
 
 
 @overload
@@ -54,8 +54,8 @@ def steady_state(
     array([[0., 0.],
            [0., 1.]])
     """
-    tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress)
-    estimate, _ = converge(pose_steady(system, baths), method, tol, context)
+    with within(time_limit, memory_limit, progress) as context:
+        estimate, _ = converge(pose_steady(system, baths), method, check_tol(tol), context)
     return estimate if details else estimate.values
 
 
@@ -98,9 +98,9 @@ def emission_spectrum(
     gives a line at w = +w0. The elastic peak 2 pi |<a>|^2 delta(w) is left out. `tol` is relative
     to the largest value returned, and the other arguments are those of `steady_state`.
     """
-    tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress)
-    problem = _spectrum(system, baths, operator, frequencies, absorbed=False)
-    estimate, _ = converge(problem, method, tol, context)
+    with within(time_limit, memory_limit, progress) as context:
+        problem = _spectrum(system, baths, operator, frequencies, absorbed=False)
+        estimate, _ = converge(problem, method, check_tol(tol), context)
     return estimate if details else estimate.values
 
 
@@ -142,9 +142,9 @@ def absorption_spectrum(
     The arguments are those of `emission_spectrum`, and again a lowering operator gives lines at
     positive frequencies. A weak probe loses energy in proportion to A(w) - S(w).
     """
-    tol, context = check_tol(tol), make_context(time_limit, memory_limit, progress)
-    problem = _spectrum(system, baths, operator, frequencies, absorbed=True)
-    estimate, _ = converge(problem, method, tol, context)
+    with within(time_limit, memory_limit, progress) as context:
+        problem = _spectrum(system, baths, operator, frequencies, absorbed=True)
+        estimate, _ = converge(problem, method, check_tol(tol), context)
     return estimate if details else estimate.values
 
 
@@ -153,8 +153,8 @@ def pose_steady(system: System, baths: Baths) -> Problem:
     describe(system, [], 1.0)
     if system.driven or system.pulses:
         raise ValueError(
-            "a steady state needs a constant Hamiltonian and no pulses: go to the rotating"
-            " frame, or use solve"
+            "a steady state needs a constant Hamiltonian, constant jumps and no pulses: go to"
+            " the rotating frame, or use solve"
         )
     baths, mixed = listed(baths), np.eye(system.dimension) / system.dimension
     problem = pose(system, baths, mixed, [30 / system._pace if system._pace else 1e-15])

@@ -173,7 +173,9 @@ def test_the_fingerprint_reads_every_field_of_a_problem(monkeypatch):
     """A field that it skipped would let one problem resume from another's progress."""
     baths = [BOSONS, SPINS["baths"], oq.CumulantBath([Z], {1: lambda t: [0, 1]})]
     problem = pose(oq.System(X, pulses=[(1, 2 * X)]), baths, [1, 0], [0, 2])
-    unread = {(type(r), field.name) for r in records(problem) for field in fields(r)}
+    unread = {
+        (type(r), field.name) for r in records(problem) for field in fields(r) if field.compare
+    }
     assert len(unread) > 20
 
     def read(self, name):

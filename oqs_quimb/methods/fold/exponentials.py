@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ...checks import Array
+from ...model.integrals.lines import remainder
 from ...model.integrals.stationary import StationaryCorrelation
 
 NEGLIGIBLE = 1e-9
@@ -52,7 +53,7 @@ def fit_exponentials(kernel: Kernel, rate: float, windows: int) -> Exponentials:
     """Fit up to the duration, for a system whose couplings turn no faster than `rate`."""
     duration = kernel.correlation.duration
     first = min(kernel.time_to_reach(NEGLIGIBLE), duration / 100)
-    lags = _graded(kernel, first, duration, 4 * windows + 6 * len(kernel.correlation.panels.starts))
+    lags = _graded(kernel, first, duration, 4 * windows + 6 * len(kernel.correlation.detail))
     roots = np.sqrt(np.diff(lags))[:, None]
     data = np.diff(kernel.integral(lags, 2).reshape(len(lags), -1), axis=0) / roots
     _, sizes, channels = _svd(data)
@@ -71,7 +72,7 @@ def fit_exponentials(kernel: Kernel, rate: float, windows: int) -> Exponentials:
 
 def _graded(kernel: Kernel, first: float, last: float, count: int) -> Array:
     """Lags from 0: half of them even in log t, and half wherever the kernel has detail."""
-    ends = kernel.correlation.panels.ends
+    ends = kernel.correlation.detail
     logs = np.log(np.r_[first, ends[(first < ends) & (ends < last)], last] / last)
     share = (1 - logs / logs[0]) + np.linspace(0, 1, len(logs))
     return np.r_[0, last * np.exp(np.interp(np.linspace(0, 2, count), share, logs))]
@@ -104,11 +105,7 @@ def _svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 def _twice_integrated(poles: Array, lags: Array) -> Array:
     """Columns for delta(t), for the real part of each exponential, and for the imaginary parts."""
-    x = np.outer(lags, poles)
-    small = np.abs(x) < 0.3
-    values = (np.exp(x) - 1 - x) / np.where(small, 1, x) ** 2
-    values[small] = np.polyval(1 / np.cumprod(np.arange(2, 15))[::-1], x[small])
-    values *= lags[:, None] ** 2
+    values = remainder(np.outer(lags, poles), 2) * lags[:, None] ** 2
     return np.c_[lags, values.real, values.imag[:, poles.imag != 0]]
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from ...checks import Array
 from ...model.operators import spread
 from ...model.problem import Problem
-from ..context import Context
-from .drive import Drive
+from ..context import Context, Unstable
 from .generator import BYTES, Generator, assemble, is_dense
 from .modes import MemoryModes
 from .noise import Noise
@@ -20,8 +19,8 @@ from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, St
 
 FINEST = 1e-11
 """The least error that the time stepping is asked for."""
-EXACT = 1e-9
-"""The error of the time stepping where nothing else is approximated."""
+SUSPECT = 1e-8
+"""Where round-off might be larger than this, it is measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +50,20 @@ class Hierarchy:
         self.problem, self.space, self._context = problem, Space(problem), context
         noises = (Noise(noise, self.space) for noise in problem.environment.gaussian)
         self.noises = [noise for noise in noises if noise.strength > 1e-14]
-        self._drive = Drive(problem, context) if problem.driven else None
+        self._drive = problem.drive
         if self._drive:
-            self._samples, self._shares = self._drive.samples, self._drive.shares
+            self._samples, rates, self._shares = self._drive.samples()
+            self._damping = float(self._shares @ rates)
         else:
             self._samples, self._shares = problem.hamiltonian(0.0)[None], np.ones(1)
+            self._damping = 0.0
         self._rates = [self._rate(noise) for noise in self.noises]
 
     def _rate(self, noise: Noise) -> float:
         """How fast all else turns a bath's couplings. What is much faster acts locally in time."""
         problem = self.problem
         terms: list[tuple[Array, float | np.floating]] = [
-            (j, np.linalg.norm(j, 2)) for j in problem.system.jumps
+            (j, np.linalg.norm(j, 2)) for j in problem.jumps
         ]
         for kick in problem.kicks:
             terms += [
@@ -75,7 +76,7 @@ class Hierarchy:
             pace = 0.5 / other.kernel.time_to_reach(1.0)
             terms += [(s / size, pace) for s, size in zip(other.couplings, other.spreads) if size]
         operators, weights = zip(*terms)
-        rate = self._shares @ noise.turning(self._samples)
+        rate = self._shares @ noise.turning(self._samples) + self._damping
         return float(rate + noise.turning(np.array(operators)) @ weights + 3 / problem.duration)
 
     def fitted(self, fit: float) -> Fitted:
@@ -98,31 +99,58 @@ class Hierarchy:
         arms = [noise.arms for noise in self.noises]
         return assemble(self._system, arms, fitted.baths, patterns, self._context)
 
-    def run(self, fitted: Fitted, budget: int, key: str) -> tuple[Array, int]:
-        """The states, and the length of the vector that was propagated."""
-        generator = self.generator(fitted, budget)
-        patterns = generator.shape[0] // self.space.size**2
-        error = float(np.clip(fitted.fit / 30, FINEST, 3e-4)) if self.noises else EXACT / 10
-        stepper = self._stepper(generator, self.cost(fitted, budget).dense, error)
-        start = partial(Propagation, self.problem, self.space, patterns, stepper)
-        return self._context.finish(start, key).states, generator.shape[0]
-
-    def _stepper(self, generator: Generator, dense: bool, error: float) -> Stepper:
-        head, duration = self.space.size**2, self.problem.duration
-        if self._drive:
-            terms = [commutator(self.space.lift(h)) for h in self._drive.operators]
-            each = error / (10 + self.frequency * duration)
-            return RungeKutta(generator, self._drive, terms, each, self._context)
-        return (
-            Dense(generator, head, duration) if dense else Krylov(generator, head, error / duration)
+    def run(self, fitted: Fitted, budget: int, key: str, tol: float) -> tuple[Array, int, float]:
+        """The states, the length of the propagated vector, and the error of the time stepping."""
+        generator, duration = self.generator(fitted, budget), self.problem.duration
+        head, rounding = self.space.size**2, 2e-16 * (20 + generator.norm * duration)
+        error = float(
+            np.clip(fitted.fit / 30, FINEST, 3e-4)
+            if self.noises
+            else np.clip(tol / 30, 1e-13, 1e-10)
         )
+
+        def propagate(stepper: Stepper, key: str) -> Array:
+            start = partial(
+                Propagation, self.problem, self.space, generator.shape[0] // head, stepper
+            )
+            return self._context.finish(start, key).states
+
+        if not self.cost(fitted, budget).dense:
+            states = propagate(self._stepper(generator, error), key)
+            return states, generator.shape[0], rounding + 10 * error * (not self.noises)
+        matrix = generator.matrix().toarray()
+        states = propagate(Dense(matrix, head, duration), key)
+        if rounding > SUSPECT:
+            # Whether fast rates drown slow ones depends on where they stand: shake the last digits.
+            shaken = []
+            for seed in range(2):
+                noise = 1 + 1e-15 * np.random.default_rng(seed).normal(size=matrix.shape)
+                try:
+                    shaken.append(
+                        propagate(Dense(matrix * noise, head, duration), f"{key}, {seed}")
+                    )
+                except Unstable:
+                    return states, generator.shape[0], rounding
+            rounding = min(rounding, 1e-13 + 3 * float(np.abs(shaken - states).max()))
+        return states, generator.shape[0], rounding
+
+    def _stepper(self, generator: Generator, error: float) -> Stepper:
+        duration, lift = self.problem.duration, self.space.lift
+        if not (drive := self._drive):
+            return Krylov(generator, self.space.size**2, error / duration)
+        terms = [commutator(lift(h)) for h in drive.hamiltonians]
+        terms += [liouvillian(lift(0 * jump), [lift(jump)]) for jump in drive.jumps]
+        each = error / (10 + self.frequency * duration)
+        return RungeKutta(generator, drive.panels, terms, each, self._context)
 
     @cached_property
     def frequency(self) -> float:
         """About the largest frequency or damping rate of the system with its finite baths."""
         operators = [self.space.bath_hamiltonian, *(j.conj().T @ j for j in self.space.jumps)]
         baths = sum(abs(operator).sum(axis=1).max() for operator in operators)
-        return float(self._shares @ [spread(h) for h in self._samples] + 1.5 * baths)
+        return float(
+            self._shares @ [spread(h) for h in self._samples] + 1.5 * (baths + self._damping)
+        )
 
     @cached_property
     def _entries(self) -> tuple[float, float]:
@@ -150,7 +178,7 @@ class Hierarchy:
         stiff = problem.duration * fastest_decay(fitted.baths, budget)
         stretches = 1 + len(problem.kicks)
         if self._drive:
-            slopes = 30 * (stretches + len(self._drive.edges)) + 8 * turns + 2.5 * stiff
+            slopes = 30 * (stretches + len(self._drive.panels.edges)) + 8 * turns + 2.5 * stiff
             driving = 2.5e-5 + rows * length * (6e-9 + 1e-10 * min(head, 100))
             return Cost(setup, setup + slopes * (product + driving), memory)
         size = krylov_size((turns + stiff) / stretches)

@@ -18,10 +18,10 @@ from ...checks import Array
 from ...model.needs import Need
 from ...model.problem import Problem
 from ...model.questions import Steady
-from ..context import Context, OutOfReach, Unstable
+from ..context import Context, Unstable
 from ..contract import Ladder, Method, Quote, Run
 from .closed import Closed
-from .hierarchy import EXACT, Fitted, Hierarchy
+from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement, rounded
 from .space import joint_dimension
@@ -90,7 +90,7 @@ class Fold(Method):
         yield Quote(seconds, seconds, memory)
         context.reserve(memory, "diagonalising the finite baths")
         closed = context.finish(partial(Closed, problem, context), repr(self))
-        yield from self._final(self._run(problem, closed.states, closed.size), closed.error)
+        yield self._exact(self._run(problem, closed.states, closed.size, closed.error))
 
     def _once(self, hierarchy: Hierarchy, tol: float) -> Ladder:
         fitted = hierarchy.fitted(self.fit or rounded(min(tol, 1e-2) / 2))
@@ -99,18 +99,16 @@ class Fold(Method):
         cost = hierarchy.cost(fitted, budget_for(threshold))
         yield Quote(cost.seconds, cost.seconds, cost.memory)
         try:
-            run = method._propagate(hierarchy, fitted)
+            run = method._propagate(hierarchy, fitted, tol)
         except Unstable:
             raise Unstable(f"the hierarchy is unstable at threshold={threshold:g}") from None
         if fitted.floor > max(fitted.fit, tol):
             text = f"the memory modes fit the bath only to {fitted.floor:.1e}: try March."
             run = replace(run, warnings=(text,))
-        yield from self._final(run, EXACT)
+        yield self._exact(run)
 
-    def _final(self, run: Run, error: float) -> Ladder:
-        yield replace(run, errors=None if self.threshold else np.full(len(run.values), error))
-        if not self.threshold:
-            raise OutOfReach(f"round-off limits the accuracy to {error:.0e}")
+    def _exact(self, run: Run) -> Run:
+        return replace(run, errors=None if self.threshold else np.zeros(len(run.values)))
 
     def _refine(self, hierarchy: Hierarchy, tol: float) -> Ladder:
         fits = [self.fit] if self.fit else [rounded(min(tol, 1e-2) * share) for share in FITS]
@@ -119,7 +117,7 @@ class Fold(Method):
             yield (quote := refinement.quote())
             method = Fold(fit=refinement.fitted.fit, threshold=refinement.threshold)
             try:
-                run = method._propagate(hierarchy, refinement.fitted)
+                run = method._propagate(hierarchy, refinement.fitted, tol)
             except Unstable:
                 refinement.fail()
             else:
@@ -129,18 +127,24 @@ class Fold(Method):
                 yield replace(run, errors=2 * errors if close else errors)
             refinement.tighten()
 
-    def _propagate(self, hierarchy: Hierarchy, fitted: Fitted) -> Run:
-        states, length = hierarchy.run(fitted, budget_for(self.threshold or 0.1), repr(self))
-        return self._run(hierarchy.problem, states, length)
+    def _propagate(self, hierarchy: Hierarchy, fitted: Fitted, tol: float) -> Run:
+        budget = budget_for(self.threshold or 0.1)
+        return self._run(hierarchy.problem, *hierarchy.run(fitted, budget, repr(self), tol))
 
-    def _run(self, problem: Problem, states: Array, length: int) -> Run:
+    def _run(self, problem: Problem, states: Array, length: int, floor: float) -> Run:
         drift = 0.0
         if problem.hermitian:
             states = (states + states.conj().swapaxes(1, 2)) / 2
         if problem.unit_trace:
             traces = np.einsum("taa->t", states).real
             drift, states = float(np.abs(traces - 1).max()), states / traces[:, None, None]
-        return Run(self, states, bond_dimensions=np.full(len(states), length), trace_drift=drift)
+        return Run(
+            self,
+            states,
+            bond_dimensions=np.full(len(states), length),
+            trace_drift=drift,
+            floor=floor,
+        )
 
 
 def _is_closed(problem: Problem) -> bool:

@@ -33,12 +33,12 @@ class Noise:
     @cached_property
     def strength(self) -> float:
         """The largest twice integrated kernel: the bath's effect within the duration."""
-        return float(np.abs(self.kernel.integral(self.kernel.correlation.panels.ends, 2)).max())
+        return float(np.abs(self.kernel.integral(self.kernel.correlation.detail, 2)).max())
 
     @property
     def detail(self) -> int:
         """The number of polynomial pieces in the correlation."""
-        return len(self.kernel.correlation.panels.starts)
+        return len(self.kernel.correlation.detail)
 
     def decays(self, context: Context) -> bool:
         """Whether any part of the correlation dies out."""

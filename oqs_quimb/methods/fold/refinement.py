@@ -31,7 +31,7 @@ class Refinement:
     def __init__(self, hierarchy: Hierarchy, tol: float, fits: Sequence[float]) -> None:
         self.hierarchy, self._tol, self._fits = hierarchy, tol, fits
         self._rung, self._idle, self._best = 0, 0, np.inf
-        self._misfit = 0.0
+        self._misfit, self._failure = 0.0, ""
         self._last: Array | None = None
         self._changes: list[tuple[int, Array]] = []
         self.fitted = self._fit()
@@ -72,19 +72,19 @@ class Refinement:
         ratio = min(change.max() / before.max(), 0.75)
         errors = np.maximum(change * max(0.6, ratio / (1 - ratio)), before / 7)
         self._idle = 0 if errors.max() < 0.9 * self._best else self._idle + 1
-        self._best = min(self._best, errors.max())
+        self._best, self._failure = min(self._best, errors.max()), ""
         self._misfit = share * (0.8 * self.fitted.error + self.fitted.floor)
         return np.hypot(errors, self._misfit) + share * self.fitted.fit / 300
 
-    def fail(self) -> None:
-        self._idle += 1
+    def fail(self, reason: str = "the hierarchy stays unstable as it grows") -> None:
+        self._idle, self._failure = self._idle + 1, reason
         self._last, self._changes = None, []
 
     def tighten(self, hierarchy: Hierarchy | None = None) -> None:
         """Move on, to another hierarchy if the duration grows."""
         if self._idle >= PATIENCE or self.budget >= LARGEST_BUDGET:
-            if self._last is None:
-                raise Unstable("the hierarchy stays unstable as it grows")
+            if self._failure:
+                raise Unstable(self._failure)
             raise OutOfReach("the hierarchy has stopped converging as it grows")
         old, self._rung = self.fitted, self._rung + 1
         self.hierarchy = hierarchy or self.hierarchy

@@ -21,6 +21,7 @@ SMALL, LARGE = 3000, 15_000
 """Factors are nearly dense. Between these lengths they are made only if GMRES is slow."""
 RESTART = 100
 BASIS = 60
+SLOWEST = 12
 RESIDUAL = 1e-9
 
 Solver = Callable[[Array], Array]
@@ -60,6 +61,19 @@ class Resolvent:
             vector[:head] = self._at_zero(vector / norm)[:head]
             longest = max(longest, la.norm(vector))
         return float(longest / self.rate)
+
+    def grows(self, rate: float) -> bool:
+        """Whether one of the slowest motions grows faster than this, so that nothing is steady."""
+        start = np.random.default_rng(0).normal(size=self._length)
+
+        def solve(vector: Array) -> Array:
+            return self._at_zero(vector.real.copy()).astype(complex)
+
+        _, small = _arnoldi(solve, start / la.norm(start), min(SLOWEST, self._length - 1))
+        times, vectors = la.eig(small[:-1].real)
+        known = np.abs(small[-1, -1] * vectors[-1]) < 0.05 * np.abs(times.real)
+        growth = -self.rate / times[known]
+        return bool((growth.real > np.maximum(rate, 0.05 * np.abs(growth))).any())
 
     def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
         """readout . (i w - G)^-1 source at each frequency, for a source of zero trace.

@@ -61,7 +61,7 @@ class Space:
 
     @cached_property
     def jumps(self) -> list[Sparse]:
-        own = [self.lift(jump) for jump in self._problem.system.jumps]
+        own = [self.lift(jump) for jump in self._problem.jumps]
         return own + [self.lift(j, (k,)) for k, s in enumerate(self._sites, 1) for j in s.jumps]
 
     @cached_property

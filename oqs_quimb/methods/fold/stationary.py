@@ -14,10 +14,10 @@ from ...model.problem import Problem
 from ...model.questions import Fluctuations, Steady
 from ..context import Context, OutOfReach
 from ..contract import Ladder, Method, Quote, Run
-from .hierarchy import EXACT, Fitted, Hierarchy
+from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement
-from .resolvent import NOT_UNIQUE, Resolvent
+from .resolvent import NOT_UNIQUE, RESIDUAL, Resolvent
 from .space import apply, as_vector
 
 LONGEST = 1e11
@@ -25,6 +25,9 @@ LONGEST = 1e11
 MOST_DETAIL = 30_000
 STRETCH = 3.0
 """The factor by which the horizon grows."""
+FAINT = 1e-2
+"""A spectrum below this part of the usual size needs a closer fit in proportion."""
+GROWING = "a disturbance of the state that it finds grows, as in a laser above threshold"
 
 
 class Settings(Protocol):
@@ -93,35 +96,50 @@ class Stationary:
         self, fold: Settings, fit: float | None, threshold: float | None, tol: float
     ) -> Ladder:
         hierarchy = self._hierarchy(self._lifetime * STRETCH ** (3 if threshold else 1))
-        refinement = Refinement(hierarchy, tol, [fit or 5 * min(tol, 1e-2)])
-        once = threshold or not hierarchy.noises
+        fits = [fit or 5 * min(tol, 1e-2)]
+        refinement, once = Refinement(hierarchy, tol, fits), threshold or not hierarchy.noises
         while True:
             hierarchy, fitted = refinement.hierarchy, refinement.fitted
             budget = budget_for(threshold or 0.1) if once else refinement.budget
             method = fold(fit=fitted.fit, threshold=threshold or refinement.threshold)
+            method = method if hierarchy.noises else fold(fit=fit, threshold=threshold)
             cost = hierarchy.cost(fitted, budget)
             yield Quote(cost.setup, cost.setup, cost.memory)
             with self._context.task(repr(method)):
-                values, scale = self._answer(hierarchy, self._resolvent(hierarchy, fitted, budget))
-            if once:
-                method = method if hierarchy.noises else fold(fit=fit, threshold=threshold)
-                yield Run(method, values, None if threshold else np.full(1, EXACT), scale)
-                raise OutOfReach(f"round-off limits the accuracy to {EXACT:.0e}")
-            share = self._lifetime / hierarchy.problem.duration
-            yield Run(method, values, refinement.record(values.reshape(1, -1), scale, share), scale)
+                resolvent = self._resolvent(hierarchy, fitted, budget)
+                values, scale, faintness = self._answer(hierarchy, resolvent, tol)
+                run = Run(method, values, None if threshold else np.zeros(1), scale)
+                if once:
+                    yield replace(run, floor=self._round_off(faintness))
+                    return
+                share = self._lifetime / hierarchy.problem.duration * max(1, FAINT * faintness)
+                errors = refinement.record(values.reshape(1, -1), scale, share)
+                if errors.max() < 30 * tol and resolvent.grows(1 / hierarchy.problem.duration):
+                    refinement.fail(GROWING)
+                    yield replace(run, errors=errors + np.inf, refutes=True)
+                else:
+                    yield replace(run, errors=errors, floor=self._round_off(faintness))
+            fits[0] = fit or min(fits[0], max(5 * tol / max(1, FAINT * faintness), 1e-12))
             horizon = min(STRETCH * hierarchy.problem.duration, STRETCH**8 * self._lifetime)
             refinement.tighten(self._longer(hierarchy, horizon))
 
-    def _answer(self, hierarchy: Hierarchy, resolvent: Resolvent) -> tuple[Array, float]:
-        """The values, and the size against which their error is measured."""
+    def _round_off(self, faintness: float) -> float:
+        iterative = 100 * RESIDUAL * isinstance(self._question, Fluctuations)
+        return 1e-16 * (10 + self._rate * self._lifetime) + 1e-16 * faintness + iterative
+
+    def _answer(
+        self, hierarchy: Hierarchy, resolvent: Resolvent, tol: float
+    ) -> tuple[Array, float, float]:
+        """The values, the size that `tol` refers to, and by what factor that is below the usual."""
         space, steady, question = hierarchy.space, resolvent.steady(), self._question
         if not isinstance(question, Fluctuations):
-            return space.reduce(steady[: space.size**2])[0], 1.0
+            return space.reduce(steady[: space.size**2])[0], 1.0, 1.0
         a, frequencies = question.operator, question.frequencies
         readout, unit = as_vector(space.lift(a.conj().T).toarray()), np.eye(len(a))
         mean = np.conj(readout @ steady[: len(readout)])
         source = apply(a - mean * unit, steady, unit, space.size)
         values = 2 * resolvent.laplace(source, readout, frequencies.ravel()).real
-        # A dark spectrum has no scale of its own.
-        faint = 1e-3 * np.linalg.norm(a, 2) ** 2 / max(resolvent.rate, np.abs(frequencies).max())
-        return values.reshape(frequencies.shape), max(np.abs(values).max(), faint, 1e-300)
+        usual = np.linalg.norm(a, 2) ** 2 / max(resolvent.rate, np.abs(frequencies).max())
+        # A spectrum that is dark to round-off has no scale of its own.
+        scale = max(np.abs(values).max(), 1e-15 * usual / tol, 1e-300)
+        return values.reshape(frequencies.shape), scale, usual / scale

@@ -10,10 +10,12 @@ from typing import Protocol
 
 import numpy as np
 import scipy.linalg as la
+from numpy.polynomial import chebyshev, legendre
 
+from ... import clock
 from ...checks import Array
+from ...model.integrals.panels import NODES, ORDER, Panels
 from ..context import Context, Unstable
-from .drive import Drive
 from .generator import Generator
 from .space import Sparse
 
@@ -38,12 +40,18 @@ class Stepper(Protocol):
 
 
 class Exponential:
-    """exp(matrix t) v at many times at once, from repeated squares and a Taylor remainder."""
+    """exp(matrix t) v at many times at once, from repeated squares and a Taylor remainder.
+
+    The squares are kept without their identity, which would swallow slow rates beside fast ones.
+    """
 
     def __init__(self, matrix: Array, longest: float) -> None:
         self._unit = min(longest, 0.25 / max(la.norm(matrix, 1), 1e-300))
         self._matrix = (matrix * self._unit).T
-        self._powers = [la.expm(self._matrix)]
+        power = self._matrix / TAYLOR
+        for k in range(TAYLOR - 1, 0, -1):
+            power = (self._matrix + self._matrix @ power) / k
+        self._powers = [power]
 
     def __call__(self, vectors: Array, times: Array) -> Array:
         """(times, rows, n) from (rows, n)."""
@@ -53,18 +61,19 @@ class Exponential:
             terms.append(terms[-1] @ self._matrix / k)
         values = np.vander(rest, TAYLOR, True) @ np.reshape(terms, (TAYLOR, -1))
         values = values.reshape(-1, vectors.shape[1])
-        counts = np.repeat(whole.astype(np.int64), len(vectors))
+        counts = np.repeat(whole, len(vectors))
         for k in range(int(counts.max(initial=0)).bit_length()):
             if k == len(self._powers):
-                self._powers.append(self._powers[-1] @ self._powers[-1])
-            chosen = np.flatnonzero(counts >> k & 1)
-            values[chosen] = values[chosen] @ self._powers[k]
+                clock.tick()
+                self._powers.append(2 * self._powers[-1] + self._powers[-1] @ self._powers[-1])
+            chosen = np.flatnonzero(counts // 2.0**k % 2)
+            values[chosen] += values[chosen] @ self._powers[k]
         return values.reshape(len(times), *vectors.shape)
 
 
 class Dense:
-    def __init__(self, generator: Generator, head: int, duration: float) -> None:
-        self._exponential, self._head = Exponential(generator.matrix().toarray(), duration), head
+    def __init__(self, matrix: Array, head: int, duration: float) -> None:
+        self._exponential, self._head = Exponential(matrix, duration), head
 
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
         values = self._exponential(vector, np.r_[times, end] - start)
@@ -122,6 +131,7 @@ class RungeKutta:
     """Dormand and Prince's eighth order, across one panel of the drive at most.
 
     Args:
+        drive: The weights of the terms.
         terms: The superoperator of each of the drive's operators.
         error: Allowed in each step.
     """
@@ -129,12 +139,19 @@ class RungeKutta:
     def __init__(
         self,
         generator: Generator,
-        drive: Drive,
+        drive: Panels,
         terms: Sequence[Sparse],
         error: float,
         context: Context,
     ) -> None:
-        self._generator, self._drive, self._error, self._context = generator, drive, error, context
+        self._generator, self._edges, self._error, self._context = (
+            generator,
+            drive.edges,
+            error,
+            context,
+        )
+        values = legendre.legvander(NODES, ORDER - 1) @ drive.series
+        self._series = np.linalg.solve(chebyshev.chebvander(NODES, ORDER - 1), values)
         self._head = terms[0].shape[0]
         self._driving = _driving(terms)
         self._first_step = 3 / generator.norm
@@ -142,13 +159,17 @@ class RungeKutta:
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
         from scipy.integrate import DOP853
 
-        edges = self._drive.edges
+        edges, degrees = self._edges, np.arange(ORDER)
         panel = int(np.searchsorted(edges, start, "right")) - 1
         end = min(end, edges[panel + 1])
         times = times[times <= end]
 
         def slope(time: float, flat: Array) -> Array:
-            change = self._driving(self._drive.weights(panel, time), flat.reshape(-1, self._head))
+            x = min(
+                max(2 * (time - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1.0), 1.0
+            )
+            weights = np.cos(degrees * np.arccos(x)) @ self._series[panel]
+            change = self._driving(weights, flat.reshape(-1, self._head))
             change = change.reshape(vector.shape)
             for row, source in zip(change, flat.reshape(vector.shape)):
                 row += self._generator @ source

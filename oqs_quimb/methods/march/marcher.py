@@ -20,6 +20,9 @@ from ..stepped.weights import noise_weights
 from .front import FusingFront
 from .step_network import next_step
 
+LARGEST = 3.0
+"""No state, with or without inserted operators, has a norm above 1."""
+
 
 class Marcher(Stepper):
     """A march in progress. `March(...).start(...)` makes one.
@@ -137,7 +140,7 @@ class Marcher(Stepper):
             bond_dimensions=np.array([1, *self.bonds])[timeline.before_output + ~timeline.on_node],
             trace_drift=drift,
             discarded_weight=account.discarded,
-            edm=lambda: self.edm,
+            edm=None if np.isnan(states).any() else lambda: self.edm,
             cost=Quote(seconds, 0.0, 40.0 * self._peak),
             capped=account.capped,
         )
@@ -161,3 +164,17 @@ class Marcher(Stepper):
             "time": f"{self.time:g}",
             "largest bond": str(max(self._front.chain.widths)),
         }
+
+
+class GuardedMarcher(Marcher):
+    """For `solve`: it gives NaN from the first output on that is no state any more."""
+
+    def _step(self) -> None:
+        super()._step()
+        sizes = np.linalg.norm(self._vectors, axis=1)
+        traces = self._vectors[:, 0] * np.sqrt(self._problem.dimension)
+        lost = ~(sizes < LARGEST) | self._problem.unit_trace & (sizes > 0) & (abs(traces - 1) > 0.5)
+        if lost.any():
+            self._vectors[lost.argmax() :] = np.nan
+            self.bonds += self.bonds[-1:] * (self.length - self.position)
+            self.position = self.length

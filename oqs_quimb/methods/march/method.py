@@ -15,7 +15,7 @@ from ..contract import Ladder, Run
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
-from .marcher import Marcher
+from .marcher import GuardedMarcher, Marcher
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,4 +91,6 @@ class March(SteppedMethod):
 
     def _run(self, scales: Scales, context: Context) -> Run:
         fuse = self._fuses(scales.problem)
-        return context.finish(lambda: Marcher(self, scales, context, fuse), repr(self)).finished()
+        return context.finish(
+            lambda: GuardedMarcher(self, scales, context, fuse), repr(self)
+        ).finished()

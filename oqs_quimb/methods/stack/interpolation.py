@@ -17,7 +17,7 @@ def at_outputs(timeline: Timeline, readings: Array) -> tuple[Array, Array]:
     nodes, times = timeline.nodes, timeline.problem.times
     after = np.array([timeline.kick(node) @ reading for node, reading in enumerate(readings)])
     vectors, errors = after[timeline.before_output].astype(complex), np.zeros(len(times))
-    edges = np.array(sorted({0, timeline.last, *timeline.kicked}))
+    edges = np.array(timeline.breaks)
     frames: dict[int, Array] = {}
     for node in np.unique(timeline.before_output[~timeline.on_node]):
         first, last = edges[np.searchsorted(edges, node, "right") + np.array([-1, 0])]

@@ -92,7 +92,6 @@ class Stacker(Stepper):
     def edm(self) -> EDM:
         """The EDM now."""
         while self._absorbed < self.position:
-            self._context.deadline = np.inf
             self._absorb()
         chain, legs, last = self._chain, self._legs, self._timeline.last
         if last < self._timeline.steps:

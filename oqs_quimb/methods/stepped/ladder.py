@@ -8,13 +8,13 @@ grids, which costs a small part of the finest run.
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from math import gcd, isfinite
 
 import numpy as np
 
 from ...checks import Array
 from ...model.problem import snap
-from ...network.timeline import make_nodes
 from ..context import Context, OutOfMemory, OutOfReach, Unstable
 from ..contract import Ladder, Quote, Run
 from .method import SteppedMethod
@@ -51,23 +51,38 @@ class Refinement:
         if method.step:
             method = self._with_cutoff(method, method._steps(self.problem), 1.0)
             run = yield from self._extrapolated(method)
-            yield replace(run, errors=None, warnings=self._doubts(self._passes[method]))
+            floor = self.scales.round_off
+            yield replace(
+                run, errors=None, floor=floor, warnings=self._doubts(self._passes[method])
+            )
             return
         method = replace(method, step=self._first_step())
         steps = method._steps(self.problem)
-        long = method._guess(self.scales, steps)[0] > LONG_SECONDS
+        long = method._guess(self.scales, steps)[0] > min(LONG_SECONDS, self.context.time_left / 16)
         method = self._with_cutoff(method, 4 * steps, 2 * LOOSER if long else 2.0)
         if len(self.problem.times) < LEAST_COMPARED and not method.open_arms and steps < 1e6:
             self._compare_at_more_times(method)
         method = replace(method, halvings=1)
         if long and isfinite(self.context.deadline):
-            yield from self._scout(method, SCOUT_BONDS[-2:])
+            yield from self._scout(*self._affordable(method))
         try:
             yield from self._refine(method)
         except OutOfMemory:
             if not self._estimated:
                 yield from self._scout(method, SCOUT_BONDS)
             raise
+
+    def _affordable(self, method: SteppedMethod) -> tuple[SteppedMethod, tuple[int, ...]]:
+        """A step and bonds at which the three runs of an estimate take part of the time left."""
+        for factor, bond in product((1, 1.5, 2, 3, 4), SCOUT_BONDS[-2:]):
+            step = min(factor * (method.step or 0), self.problem.duration / 2)
+            small = replace(method, step=step, max_bond=min(bond, method.max_bond or bond))
+            if (
+                2 * small._guess(self.scales, small._steps(self.problem))[0]
+                < self.context.time_left / 3
+            ):
+                break
+        return replace(method, step=step), tuple(b for b in SCOUT_BONDS if b <= bond)
 
     def _scout(self, method: SteppedMethod, bonds: tuple[int, ...]) -> Ladder:
         """One estimate at the largest of these bonds that fits: it holds for early times."""
@@ -94,13 +109,14 @@ class Refinement:
         """Among steps near the method's own, the one whose halves meet the most outputs."""
         duration, times = self.problem.duration, self.problem.times
         step = self.given._first_step(self.scales) * np.clip(self.tol / 1e-3, 0.1, 1) ** 0.25
+        step = min(step, self.scales.cumulant_step)
         least = int(np.ceil(duration / step - 1e-6))
         intervals = round(duration / (times[-1] - times[-2])) if len(times) > 1 else 1
         counts = range(least, least + min(least // 3, 100) + 1)
         return duration / max(counts, key=lambda count: gcd(4 * count, intervals))
 
     def _compare_at_more_times(self, method: SteppedMethod) -> None:
-        times, nodes = self.problem.times, make_nodes(self.problem, method.step or 0)
+        times, nodes = self.problem.times, method._grid(self.scales).nodes
         nodes = nodes[nodes > min(times[0], times[-1] / 2)]
         extra = [snap(node, times) for node in nodes[:: max(1, len(nodes) // LEAST_COMPARED)]]
         self.scales = Scales(replace(self.problem, times=np.union1d(times, extra)))
@@ -110,7 +126,8 @@ class Refinement:
         asked = np.isin(self.scales.problem.times, self.problem.times)
         layers = None if run.layer_states is None else run.layer_states[:, asked]
         run = replace(run, bond_dimensions=run.bond_dimensions[asked], layer_states=layers)
-        return replace(run, values=run.values[asked], errors=errors[asked])
+        floor = 1e-14 + self.scales.round_off
+        return replace(run, values=run.values[asked], errors=errors[asked], floor=floor)
 
     def _refine(self, method: SteppedMethod) -> Ladder:
         cut, estimated, wild = None, False, 0
@@ -132,10 +149,12 @@ class Refinement:
                     method, cut = tighter, None
                     continue
             run = yield from self._extrapolated(method)
-            between = np.maximum.accumulate(_between(run))
+            between = np.maximum.accumulate(_between(run)) + method._grid(self.scales).errors
             stepping = self._step_error(method) + between
             estimated = self._estimated = True
-            yield self._answer(run, np.maximum(stepping + cut, self._least_error(run)))
+            yield self._answer(
+                run, np.maximum(stepping + cut, run.trace_drift / 30 * np.isfinite(cut).all())
+            )
             tighter = self._tightened(method)
             if tighter and (stepping.max() < cut.max() or cut.max() > self.tol):
                 method, cut = tighter, None
@@ -145,10 +164,6 @@ class Refinement:
                 raise OutOfReach(f"the step does not converge in {MOST_HALVINGS} halvings")
             else:
                 method, cut = replace(method, halvings=method.halvings + 1), 2 * cut
-
-    def _least_error(self, run: Run) -> Array:
-        """Round-off, or what a trace that was lost altogether implies."""
-        return np.full(len(run.values), 1e-12 + run.trace_drift / 30)
 
     def _loosened(self, method: SteppedMethod) -> SteppedMethod:
         bond = method.max_bond and max(1, int(SMALLER_BOND * method.max_bond))
@@ -181,7 +196,7 @@ class Refinement:
         changes = np.diff(states, axis=0)
         last = _envelope(changes[-1])
         plain = 2.1 * last / (self.gain - 1)
-        if len(changes) == 1 or not last.max():
+        if len(changes) == 1 or not 0 < last.max() < np.inf or np.isnan(changes).any():
             return plain
         ratio = np.abs(changes[0]).max() / last.max() / self.gain
         moved = _envelope(self.gain * changes[1] - changes[0]) / (self.gain - 1)
@@ -210,8 +225,6 @@ class Refinement:
             for old, kept in self._passes.items():
                 self._passes[old] = replace(kept, edm=None)
             done = method._run(self.scales, self.context)
-            if not np.isfinite(done.values).all():
-                raise Unstable(f"{method!r} loses the state; use a smaller step or cutoff")
             self._passes[method] = done
         return self._passes[method]
 
@@ -239,8 +252,6 @@ class Refinement:
                 f"The trace drifted by {run.trace_drift:.1e}. Lower cutoff or step, or raise"
                 " max_bond."
             )
-        if self.problem.positive and (least := np.linalg.eigvalsh(run.values).min()) < -0.05:
-            doubts.append(f"A state has the eigenvalue {least:.2g}. Lower step or cutoff.")
         if _between(run).max() > limit:
             doubts.append(
                 f"Outputs between steps are uncertain by {_between(run).max():.1e}. Lower step."
@@ -258,4 +269,5 @@ def _rounded(cutoff: float) -> float:
 
 def _envelope(difference: Array) -> Array:
     """The largest element up to each time: a difference may cross zero where the error does not."""
-    return np.maximum.accumulate(np.abs(difference).max(axis=(1, 2)))
+    sizes = np.abs(difference).max(axis=(1, 2))
+    return np.maximum.accumulate(np.where(np.isnan(sizes), np.inf, sizes))

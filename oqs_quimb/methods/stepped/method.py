@@ -14,9 +14,10 @@ from ...model.problem import Problem
 from ...network.backend import Backend, check_backend
 from ...network.compression import FLOPS, SPLIT_SECONDS, Truncation
 from ...network.schemes import exact_scheme, taylor_scheme
-from ...network.timeline import Timeline, make_nodes
+from ...network.timeline import Timeline
 from ..context import Context
 from ..contract import Method, Run
+from .grid import Grid, make_grid
 from .scales import Scales
 
 RULES = ("relative", "paper")
@@ -111,19 +112,25 @@ class SteppedMethod(Method):
         anchors = len(problem.kicks) + (len(problem.times) if self.open_arms else 0)
         return (int(np.ceil(problem.duration / self.step - 1e-9)) + anchors) * 2**self.halvings
 
+    def _grid(self, scales: Scales) -> Grid:
+        assert self.step
+        return make_grid(scales, self.step, self.halvings, outputs=bool(self.open_arms))
+
     def _timeline(self, scales: Scales, readout: bool, overrun: int = 0) -> Timeline:
-        assert self.step and self.cutoff is not None
-        problem, probes = scales.problem, self._probes(scales.problem.dimension)
-        nodes = make_nodes(problem, self.step, self.halvings, outputs=len(probes) > 0)
+        assert self.cutoff is not None
+        problem, probes, grid = (
+            scales.problem,
+            self._probes(scales.problem.dimension),
+            self._grid(scales),
+        )
+        nodes = grid.nodes
         if self.order is not None:
             scheme = taylor_scheme(scales.channels, self.order)
         else:
-            step = float(np.diff(nodes).max())
-            strength = step * max(scales.cumulants.max(), 2 * scales.finite_coupling)
-            strength += 2 * np.sqrt(scales.eta(step))
+            strength = scales.strength(nodes)
             scheme = exact_scheme(scales.channels, max(strength, strength**0.5), self.cutoff / 100)
         nodes = np.r_[nodes, nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, overrun + 1)]
-        return Timeline(problem, scales.channels, scheme, nodes, probes, readout)
+        return Timeline(problem, scales.channels, scheme, nodes, grid.breaks, probes, readout)
 
     def _probes(self, dimension: int) -> Sequence[Array]:
         if self.open_arms is True:
@@ -165,5 +172,5 @@ def to_states(problem: Problem, vectors: Array, rescale: bool = True) -> tuple[A
     traces = vectors[:, :1].real * np.sqrt(problem.dimension)
     with np.errstate(all="ignore"):
         fixed = vectors.real / (traces if rescale else 1)
-    fixed[:, 0] = problem.dimension**-0.5
-    return liouville.operator(fixed), float(np.abs(traces - 1).max())
+    fixed[np.isfinite(fixed[:, 0]), 0] = problem.dimension**-0.5
+    return liouville.operator(fixed), float(np.nanmax(np.abs(traces - 1), initial=0))

@@ -1,13 +1,15 @@
 """The rates at which things happen in a problem. Steps and weights are set from these alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...checks import Array
-from ...model.baths.base import Cluster, GaussianNoise
+from ...model.baths.base import Cluster, CumulantNoise, GaussianNoise
+from ...model.integrals.panels import Panels, sample
+from ...model.integrals.resolving import PROBES, quadrature, resolve
 from ...model.operators import commute, spread
 from ...model.problem import Problem
 from ...network.channels import Channels, find_channels
@@ -28,14 +30,67 @@ class Scales:
     def system(self) -> float:
         """How fast the system's own evolution turns the couplings, or the drive changes."""
         problem, operators = self.problem, self.channels.operators
-        times = np.linspace(0, problem.duration, 257 if problem.driven else 1)
-        samples = np.array([problem.hamiltonian(time) for time in times])
-        turning = [h for h in samples if not all(commute(h, s) for s in operators)]
-        rate = max((_turning(h, s) for h in turning for s in operators), default=0.0)
-        if turning and (swing := np.abs(samples - samples.mean(0)).max()) > 0:
-            rate = max(rate, np.abs(np.diff(samples, axis=0)).max() / times[1] / swing)
-        damping = [j for j in problem.system.jumps if not all(commute(j, s) for s in operators)]
-        return float(rate + sum(np.linalg.norm(jump, 2) ** 2 for jump in damping))
+
+        def disturbs(term: Array) -> bool:
+            return not all(commute(term, s) for s in operators)
+
+        samples, rates, shares = problem.hamiltonian(0.0)[None], np.zeros(1), np.ones(1)
+        if drive := problem.drive:
+            samples, rates, shares = drive.samples()
+            rates = rates * any(map(disturbs, drive.jumps))
+        turning = np.array(
+            [max(_turning(h, s) for s in operators) if disturbs(h) else 0 for h in samples]
+        )
+        rate = _typical(turning + rates, shares)
+        if rate and drive:
+            weights = drive.panels(quadrature(drive.panels, 0, problem.duration)[0])
+            swing = np.abs(weights - weights.mean(axis=0)).max()
+            if swing > 1e-9 * np.abs(weights).max():
+                change = np.abs(np.diff(weights, axis=0)).max(axis=1).sum()
+                rate = max(rate, 1.5 * change / swing / problem.duration)
+        return float(rate + sum(np.linalg.norm(j, 2) ** 2 for j in problem.jumps if disturbs(j)))
+
+    @cached_property
+    def round_off(self) -> float:
+        """In the last state. Rates far below the fastest are lost in the real basis."""
+        return 2e-14 * self.problem.system._pace * self.problem.duration
+
+    @cached_property
+    def varying(self) -> list[Panels]:
+        """Each rate that depends on time: of the drive, and of noise that is not stationary."""
+        problem, environment = self.problem, self.problem.environment
+        rates = [problem.drive.panels] if problem.drive and environment.sources else []
+        for noise in environment.gaussian:
+            if sizes := noise.correlation.envelope:
+                width = max(map(spread, noise.couplings))
+                rates.append(Panels(sizes.starts, sizes.ends, width * sizes.series))
+        for other in environment.cumulant:
+            for order in () if other.stationary else other.cumulants:
+                own = _cumulant_line(other, order, problem, lambda t: (t, t))
+                rates.append(sample(partial(_root, own, order), own.starts, own.ends)[0])
+        return rates
+
+    @cached_property
+    def cumulant_step(self) -> float:
+        """Cumulants are sampled once in a step, which must be short enough to see their decay."""
+        step = duration = self.problem.duration
+        for noise in self.problem.environment.cumulant:
+            span = min(noise.memory or duration, duration)
+
+            def across(t: Array, span: float = span) -> tuple[Array, Array]:
+                return (duration + t * span / duration) / 2, (duration - t * span / duration) / 2
+
+            for order in (n for n in noise.cumulants if n > 1):
+                line = _cumulant_line(noise, order, self.problem, across)
+                whole = line.sizes.sum()
+                for count in 2 ** np.arange(max(0, int(np.log2(span / step))), 20):
+                    edges = np.linspace(0, duration, count + 1)
+                    sums = np.cumsum(line((edges[1:] + edges[:-1]) / 2), axis=0) * edges[1]
+                    if np.abs(sums - line.integral()(edges[1:])).max() <= 0.2 * whole:
+                        break
+                if count > 1 and whole * span ** (order - 1) > 1e-6:
+                    step = min(step, span / count)
+        return step
 
     @cached_property
     def finite(self) -> Array:
@@ -83,10 +138,20 @@ class Scales:
             latest = np.repeat(np.linspace(0.5, 1, 5) * problem.duration, 3)
             gaps = np.tile(span * np.array([1e-3, 0.05, 0.3]), 5)
             mixing = np.abs(self.channels.mixing(noise.couplings)).sum(1)
-            for order, sample in noise.cumulants.items():
+            for order, cumulant in noise.cumulants.items():
                 times = latest[:, None] - gaps[:, None] * np.arange(order) / order
-                rates = np.maximum(rates, mixing * np.abs(sample(times)).max() ** (1 / order))
+                rates = np.maximum(rates, mixing * np.abs(cumulant(times)).max() ** (1 / order))
         return rates
+
+    def strength(self, nodes: Array) -> float:
+        """About the most that the baths do within one of these steps."""
+        step = float(np.diff(nodes).max())
+        strength = step * max(self.cumulants.max(), 2 * self.finite_coupling)
+        bursts = [
+            np.diff(rate.integral()(nodes), axis=0).max()
+            for rate in self.varying[bool(self.problem.drive) :]
+        ]
+        return strength + 2 * max([np.sqrt(self.eta(step)), *bursts])
 
     def eta(self, step: float) -> float:
         """The largest exponent that the Gaussian baths give within a time `step`."""
@@ -112,6 +177,29 @@ class Scales:
                 break
             step /= 2
         return max(np.sqrt(2 * self.eta(step)) / step, float(self.cumulants.max()))
+
+
+def _typical(rates: Array, shares: Array) -> float:
+    """The largest rate, unless that lasts only a short time and so gets shorter steps anyway."""
+    return float(min(rates.max(), 2 * shares @ rates))
+
+
+def _cumulant_line(
+    noise: CumulantNoise, order: int, problem: Problem, line: Callable[[Array], tuple[Array, Array]]
+) -> Panels:
+    """A cumulant along a line of its latest and its earliest time. High orders are dear to call."""
+    width = max(map(spread, noise.couplings))
+
+    def values(x: Array) -> Array:
+        times = np.linspace(*line(x), order, axis=1)
+        return width**order * noise.cumulants[order](times).reshape(len(x), -1)
+
+    marks, probes = np.r_[problem.times, noise.landmarks], PROBES // (4 if order < 3 else 32)
+    return resolve(values, problem.duration, marks, 1e-6, probes)
+
+
+def _root(panels: Panels, order: int, times: Array) -> Array:
+    return np.abs(panels(times)) ** (1 / order)
 
 
 def _turning(hamiltonian: Array, coupling: Array) -> float:

@@ -7,12 +7,15 @@ its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from ...checks import Array
 from ...summary import Summarised
+from ..integrals.panels import Panels
 from ..needs import Need
 
 
@@ -22,6 +25,14 @@ class Correlation(Protocol):
     @property
     def stationary(self) -> bool:
         """Whether f depends on t - s alone. It is then known at lags up to the duration."""
+
+    @property
+    def error(self) -> float:
+        """That of any of its integrals."""
+
+    @property
+    def envelope(self) -> Panels | None:
+        """The size of the B_a against time, if that changes."""
 
     def rectangles(self, later: Array, earlier: Array) -> Array:
         """(n, m, m) integrals over t in each (start, end) row of `later` and s in `earlier`.
@@ -54,6 +65,7 @@ class GaussianNoise(Source):
     correlation: Correlation
     mean: Array | Callable[[float], Array] | None = None
     memory: float | None = None
+    landmarks: Array = field(default_factory=lambda: np.zeros(0), compare=False)
 
     def needs(self, duration: float) -> Iterable[str]:
         yield Need.GAUSSIAN
@@ -75,6 +87,7 @@ class CumulantNoise(Source):
     cumulants: Mapping[int, Callable[[Array], Array]]
     memory: float | None = None
     stationary: bool = False
+    landmarks: Array = field(default_factory=lambda: np.zeros(0), compare=False)
 
     def needs(self, duration: float) -> Iterable[str]:
         return [Need.CUMULANTS]
@@ -167,6 +180,10 @@ class Bath(Summarised, ABC):
     @abstractmethod
     def describe(self, dimension: int, duration: float) -> Environment:
         """How this bath acts on a system of that dimension, at times up to `duration` > 0."""
+
+    def _describe(self, dimension: int, times: Array) -> Environment:
+        """The same up to the last of the output times, at which any function is then sampled."""
+        return self.describe(dimension, float(times[-1]))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")

@@ -8,10 +8,17 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...checks import Array, OperatorLike
-from ..integrals.fourier import Transform, coth
+from ..integrals.fourier import Transform
+from ..integrals.lines import Lines
+from ..integrals.resolving import landmarks
 from ..integrals.stationary import StationaryCorrelation
-from ..spectra import Spectrum, SpectrumLike, as_spectrum
+from ..spectra import Function, Spectrum, SpectrumLike, Underdamped, as_spectrum
 from .base import Bath, Environment, GaussianNoise
+
+SHARPEST = 1e-8
+"""A peak that is narrower than this part of its frequency is taken as one damped line."""
+
+MOST_PROBES = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -56,7 +63,7 @@ class BosonBath(Bath):
         t = checks.real_array(time, "time")
         lags = np.abs(t).ravel()
         thermal = _Thermal(as_spectrum(self.spectrum), self.temperature, lags.max(initial=0) or 1.0)
-        values = thermal(lags).reshape(t.shape)
+        values = (thermal.continuous(lags) + thermal.lines.integral(lags, 0)).reshape(t.shape)
         values = np.where(t < 0, values.conj(), values)
         return np.where((t == 0) & thermal.singular, np.inf, values)[()]
 
@@ -80,23 +87,30 @@ class _Thermal:
     """f(t) of a spectrum's continuous terms and its discrete modes."""
 
     def __init__(self, spectrum: Spectrum, temperature: float, duration: float) -> None:
-        self._parts = [
-            Transform(term, term.landmarks, temperature, duration) for term in spectrum.terms
-        ]
-        self._frequencies, couplings = spectrum.lines
-        self._weights = couplings**2 * coth(self._frequencies, temperature), couplings**2
-        self.singular = any(part.singular for part in self._parts)
+        lines, self.parts, self.echoing = [np.c_[(*spectrum.lines, 0 * spectrum.lines[0])]], [], 0.0
+        for term in spectrum.terms:
+            if isinstance(term, Underdamped) and term.damping < SHARPEST * term.frequency:
+                coupling = np.sqrt(term.reorganization * term.frequency)
+                lines.append(np.array([[term.frequency, coupling, term.damping]]))
+                continue
+            scan = term.landmarks is None
+            marks = landmarks(term.function if isinstance(term, Function) else term)
+            self.parts.append(part := Transform(term, marks, scan, temperature, duration))
+            self.echoing = max(self.echoing, part.echoing if scan or len(marks) > 1 else 0)
+        frequencies, couplings, dampings = np.concatenate(lines).T
+        self.lines = Lines(frequencies, couplings, temperature, dampings)
+        self.singular = any(part.singular for part in self.parts)
 
-    def __call__(self, times: Array) -> Array:
-        chunks = np.array_split(times, 1 + len(times) * len(self._frequencies) // 100_000)
-        phases = (np.outer(chunk, self._frequencies) for chunk in chunks)
-        even, odd = self._weights
-        lines = np.concatenate([np.cos(x) @ even - 1j * (np.sin(x) @ odd) for x in phases])
-        return sum((part(times) for part in self._parts), lines)
+    def continuous(self, times: Array) -> Array:
+        return sum((part(times) for part in self.parts), np.zeros(len(times), complex))
 
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
-    return StationaryCorrelation.sample(_Thermal(spectrum, temperature, duration), duration)
+    """No echo is shorter than the inverse of the frequencies that make it."""
+    thermal = _Thermal(spectrum, temperature, duration)
+    probes = int(min(thermal.echoing * duration / 2, MOST_PROBES))
+    panels = StationaryCorrelation.follow(thermal.continuous, duration, np.zeros(0), probes)
+    return StationaryCorrelation(panels, thermal.lines, sum(part.error for part in thermal.parts))
 
 
 _integrate_once = lru_cache(maxsize=16)(_integrate)

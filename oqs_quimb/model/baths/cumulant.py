@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...checks import Array, OperatorLike
+from ..integrals.resolving import landmarks
 from .base import Bath, CumulantNoise, Environment
 
 Sampler = Callable[[Array], Array]
@@ -87,7 +88,8 @@ class CumulantBath(Bath):
         span = min(duration, self.memory or duration)
         lags = span * np.array([[0.02], [0.2], [0.9]])
         _check_causal({n: f(lags * np.arange(n, 0, -1) / n) for n, f in self._samplers.items()})
-        noise = CumulantNoise(self.couplings, self._samplers, self.memory, self.stationary)
+        marks = np.r_[landmarks(*self.cumulants.values()), [] if self.grid is None else self.grid]
+        noise = CumulantNoise(self.couplings, self._samplers, self.memory, self.stationary, marks)
         return Environment((noise,))
 
     def __add__(self, other: "CumulantBath") -> "CumulantBath":

@@ -11,12 +11,10 @@ from ... import checks
 from ...checks import Array, OperatorLike
 from ...summary import Summarised
 from ..integrals.panels import Panels, lobatto
+from ..integrals.resolving import landmarks
 from ..integrals.stationary import HAIR, StationaryCorrelation
 from ..integrals.two_times import TwoTimeCorrelation
 from .base import Bath, Correlation, Environment, GaussianNoise
-
-PROBES = 1000
-"""Evenly spaced lags at which a function is searched for echoes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -73,7 +71,8 @@ class TabulatedCorrelation(Summarised):
         points = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
         values = self(points).reshape(*points.shape, -1)
         values[edges[:-1] >= end] = 0
-        return StationaryCorrelation(Panels(edges[:-1], edges[1:], to_series @ values))
+        series = np.pad(to_series @ values, [(0, 0), (0, 2), (0, 0)])  # a cubic leaves nothing out
+        return StationaryCorrelation(Panels(edges[:-1], edges[1:], series))
 
     def _summary(self) -> dict[str, str]:
         return {"times": f"{len(self.times)} from 0 to {self.times[-1]:g}"}
@@ -129,22 +128,25 @@ class GaussianBath(Bath):
         )
 
     def describe(self, dimension: int, duration: float) -> Environment:
+        return self._describe(dimension, np.array([duration]))
+
+    def _describe(self, dimension: int, times: Array) -> Environment:
         mean = self._mean_at if callable(self.mean) else self.mean
-        noise = GaussianNoise(self.couplings, self._integrate(duration), mean, self.memory)
+        correlation = self._integrate(float(times[-1]), np.r_[times, landmarks(self.correlation)])
+        noise = GaussianNoise(self.couplings, correlation, mean, self.memory, landmarks(self.mean))
         return Environment((noise,))
 
     def _mean_at(self, time: float) -> Array:
         assert callable(self.mean)
         return _mean(self.mean(float(time)), f"mean({time:g})", len(self.couplings))
 
-    def _integrate(self, duration: float) -> Correlation:
+    def _integrate(self, duration: float, marks: Array) -> Correlation:
         if not self.stationary:
-            return TwoTimeCorrelation(self._values, duration)
+            return TwoTimeCorrelation(self._values, duration, marks)
         if isinstance(self.correlation, TabulatedCorrelation):
             self._values(np.zeros(1))
             return self.correlation._integrate(duration, self.memory)
-        probes = (np.arange(PROBES) + 0.5) * duration / PROBES
-        return StationaryCorrelation.sample(self._values, duration, probes)
+        return StationaryCorrelation(StationaryCorrelation.follow(self._values, duration, marks))
 
     def _values(self, *times: Array) -> Array:
         """The correlation at each time, or pair of times, checked."""

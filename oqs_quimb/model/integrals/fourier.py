@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import spherical_jn
 
+from ... import clock
 from ...checks import Array
 from .panels import ORDER, NotIntegrable, Panels, approximate
 
@@ -33,30 +34,35 @@ class Transform:
 
     Args:
         density: J, on arrays.
-        landmarks: Frequencies at which J has an edge, a kink or a peak; `None` if not known.
+        landmarks: Frequencies at which J has an edge, a kink or a peak.
+        scan: Whether it may have others.
 
     Attributes:
         singular: Whether f(0) is infinite.
+        error: That of f integrated twice.
+        echoing: The highest frequency at which J has enough structure to make f revive.
     """
 
     def __init__(
         self,
         density: Callable[[Array], Array],
-        landmarks: Array | None,
+        landmarks: Array,
+        scan: bool,
         temperature: float,
         duration: float,
     ) -> None:
         self._density, self._temperature, self._cell = density, temperature, CELL / duration
-        probes = self._cell * 2 ** np.arange(-8, 18, 1 / PROBES) if landmarks is None else None
-        edges = self._octaves(probes if landmarks is None else landmarks)
-        if landmarks is not None:
-            edges = np.union1d(edges, landmarks[(edges[0] < landmarks) & (landmarks < edges[-1])])
-        elif probes is not None:
-            probes = probes[probes < edges[-1]]
+        probes = self._cell * 2 ** np.arange(-8, 18, 1 / PROBES) if scan else np.zeros(0)
+        edges = self._octaves(np.r_[probes, landmarks])
+        edges = np.union1d(edges, landmarks[(edges[0] < landmarks) & (landmarks < edges[-1])])
+        seen = probes[probes < edges[-1]] if scan else None
         try:
-            panels = approximate(self._both, edges, TOLERANCE, weight=self._weight, probes=probes)
+            panels = approximate(self._both, edges, TOLERANCE, weight=self._weight, probes=seen)
         except NotIntegrable as error:
             raise ValueError(f"the integral of J(w) diverges at w = {error.place:.6g}") from None
+        self.error = duration * float(panels.errors @ self._weight(panels.starts + panels.halves))
+        octaves, counts = np.unique(np.ceil(np.log2(panels.ends)), return_counts=True)
+        self.echoing = float((2 ** octaves[counts > 6]).max(initial=0))
         panels = _merge(panels + self._foot(panels), self._cell)
         self._panels = panels[np.abs(panels.series).max(axis=(1, 2)) > 0]
 
@@ -75,12 +81,10 @@ class Transform:
             raise _bad_value(frequencies[wrong][0], values[wrong][0])
         return np.stack([values * coth(frequencies, self._temperature), values], axis=1)
 
-    def _octaves(self, extra: Array | None) -> Array:
+    def _octaves(self, extra: Array) -> Array:
         """Powers of two times the cell, over the range in which J matters."""
         for top in (80, 400):
-            w = np.union1d(
-                self._cell * 2 ** np.arange(-40, top, 1 / 8), [] if extra is None else extra
-            )
+            w = np.union1d(self._cell * 2 ** np.arange(-40, top, 1 / 8), extra)
             w = w[w > 0]
             values = self._density(w)
             finite = np.isfinite(values)
@@ -146,6 +150,7 @@ def _merge(panels: Panels, cell: float) -> Panels:
 
 
 def _filon(panels: Panels, times: Array) -> Array:
+    clock.tick()
     halves = panels.halves
     series = panels.series * 2 * halves[:, None, None] * (-1j) ** np.arange(ORDER)[:, None]
     sums = (_bessels(np.outer(halves, times)) @ series.view(float)).view(complex)

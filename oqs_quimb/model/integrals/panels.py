@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from ... import clock
 from ...checks import Array
 
 ORDER = 16
@@ -60,6 +61,21 @@ class Panels:
         )
         return both[np.argsort(both.starts, kind="stable")]
 
+    @property
+    def edges(self) -> Array:
+        return np.r_[self.starts, self.ends[-1]]
+
+    @property
+    def sizes(self) -> Array:
+        """About the integral of |f| on each panel."""
+        return 2 * self.halves * np.abs(self.series).sum(axis=1).max(axis=1)
+
+    @property
+    def errors(self) -> Array:
+        """On each panel, the integral of what the series leaves out, with round-off."""
+        tails = np.abs(self.series[:, -2:]).sum(axis=1).max(axis=1)
+        return 2 * self.halves * tails / 10 + 2e-16 * self.sizes
+
     def locate(self, points: Array) -> Array:
         return np.maximum(np.searchsorted(self.starts, points, "right") - 1, 0)
 
@@ -99,12 +115,13 @@ def approximate(
     starts, ends = edges[:-1], edges[1:]
     done, mass = None, 0.0
     while len(starts):
-        panels, typical = _sample(function, starts, ends)
+        clock.tick()
+        panels, typical = sample(function, starts, ends)
         scale = (ends - starts) * weight((starts + ends) / 2)
         total = mass + scale @ typical
         count = len(starts) + (len(done.starts) if done else 0)
         if count > MOST_PANELS:
-            raise ValueError("the bath oscillates too often within the duration to be integrated")
+            raise ValueError("a function oscillates too often within the duration to be followed")
         allowed = total * min(tolerance * max(1, count / CROWD) ** 2, LOOSEST)
         errors = np.abs(panels.series[:, -2:]).sum(axis=1).max(axis=1)
         good = errors * scale <= allowed
@@ -122,7 +139,7 @@ def approximate(
     return done
 
 
-def _sample(function: Callable[[Array], Array], starts: Array, ends: Array) -> tuple[Panels, Array]:
+def sample(function: Callable[[Array], Array], starts: Array, ends: Array) -> tuple[Panels, Array]:
     """The interpolants, and each one's mean size away from its ends."""
     points = starts[:, None] + (ends - starts)[:, None] * (NODES + 1) / 2
     values = function(points.ravel()).reshape(len(starts), ORDER, -1)

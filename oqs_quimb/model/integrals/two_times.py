@@ -2,6 +2,9 @@
 
 A tile is a rectangle, or a triangle on the diagonal, which is mapped to a square by measuring s
 as a fraction of the way to t. The user's function is called only while the tiles are made.
+
+Gates and bursts show on the diagonal, and set the first tiles' edges. Echoes show across it, and
+every tile is then checked at their lags.
 """
 
 from collections.abc import Callable
@@ -10,8 +13,10 @@ from math import isqrt
 import numpy as np
 from numpy.polynomial import legendre
 
+from ... import clock
 from ...checks import Array
-from .panels import lobatto
+from .panels import NotIntegrable, Panels, lobatto, sample
+from .resolving import resolve, roughness, subdivide
 
 ORDER = 12
 TOLERANCE = 1e-10
@@ -20,6 +25,12 @@ WORST = 1e-5
 """The largest error that all tiles may have together, as a part of the integral of |f|."""
 NODES, TO_SERIES = lobatto(ORDER)
 GAUSS, WEIGHTS = legendre.leggauss(ORDER)
+ROUGH = (
+    "correlation(t, s) is too rough to integrate: with stationary=False it must be finite, and may"
+    " jump only at fixed t or at fixed s"
+)
+
+Function = Callable[[Array, Array], Array]
 
 
 class TwoTimeCorrelation:
@@ -27,8 +38,23 @@ class TwoTimeCorrelation:
 
     stationary = False
 
-    def __init__(self, function: Callable[[Array, Array], Array], duration: float) -> None:
-        self._tiles, series = _cover(function, duration)
+    def __init__(self, function: Function, duration: float, marks: Array) -> None:
+        def along(line: Callable[[Array], tuple[Array, Array]]) -> Panels:
+            def flat(x: Array) -> Array:
+                return function(*line(x)).reshape(len(x), -1)
+
+            try:
+                return resolve(flat, duration, marks, TOLERANCE)
+            except NotIntegrable:
+                raise ValueError(ROUGH) from None
+
+        diagonal = along(lambda t: (t, t))
+        edges = _edges(diagonal)
+        across = along(lambda lag: ((duration + lag) / 2, (duration - lag) / 2))
+        lags = np.setdiff1d(_edges(across), np.linspace(0, duration, 9))
+        self._tiles, series, self.error = _cover(function, edges, lags)
+        sizes, _ = sample(lambda t: np.abs(diagonal(t)) ** 0.5, diagonal.starts, diagonal.ends)
+        self.envelope = sizes
         self._series = legendre.legint(series, lbnd=-1, axis=2)
         self._size = isqrt(series.shape[-1])
 
@@ -75,12 +101,16 @@ class TwoTimeCorrelation:
         return np.einsum("nij,nijk->nk", moments, self._series[index])
 
 
-def _cover(function: Callable[[Array, Array], Array], duration: float) -> tuple[Array, Array]:
-    """Tiles (t0, t1, s0, s1), and their (tiles, t terms, s terms, m^2) Legendre coefficients."""
-    edges = np.linspace(0, duration, 9)
-    tiles = np.array(
-        [(*edges[i : i + 2], *edges[j : j + 2]) for i in range(8) for j in range(i + 1)]
-    )
+def _edges(panels: Panels) -> Array:
+    least = 1e-6 * panels.sizes.sum()
+    even = np.linspace(0, panels.ends[-1], 9)
+    return subdivide(even, panels, lambda a, b: roughness(panels, a, b, ORDER - 1) > least)
+
+
+def _cover(function: Function, edges: Array, lags: Array) -> tuple[Array, Array, float]:
+    """Tiles (t0, t1, s0, s1), their (tiles, t terms, s terms, m^2) coefficients, and the error."""
+    pairs = zip(*np.tril_indices(len(edges) - 1))
+    tiles = np.array([(*edges[i : i + 2], *edges[j : j + 2]) for i, j in pairs])
     kept, kept_series, count, mass, error = [], [], 0, 0.0, 0.0
     while len(tiles):
         series, typical = _sample(function, tiles)
@@ -88,26 +118,49 @@ def _cover(function: Callable[[Array, Array], Array], duration: float) -> tuple[
         in_t = areas * np.abs(series[:, -2:]).max(axis=(1, 2, 3))
         in_s = areas * np.abs(series[:, :, -2:]).max(axis=(1, 2, 3))
         total = mass + areas @ typical
-        good = in_t + in_s <= TOLERANCE * total * max(1, (count + len(tiles)) / CROWD) ** 2
+        allowed = TOLERANCE * total * max(1, (count + len(tiles)) / CROWD) ** 2
+        good = in_t + in_s <= allowed
+        missed = areas[good] * _misses(function, tiles[good], series[good], lags)
+        for errors in (in_t, in_s):
+            errors[good] += missed * (missed > 30 * allowed)
+        good = in_t + in_s <= allowed
         error += (in_t + in_s)[good].sum()
         if error > 100 * WORST * total:
-            raise ValueError(
-                "correlation(t, s) is too rough to integrate: with stationary=False it must be"
-                " finite, and may jump only at fixed t or at fixed s"
-            )
+            raise ValueError(ROUGH)
         kept.append(tiles[good])
         kept_series.append(series[good])
         count, mass = count + good.sum(), mass + areas[good] @ typical[good]
         rest = zip(tiles[~good], in_t[~good], in_s[~good])
         tiles = np.array([part for tile in rest for part in _split(*tile)])
-    return np.concatenate(kept), np.concatenate(kept_series)
+    return np.concatenate(kept), np.concatenate(kept_series), error / 10 + 2e-16 * mass
 
 
-def _sample(function: Callable[[Array, Array], Array], tiles: Array) -> tuple[Array, Array]:
+def _misses(function: Function, tiles: Array, series: Array, lags: Array) -> Array:
+    """Each tile's largest error halfway along the lines of these lags."""
+    t0, t1, s0, s1 = tiles.T[:, :, None]
+    first, last = np.maximum(t0, s0 + lags), np.minimum(t1, s1 + lags)
+    index, line = np.nonzero(last - first > 1e-6 * (t1 - t0))
+    misses, t = np.zeros(len(tiles)), ((first + last) / 2)[index, line]
+    if len(t):
+        (t0, t1, s0, s1), s = tiles[index].T, t - lags[line]
+        x, y = (t - t0) / (t1 - t0), (s - s0) / (np.minimum(s1, t) - s0)
+        along, up = (legendre.legvander(2 * z - 1, ORDER - 1) for z in (x, y))
+        values = np.einsum("ni,nj,nijk->nk", along, up, series[index])
+        np.maximum.at(
+            misses, index, np.abs(values - function(t, s).reshape(len(t), -1)).max(axis=1)
+        )
+    return misses
+
+
+def _sample(function: Function, tiles: Array) -> tuple[Array, Array]:
     t0, t1, s0, s1 = tiles.T[:, :, None, None]
     t = t0 + (t1 - t0) * (NODES[:, None] + 1) / 2
     s = np.minimum(s0 + (np.minimum(s1, t) - s0) * (NODES + 1) / 2, t)
-    values = function(np.broadcast_to(t, s.shape).ravel(), s.ravel()).reshape(*s.shape, -1)
+    parts = []
+    for chunk in np.array_split(np.stack(np.broadcast_arrays(t, s), axis=-1), 1 + len(t) // 100):
+        clock.tick()
+        parts.append(function(*chunk.reshape(-1, 2).T))
+    values = np.concatenate(parts).reshape(*s.shape, -1)
     series = np.einsum("ia,nabk,jb->nijk", TO_SERIES, values, TO_SERIES, optimize=True)
     return series, np.abs(values[:, 1:-1, 1:-1]).max(axis=3).mean(axis=(1, 2))
 

@@ -1,0 +1,82 @@
+"""All that depends on time in the system's own evolution, as fixed operators with weights.
+
+    d rho/dt = sum_k w_k(t) (-i [H_k, rho]) + sum_j w_j(t) (L_j rho L_j^+ - {L_j^+ L_j, rho} / 2)
+
+The weights are polynomials on panels, which close in on every pulse and jump. They are rates, since
+the operators have unit norm. A Lindblad operator that changes its direction has cross terms, which
+are differences of such squares.
+"""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations
+
+import numpy as np
+
+from ..checks import Array
+from .integrals.panels import NotIntegrable, Panels, approximate
+from .integrals.resolving import resolve
+
+TOLERANCE = 1e-11
+
+Sampler = Callable[[Array], Array]
+"""Maps n times to n matrices."""
+
+
+class Drive:
+    """
+    Attributes:
+        hamiltonians: The H_k, whose weights come first.
+        jumps: The L_j.
+        panels: The weights.
+        error: About what the panels leave out, in radians.
+    """
+
+    def __init__(
+        self, hamiltonian: Sampler, jumps: Mapping[str, Sampler], duration: float, marks: Array
+    ) -> None:
+        own, self.hamiltonians = _follow(hamiltonian, "the Hamiltonian", duration, marks)
+        parts = [_follow(jump, name, duration, marks) for name, jump in jumps.items()]
+        sums = [[*basis, *(a + b for a, b in combinations(basis, 2))] for _, basis in parts]
+        self.jumps, self.panels = [jump for group in sums for jump in group], own
+        if parts:
+
+            def weights(times: Array) -> Array:
+                return np.hstack([own(times), *(_squares(panels(times)) for panels, _ in parts)])
+
+            edges = np.unique(np.concatenate([own.edges, *(panels.edges for panels, _ in parts)]))
+            self.panels = approximate(weights, edges, TOLERANCE)
+        self.error = float(self.panels.errors.sum())
+
+    def samples(self) -> tuple[Array, Array, Array]:
+        """At some times: H, the sum of the damping rates, and the part of the duration for each."""
+        times = self.panels.starts[:, None] + self.panels.halves[:, None] * np.array([0.3, 1, 1.7])
+        weights, count = self.panels(times.ravel()), len(self.hamiltonians)
+        shares = np.repeat(2 * self.panels.halves / self.panels.ends[-1] / 3, 3)
+        rates = np.abs(weights[:, count:]).sum(axis=1)
+        return np.tensordot(weights[:, :count], self.hamiltonians, 1), rates, shares
+
+
+def _follow(function: Sampler, name: str, duration: float, marks: Array) -> tuple[Panels, Array]:
+    """Real weights, and the few operators that they multiply."""
+
+    def flat(times: Array) -> Array:
+        return np.ascontiguousarray(function(times), complex).reshape(len(times), -1).view(float)
+
+    try:
+        panels = resolve(flat, duration, marks, TOLERANCE)
+    except NotIntegrable as error:
+        raise ValueError(f"{name} diverges at t = {error.place:.6g}") from None
+    scaled = (panels.series * panels.halves[:, None, None]).reshape(-1, panels.series.shape[2])
+    _, sizes, basis = np.linalg.svd(scaled, full_matrices=False)
+    basis = basis[sizes >= 1e-14 * sizes[0]] if sizes[0] else np.eye(1, basis.shape[1])
+    basis = np.where(np.abs(scaled).max(axis=0) > 0, basis, 0) if sizes[0] else basis
+    size = round((basis.shape[1] / 2) ** 0.5)
+    operators = np.ascontiguousarray(basis).view(complex).reshape(-1, size, size)
+    return Panels(panels.starts, panels.ends, panels.series @ basis.T), operators
+
+
+def _squares(weights: Array) -> Array:
+    """The weights of D[B_k] and of D[B_k + B_l] in D[sum w_k B_k]."""
+    first, second = np.triu_indices(weights.shape[1], 1)
+    own = weights * (2 * weights - weights.sum(axis=1, keepdims=True))
+    return np.hstack([own, weights[:, first] * weights[:, second]])

@@ -1,0 +1,117 @@
+"""The one way in which a user's function of time is searched for pulses, gates and echoes.
+
+It is scanned at evenly spread times, at the output times and at its own `landmarks`. Panels then
+close in on whatever the scan has touched. Methods with steps put their nodes by `subdivide`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ... import checks, clock
+from ...checks import Array
+from .panels import NODES, TO_SERIES, Panels, approximate, sample
+
+PROBES = 8192
+"""A feature is always seen if it is wider than the duration over this."""
+
+SKETCH = 24
+"""A function with more components is searched in this many random combinations."""
+
+START = np.r_[0, (np.arange(7) + 0.618034) / 7.3, 1]
+"""The first edges. No round time falls on them or on their halves, so every jump shows."""
+
+JUMP = 1e-8
+"""Panels get narrower than this part of the duration only at a jump."""
+
+Function = Callable[[Array], Array]
+
+
+def landmarks(*functions: object) -> Array:
+    """The places that users have pointed out, as `function.landmarks = [...]`."""
+    given = (getattr(function, "landmarks", None) for function in functions)
+    marks = [checks.real_array(m, "landmarks").ravel() for m in given if m is not None]
+    return np.concatenate([np.zeros(0), *marks])
+
+
+def resolve(
+    function: Function,
+    duration: float,
+    marks: Array,
+    tolerance: float,
+    probes: int = PROBES,
+    start: Array = START,
+) -> Panels:
+    """Panels from 0 to the duration, for a function that maps n times to (n, k) values."""
+
+    def sketch(times: Array) -> Array:
+        parts = []
+        for chunk in np.array_split(times, 1 + len(times) // 500):
+            clock.tick()
+            values = function(chunk)
+            if values.shape[1] > SKETCH:
+                mix = np.random.default_rng(0).normal(size=(values.shape[1], SKETCH))
+                values = values @ mix
+            parts.append(values)
+        return np.concatenate(parts)
+
+    seen = np.union1d((np.arange(probes) + 0.5) * duration / max(probes, 1), marks)
+    seen = seen[(seen > 0) & (seen < duration)]
+    panels = approximate(sketch, duration * start, tolerance, probes=seen if len(seen) else None)
+    if len(jumps := _narrowest(panels, JUMP * duration)):
+        # Once the jumps are known, the many panels that closed in on them can go.
+        edges = np.union1d(duration * start, np.r_[panels.starts[jumps], panels.ends[jumps]])
+        fewer = approximate(sketch, edges, tolerance, probes=panels.starts + panels.halves)
+        panels = min(panels, fewer, key=lambda found: len(found.starts))
+    if panels.series.shape[2] < SKETCH:
+        return panels
+    return sample(function, panels.starts, panels.ends)[0]
+
+
+def _narrowest(panels: Panels, width: float) -> Array:
+    """The panels below that width which are no wider than their neighbours."""
+    widths = np.r_[0, 2 * panels.halves, np.inf]
+    least = 1.5 * np.minimum(widths[:-2], widths[2:])
+    return np.flatnonzero(widths[1:-1] < np.minimum(least, width))
+
+
+def quadrature(panels: Panels, start: float, end: float) -> tuple[Array, Array]:
+    """Points and weights over an interval, which see all that the panels hold."""
+    first, last = np.searchsorted(panels.starts, [start, end], "right")
+    edges = np.unique(np.r_[start, panels.starts[first:last], end])
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (NODES + 1) / 2).ravel(), (widths * TO_SERIES[0]).ravel()
+
+
+def roughness(panels: Panels, start: float, end: float, degree: int = 5) -> float:
+    """How far the function's integral strays from that of a polynomial on the interval."""
+    first, last = panels.locate(np.array([start, end]))
+    if first == last and end - start < panels.halves[first]:
+        return 0.0
+    points, weights = quadrature(panels, start, end)
+    basis = legendre.legvander(2 * (points - start) / (end - start) - 1, degree)
+    values = panels(points)
+    series = (basis * (2 * np.arange(degree + 1) + 1)).T @ (weights[:, None] * values)
+    rest = weights[:, None] * (values - basis @ series / (end - start))
+    return float(np.abs(np.cumsum(rest, axis=0)).max())
+
+
+def subdivide(nodes: Array, panels: Panels, coarse: Callable[[float, float], bool]) -> Array:
+    """More nodes, until no interval is `coarse`: at a jump or a kink, or else halfway."""
+    least, found = 1e-10 * panels.ends[-1], [nodes[0]]
+    places = _narrowest(panels, 1e-4 * panels.ends[-1])
+    middles, halves = (panels.starts + panels.halves)[places], panels.halves[places]
+    waiting = list(nodes[:0:-1])
+    while waiting:
+        clock.tick()
+        start, end = found[-1], waiting[-1]
+        if end - start < 10 * least or not coarse(start, end):
+            found.append(waiting.pop())
+            continue
+        room = np.minimum(middles - start, end - middles)
+        sharp = np.flatnonzero(
+            (room > np.maximum(least, 4 * halves)) & (halves < (end - start) / 2e3)
+        )
+        waiting.append(middles[sharp[room[sharp].argmax()]] if len(sharp) else (start + end) / 2)
+    return np.array(found)
