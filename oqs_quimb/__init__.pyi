@@ -38,11 +38,12 @@ from .solver.result import Result as Result
 from .solver.stationary import absorption_spectrum as absorption_spectrum
 from .solver.stationary import emission_spectrum as emission_spectrum
 from .solver.stationary import steady_state as steady_state
-from .tables.readers import read_array as read_array
+from .tables.matrices import read_array as read_array
+from .tables.matrices import read_matrix as read_matrix
 from .tables.readers import read_correlation as read_correlation
-from .tables.readers import read_matrix as read_matrix
 from .tables.readers import read_modes as read_modes
 from .tables.readers import read_spectrum as read_spectrum
-from .tables.readers import read_spin_couplings as read_spin_couplings
+from .tables.spins import read_nuclei as read_nuclei
+from .tables.spins import read_spin_couplings as read_spin_couplings
 
 __version__: str

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks import Array
 from ..summary import Summarised
-from ..tables import units
+from . import units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -125,7 +125,7 @@ class Model(Summarised):
         unit = str(self.record.get("frequency_unit", ""))
         frequencies = np.asarray(self.arguments["frequencies"])
         if clock and unit:
-            frequencies = frequencies / units.unit(unit).factor(units.unit(clock))
+            frequencies = frequencies / units.size(unit, clock)
         return xr.Dataset(
             {"spectrum": axis("frequency", values, clock)},
             {"frequency": axis("frequency", frequencies, unit)},

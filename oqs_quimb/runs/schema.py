@@ -331,7 +331,7 @@ SpinCouplings: Any = plain_or(Nested, values=Values, value=Series, end=Range, fi
 
 class SpinBath(Kind, Repeatable):
     couplings: SpinCouplings
-    spins: Numbers = 0.5
+    spins: Numbers | None = None
     fields: Numbers | None = None
     polarization: Numbers | None = None
     operators: list[Operator] | None = None

@@ -1,7 +1,7 @@
 """What one cell of a table holds."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -64,15 +64,18 @@ def value(cell: str, mark: str) -> complex:
     return float(re.sub("(?<=[0-9])(?=[+-])", "e", text))
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]]) -> str:
-    """The one decimal mark of these (line, cell) pairs. 1,234 alone does not tell it."""
+def decimal_mark(cells: Sequence[tuple[int, str]], width: int) -> str:
+    """The one decimal mark of these (line, cell) pairs, in rows of `width`.
+
+    1,234 alone does not tell it.
+    """
     sure: dict[str, tuple[int, str]] = {}
-    doubtful: dict[str, tuple[int, str]] = {}
-    for line, cell in cells:
+    doubtful: dict[str, list[int]] = {}
+    for k, (line, cell) in enumerate(cells):
         if len(found := marks(cell)) == 1:
             sure.setdefault(found, (line, cell))
         elif EITHER.fullmatch(cell):
-            doubtful.setdefault(cell[-4], (line, cell))
+            doubtful.setdefault(cell[-4], []).append(k)
     if len(sure) == 2:
         (first, a), (second, b) = sorted(sure.values())
         raise ValueError(
@@ -80,9 +83,25 @@ def decimal_mark(cells: Iterable[tuple[int, str]]) -> str:
             " Use points or commas throughout"
         )
     mark = next(iter(sure), ".")
-    if other := doubtful.get("." if mark == "," else ","):
+    others = doubtful.get("." if mark == "," else ",", [])
+    if others and not (sure and _are_thousands(cells, others, width, mark)):
+        line, cell = cells[others[0]]
         raise ValueError(
-            f"line {other[0]}: {other[1]!r} is ambiguous, since {other[1][-4]!r} may mark decimals"
+            f"line {line}: {cell!r} is ambiguous, since {cell[-4]!r} may mark decimals"
             " or thousands. Set decimal to '.' or ','"
         )
     return mark
+
+
+def _are_thousands(
+    cells: Sequence[tuple[int, str]], doubtful: list[int], width: int, mark: str
+) -> bool:
+    """Not if 1,234 is likelier a slip for 1.234: alone among small numbers, or beside 1234."""
+    if any(
+        re.match(r"[+-]?[0-9]{4}", cell)
+        for k in {k % width for k in doubtful}
+        for _, cell in cells[k::width]
+    ):
+        return False
+    column = [cell for _, cell in cells[doubtful[0] % width :: width] if mark in marks(cell)]
+    return len(doubtful) > 1 or sum(abs(value(cell, mark)) >= 100 for cell in column) > 1

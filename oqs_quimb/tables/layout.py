@@ -4,13 +4,19 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from typing import Literal
 
 from . import cells, limits
+from .blocks import untitled
+from .margins import data_rows
+from .rows import Layout, Row, counts_up, numeric_columns
 from .text import UNDECODED
 
 SEPARATORS = (";", "\t", "|", ",", " ")
 SAMPLE = 200
+
+Content = Literal["columns", "spins", "matrix"]
+"""Spins and matrices may be one column, in which `0,25` is one number. Spins may be in blocks."""
 
 COMMENT_LINE = re.compile(rf'"?(?!{cells.SPREADSHEET_ERROR})(?:[#%!@]+|//)(.*)')
 COMMENT = re.compile(rf"(?<!#)(?!{cells.SPREADSHEET_ERROR})#|\s(?:!|//|%\s*[^\s,;0-9])")
@@ -18,86 +24,89 @@ RULE = re.compile(r"[-=_+|:*\s,;\"]*")
 REAL = r"\s*([+-]?)([0-9]+\.[0-9]*(?:[eEdD][+-]?[0-9]+)?)\s*"
 FORTRAN_COMPLEX = re.compile(rf"\({REAL},{REAL}\)")
 THIN_SPACE = re.compile("(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3}(?![0-9]))")
-TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
+SPLIT_THOUSANDS = re.compile(r"(?<![^,])[+-]?[1-9][0-9]{0,2},[0-9]{3}(?:\.[0-9]*)?(?![^,])")
+BETWEEN_NAMES = re.compile(r"\s+(?![\s(\[/*×]|x ?\d|in\s)(?<![/*×]\s)(?<!\sin\s)(?![^(\[]*[)\]])")
 DASHES = str.maketrans("−–‐‑", "----")
 
 
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: list[str]
-    is_comment: bool = False
-
-    @property
-    def numeric(self) -> tuple[int, ...]:
-        return tuple(k for k, cell in enumerate(self.cells) if cells.is_number(cell))
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-
-@dataclass(frozen=True)
-class Layout:
-    """`columns` are those with numbers. `headings` are lines that may name them, nearest first."""
-
-    rows: list[Row]
-    columns: list[int]
-    headings: list[Row]
-    separator: str
-
-
-def find_layout(text: str, single: bool, widest: int) -> Layout:
-    """`single` says that one column is a valid table, so that `0,25` may be one number."""
+def find_layout(text: str, content: Content, decimal: str | None, widest: int) -> Layout:
     limits.check(text.count("\n"), limits.TABLE_LINES, "the number of lines")
-    lines, comments = _lines(text)
+    lines, comments, asides = _lines(text)
+    single = content != "columns" and decimal != "."
+    if single and content == "matrix" and decimal is None:
+        single = not _is_two_by_two(lines)
     separator = _separator(lines, single)
     longest = max(lines.values(), key=len, default="")
     if len(Row(0, split(longest[: cells.LONGEST * 2 * widest], separator)).numeric) > widest + 1:
         raise ValueError(f"a row has more numbers than the limit of {widest:,}")
     rows = [Row(number, split(line, separator)) for number, line in lines.items()]
-    patterns = [row.numeric for row in rows]
-    counts = Counter(pattern for pattern in reversed(patterns) if pattern)
+    rows = untitled(rows) if content == "spins" else rows
+    if separator == ",":
+        _check_thousands(rows, lines)
+    counts = Counter(pattern for row in reversed(rows) if (pattern := row.numeric))
     if not counts:
         raise ValueError(_no_numbers(rows))
     usual = max(counts, key=lambda pattern: (counts[pattern] * len(pattern), len(pattern)))
-    start = next(k for k, pattern in enumerate(patterns) if set(usual) <= set(pattern))
-    body = _without_footer(rows[start:]) if usual[0] == 0 else rows[start:]
-    if start:
-        _check_title(rows[start - 1], usual, separator, len(body))
-    if usual[0] > 0:
-        _check_labelled(rows[:start], body, usual)
+    body = data_rows(rows, usual, separator)
+    start = rows.index(body[0])
     width = _width(body, separator, usual)
     if width == 1 and (empty := re.search(r'^""$', text, re.MULTILINE)):
         line = text.count("\n", 0, empty.start()) + 1
         raise ValueError(f"line {line}: a number is missing")
-    if start and separator == ",":
+    named = _has_row_names(body, usual, separator, lines)
+    if start and separator == "," and not named:
         _check_commas(rows[start - 1], body, width)
-    above = {n: line for n, line in (lines | comments).items() if n < body[0].line}
+    texts = lines | comments
+    above = {n: line for n, line in texts.items() if n < body[0].line and not body[0].title}
     headings = [
         Row(number, names, number in comments)
-        for number, names in _headings(above, separator, width, body)
+        for number, names in _headings(above, separator, width, named)
     ]
-    return Layout(body, _numeric_columns(body, usual, width), headings, separator)
+    data = {row.line for row in body}
+    remarks = [item for item in texts.items() if item[0] not in data] + list(asides.items())
+    remarks += [(row.line, text) for row in body if (text := _words(row, usual))]
+    return Layout(body, numeric_columns(body, usual, width), headings, sorted(remarks), separator)
 
 
-def _lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
-    """The lines with content and the comment lines, by number."""
+def _words(row: Row, usual: tuple[int, ...]) -> str:
+    return " ".join(cell for cell in row.cells[usual[-1] + 1 :] if not cells.is_number(cell))
+
+
+def _lines(text: str) -> tuple[dict[int, str], dict[int, str], dict[int, str]]:
+    """The lines with content, the comment lines, and the comments after content, by number."""
     if not text.isascii():
         text = UNDECODED.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), text)
         text = THIN_SPACE.sub("’", text).replace("\ufeff", "").replace("\u200b", "")
         # Full-width forms become ASCII, but a superscript must not become a digit.
         text = re.sub(r"[\uff01-\uff5e]|[^\S\n\t]", _plain, text).translate(DASHES)
     text = FORTRAN_COMPLEX.sub(lambda m: f" {m[1]}{m[2]}{m[3] or '+'}{m[4]}j ", text)
-    lines, comments = {}, {}
+    if re.fullmatch(r"\s*[\[{]\s*[\[{(][-+\d\s.,eEj*^\[\]{}()]*", text):  # As NumPy prints it.
+        text = re.sub(r"[\[{(]|[\]})]+,?", lambda m: "\n" * (m[0] not in "[{("), text)
+    lines, comments, asides, rules = {}, {}, {}, {}
     for number, line in enumerate(text.split("\n"), 1):
         if comment := COMMENT_LINE.match(line.strip()):
             comments[number] = comment[1]
             continue
-        if "#" in line or "!" in line or "%" in line or "//" in line:
-            line = COMMENT.split(line, maxsplit=1)[0]
-        if not RULE.fullmatch(line) or "***" in line.strip("* "):
+        if ("#" in line or "!" in line or "%" in line or "//" in line) and (
+            aside := COMMENT.search(line)
+        ):
+            line, asides[number] = line[: aside.start()], line[aside.start() :].lstrip(" \t#!%/")
+        if not RULE.fullmatch(line):
             lines[number] = line
-    return lines, comments
+        elif "*" in line or "-" in line:
+            rules[number] = line
+    lost = {number: line for number, line in rules.items() if _is_lost_row(line, number, lines)}
+    return dict(sorted((lines | lost).items())), comments, asides
+
+
+def _is_lost_row(line: str, number: int, lines: dict[int, str]) -> bool:
+    """Whether stars or dashes stand for numbers, as where a Fortran format has overflowed."""
+    near = [lines.get(n, "").rstrip() for n in (number - 1, number + 1)]
+    near = [text for text in near if re.search(r"\d", text) and not re.search(r"[a-z]{2}", text)]
+    if "**" in line and "-" not in line:
+        fills = any(len(text) == len(line.rstrip()) for text in near)
+        return fills or len(near) == 2 or (bool(near) and len(re.findall(r"\*+", line)) > 1)
+    return len(near) == 2 and "---" not in line
 
 
 def _plain(match: re.Match[str]) -> str:
@@ -148,6 +157,20 @@ def _aligned_by_tabs(lines: list[str]) -> bool:
     return any("" in row for row in rows) and len({len(row) - row.count("") for row in rows}) == 1
 
 
+def _is_two_by_two(lines: dict[int, str]) -> bool:
+    """Two lines such as `0,1` may be a matrix of whole numbers, or a ket with decimal commas."""
+    rows = {n: text.strip() for n, text in lines.items() if cells.is_number(text.strip())}
+    if len(rows) != 2 or not all(re.fullmatch(r"-?\d+,\d+", text) for text in rows.values()):
+        return False
+    elements = ",".join(rows.values()).split(",")
+    if elements[1] != elements[2] and set(elements) <= {"0", "1"}:
+        raise ValueError(
+            f"line {min(rows)}: this may be a 2 x 2 matrix, or two numbers with decimal commas. Set"
+            " decimal to '.' or ','"
+        )
+    return elements[1] == elements[2]
+
+
 def _one_column(lines: dict[int, str], data: list[str]) -> bool:
     numbers = [line.strip() for line in data]
     if not all("," in cells.marks(number) and " " not in number for number in numbers):
@@ -164,13 +187,6 @@ def _one_column(lines: dict[int, str], data: list[str]) -> bool:
     return True
 
 
-def counts_up(labels: list[str]) -> bool:
-    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(labels) > 1 and any(
-        all(label == str(k) for k, label in enumerate(labels, first)) for first in (0, 1)
-    )
-
-
 def _no_numbers(rows: list[Row]) -> str:
     for row in reversed(rows):
         for cell in row.cells:
@@ -179,40 +195,31 @@ def _no_numbers(rows: list[Row]) -> str:
     return "the table has no rows of numbers"
 
 
-def _without_footer(rows: list[Row]) -> list[Row]:
-    """Drop closing remarks such as END. They have no digits."""
-    end = len(rows)
-    while all(cells.is_word(cell) or not cell for cell in rows[end - 1].cells):
-        if len(rows[end - 1].cells) == len(rows[0].cells):
-            break
-        end -= 1
-    return rows[:end]
+def _check_thousands(rows: list[Row], lines: dict[int, str]) -> None:
+    """A row with more cells than the header may have a comma within a number."""
+    names = 0
+    for row in rows:
+        if not row.numeric:
+            names = len(row.cells)
+        longer = 1 < names < len(row.cells) == len(row.numeric) and '"' not in lines[row.line]
+        if longer and (number := SPLIT_THOUSANDS.search(lines[row.line].strip())):
+            raise ValueError(
+                f"line {row.line}: this row has {len(row.cells)} cells under {names} names. If"
+                f" {number[0]!r} is one number, with thousands or decimal commas, put it in quotes"
+                " or separate the cells with semicolons"
+            )
 
 
-def _check_title(row: Row, columns: tuple[int, ...], separator: str, count: int) -> None:
-    """Refuse to skip the line above the data if it may be data with a fault."""
-    faults = [row.cell(k) for k in columns if not cells.is_number(row.cell(k))]
-    if not _is_title(row, columns, separator, count):
-        problem = f"{faults[0][:40]!r} is not a number" if faults[0] else "a number is missing"
-        raise ValueError(f"line {row.line}: {problem}. If the line is a title, start it with #")
-
-
-def _is_title(row: Row, columns: tuple[int, ...], separator: str, count: int) -> bool:
-    used = [row.cell(k) for k in columns]
-    words, numbers = sum(map(cells.is_word, row.cells)), len(row.numeric)
-    if row.cell(0) == str(count) and (numbers == 1 or words) and (words or len(row.cells) == 1):
-        return True  # The number of rows, as Fortran programs write it.
-    if not row.cell(0) and len(row.cells) > 2 and counts_up(row.cells[1:]):
-        return True  # Numbered columns beside numbered rows.
-    if not numbers:
-        spoilt = re.compile(r"(?:[a-z~<>≈]+ ?)?[+-]?\d*[.,]\d+\D*|[+-]?\d+[^\d/]{0,8}")
-        return not all(cells.is_missing(c) or spoilt.fullmatch(c) for c in used)
-    if separator != " ":
-        return not cells.is_number(used[0]) and (cells.is_word(used[0]) or "=" in used[0])
-    if cells.is_number(used[0]):
-        return words > 1
-    labelled = any(cell.endswith((":", "=")) for cell in row.cells)
-    return labelled or words > 1 or (words == 1 and numbers < len(columns))
+def _has_row_names(
+    body: list[Row], usual: tuple[int, ...], separator: str, lines: dict[int, str]
+) -> bool:
+    """Whether the rows start with a name or their number, which R writes under no heading."""
+    if usual[0] > 0 or (
+        lines[body[0].line].startswith('"') and lines[body[0].line].count('"') == 2
+    ):
+        return True
+    whole = separator == "," and not any("." in row.cell(1) for row in body)
+    return counts_up([row.cell(0) for row in body]) and not whole
 
 
 def _check_commas(header: Row, body: list[Row], width: int) -> None:
@@ -223,16 +230,6 @@ def _check_commas(header: Row, body: list[Row], width: int) -> None:
             f"line {body[0].line}: there are {width} cells under {len(header.cells)} names."
             " If the numbers have decimal commas, separate them with semicolons"
         )
-
-
-def _check_labelled(above: list[Row], body: list[Row], columns: tuple[int, ...]) -> None:
-    """Where rows start with a label, a total looks like data, and an empty row like a title."""
-    for row in body:
-        if TOTAL.fullmatch(row.cell(0)):
-            raise ValueError(f"line {row.line}: {row.cell(0)!r} is not data. Start the line with #")
-    filled = [any(row.cell(k) for k in columns) for row in above[-2:]]
-    if filled == [True, False]:
-        raise ValueError(f"line {above[-1].line}: a number is missing")
 
 
 def _width(rows: list[Row], separator: str, usual: tuple[int, ...]) -> int:
@@ -250,27 +247,17 @@ def _width(rows: list[Row], separator: str, usual: tuple[int, ...]) -> int:
     return width
 
 
-def _numeric_columns(rows: list[Row], usual: tuple[int, ...], width: int) -> list[int]:
-    """Columns of remarks are left out, but not columns of numbers with gaps."""
-
-    def has_gaps(column: int) -> bool:
-        filled = [row.cell(column) for row in rows if row.cell(column)]
-        return bool(filled) and all(cells.is_number(c) or cells.is_missing(c) for c in filled)
-
-    return [k for k in range(width) if k in usual or has_gaps(k)]
-
-
 def _headings(
-    above: dict[int, str], separator: str, width: int, body: list[Row]
+    above: dict[int, str], separator: str, width: int, named: bool
 ) -> list[tuple[int, list[str]]]:
-    """Each line above the data that splits into one name for each column."""
-    numbered, found = counts_up([row.cell(0) for row in body]), []
+    """Each line above the data that splits into a name for each column, row names apart."""
+    found = []
     for number in sorted(above, reverse=True)[:4]:
         line = above[number].strip(" ")
-        spaced = re.split(r"\s+(?![\s(\[/])(?<!/\s)", line.strip())
+        spaced = BETWEEN_NAMES.split(line.strip()[: cells.LONGEST * width])
         choices = [split(line, separator), split(line, ","), re.split(r"\s{2,}|\t", line), spaced]
         choices = [spaced, *choices] if separator == " " else choices
-        if numbered and separator != ",":
+        if named:
             choices.append(["", *choices[0]])
         wider = choices[0] if separator != " " and len(choices[0]) > width else None
         names = next((names for names in choices if len(names) == width), wider)

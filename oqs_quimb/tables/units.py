@@ -1,16 +1,19 @@
 """Units, for hbar = k_B = 1: every quantity is a power of an angular frequency.
 
-2 pi enters with units that count cycles (Hz, cm^-1), and never with 1/s or rad/s.
+2 pi enters with units that count cycles (Hz, cm^-1), and never with 1/s or where an angle is
+written out (rad/s, rad/m, rad*MHz).
 """
 
 import math
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from ..spelling import advice
+
+if TYPE_CHECKING:
+    import pint
 
 COMMON = (
     *("fs", "ps", "ns", "us", "ms", "s", "eV", "meV", "ueV", "cm^-1", "K", "mK"),
@@ -22,10 +25,11 @@ UNIT = re.compile(rf"(?:1|{FACTOR})(?:[*/]{FACTOR}){{0,3}}")
 
 # What a unit may measure, and the constant that turns it into rad/s.
 EQUIVALENCES = (
+    ("1 / second", "1"),
     ("joule", "1 / hbar"),
     ("joule / mole", "1 / (hbar * N_A)"),
     ("kelvin", "k_B / hbar"),
-    ("1 / meter", "2 * pi * c"),
+    ("1 / meter", "c"),
     ("tesla", "-g_e * mu_B / hbar"),
     ("gauss", "-g_e * mu_B / hbar * tesla / (1e4 * gauss)"),
 )
@@ -44,32 +48,37 @@ class Unit:
         """The size in a model whose unit of time is `clock`."""
         return self.size * clock.size**self.power
 
-
-PICOSECOND = Unit("ps", 1e-12, -1)
+    def equals(self, other: "Unit", times: float = 1.0) -> bool:
+        return self.power == other.power and math.isclose(self.size, times * other.size)
 
 
 @cache
-def _registry() -> Any:
+def registry() -> "pint.UnitRegistry":
     import pint
 
     return pint.UnitRegistry()
 
 
+def with_carets(text: str) -> str:
+    """cm⁻¹ is cm^-1."""
+    raised = "[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+"
+    return re.sub(raised, lambda m: "^" + m[0].translate(SUPERSCRIPTS), text).replace("−", "-")
+
+
 def _canonical(text: str) -> str:
     """cm-1, cm**-1, cm^(-1) and cm⁻¹ are all cm^-1."""
-    text = re.sub("(?=⁻)|(?<![⁻])(?=[¹²³])", "^", text).translate(SUPERSCRIPTS)
-    text = re.sub(r"\s+", "", text).replace("**", "^").replace("−", "-")
+    text = re.sub(r"\s+", "", with_carets(text)).replace("**", "^")
     text = re.sub(r"\^[({](-?\d)[)}]", r"^\1", text)
     return re.sub(r"^/", "1/", re.sub(r"(?<=[^\W\d])-(?=\d)", "^-", text))
 
 
-def _parse(text: str) -> Any:
+def _parse(text: str) -> "pint.Unit":
     import pint
 
     name = _canonical(text)
     try:
         if UNIT.fullmatch(name):
-            return _registry().parse_units(name)
+            return registry().parse_units(name)
     except (pint.PintError, ValueError):
         pass
     raise ValueError(f"{text!r:.60} is not a unit. {advice(text, COMMON)}")
@@ -82,21 +91,23 @@ def unit(text: str) -> Unit:
     >>> round(unit("MHz").size / 1e6, 4), unit("rad/us").size / 1e6
     (6.2832, 1.0)
     """
-    registry, parsed = _registry(), _parse(text)
+    parsed, name = _parse(text), _canonical(text)
     if "degree_" in str(parsed):
         raise ValueError(f"{text!r} is not an absolute temperature: use K")
-    one, name = registry.Quantity(1.0, parsed), _canonical(text)
-    hertz = sum(power for part, power in one.unit_items() if part.endswith("hertz"))
-    for power in (-1, 1, 2, 0):
-        if one.dimensionality == (registry.second**-power).dimensionality:
-            size = one.to(registry.second**-power).magnitude * math.tau**hertz
-            if power or name in ("rad", "radian", "deg", "degree"):
-                return Unit(name, size, power, cyclic=hertz > 0)
+    one = registry().Quantity(1.0, parsed)
+    if name in ("rad", "radian", "deg", "degree"):
+        return Unit(name, one.to("radian").magnitude, 0)
+    hertz = sum(cast(int, n) for part, n in one.unit_items() if part.endswith("hertz"))
+    angles = dict(one.to_root_units().unit_items()).get("radian", 0)
     for measure, constant in EQUIVALENCES:
-        for power in (1, 2):
-            if one.dimensionality == (registry(measure) ** power).dimensionality:
-                rate = one * registry(constant) ** power
-                return Unit(name, abs(rate.to(registry.second**-power).magnitude), power)
+        for power in (1, 2, -1) if measure == "1 / second" else (1, 2):
+            if one.dimensionality != (registry()(measure) ** power).dimensionality:
+                continue
+            if angles not in (0, power) or "planck_constant" in str(parsed):
+                raise ValueError(f"{text!r} leaves it unclear whether it holds a factor of 2 pi")
+            rate = (one * registry()(constant) ** power).to(f"second ** {-power}").magnitude
+            turns = 0 if angles else hertz + power * (measure == "1 / meter")
+            return Unit(name, abs(rate) * math.tau**turns, power, cyclic=hertz > 0 and not angles)
     raise ValueError(
         f"{text!r} ({parsed}) is not a unit of time, energy, frequency, wavenumber, temperature"
         " or magnetic field"
@@ -110,18 +121,6 @@ def of_power(text: str, power: float) -> Unit:
             f" {describe(found.power)}"
         )
     return found
-
-
-def resource(amount: str | float, base: str) -> float:
-    """A budget such as "10 min" or "4 GB", in the `base` unit, which a bare number is taken in."""
-    import pint
-
-    match = re.fullmatch(r"\s*([0-9.]+(?:[eE][+-]?[0-9]+)?)\s*([A-Za-z]{0,20})\s*", str(amount))
-    with suppress(pint.PintError, ValueError):
-        if match and (size := float(match[1])) > 0:
-            return _registry().Quantity(size, match[2]).to(base).magnitude if match[2] else size
-    example = "10 min" if base == "second" else "4 GB"
-    raise ValueError(f"must be a positive number of {base}s, or text such as {example!r}")
 
 
 def describe(power: float) -> str:

@@ -1,5 +1,7 @@
 """Tables as people save them give the clean file's numbers, or an error that names the line."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,15 +16,6 @@ CLEAN = "omega,J\n" + BODY
 SPACED = BODY.replace(",", " ")
 EUROPEAN = BODY.replace(",", ";").replace(".", ",")
 WAVENUMBER = 2 * np.pi * constants.c * 100 * 1e-12
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="table.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return save
 
 
 SAME = {
@@ -66,6 +59,27 @@ SAME = {
     "markdown": "| w | J |\n|---|---|\n" + "".join(f"| {w} | {j} |\n" for w, j in zip(W, J)),
     "prose that names a column": "# J(w) table\n" + SPACED,
     "footer": CLEAN + "END\n",
+    "dated footer": CLEAN + "\nExported on 2024-03-01\nSource: Fig. 2, run 7\n(4 rows)\n",
+    "footer in cells": CLEAN + "Exported,2024-03-01\n",
+    "footer between spaces": SPACED + "Exported on 1 March 2024\nN = 4\n",
+    "rules of stars": "*" * 20 + "\n" + SPACED + "*" * 20,
+    "from R with commas": '"w","J"\n' + "".join(f'"{k + 1}",{W[k]},{J[k]}\n' for k in range(4)),
+    "index and unknown names": ",a,b\n" + "".join(f"{k},{W[k]},{J[k]}\n" for k in range(4)),
+    "filtered index": "Unnamed: 0,a,b\n" + "".join(f"{3 * k},{W[k]},{J[k]}\n" for k in range(4)),
+    "uncertainties": "w,J,J_err\n" + BODY.replace("\n", ",0.1\n"),
+    "a row for each": "J,0,0.452,0.973,0.001\nw,0,0.5,1.25,1500.5",
+    "printed by numpy": str(np.c_[W, J]),
+    "from mathematica": "{{0., 0.}, {0.5, 0.452}, {1.25, 0.973}, {1500.5, 1.*^-3}}",
+    "json pairs": json.dumps([*zip(W, J)]),
+    "json pairs by line": json.dumps([*zip(W, J)]).replace("], ", "],\n"),
+    "json header": json.dumps([("J", "w"), *zip(J, W)], indent=1),
+    "json columns": json.dumps({"J": J, "omega": W, "temperature": 300, "name": "dye"}),
+    "json records": json.dumps([{"J": j, "w": w} for w, j in zip(W, J)]),
+    "json lines": "\n".join(json.dumps({"J": j, "w": w}) for w, j in zip(W, J)),
+    "json nested": json.dumps({"meta": {"run": [1, 2]}, "spectrum": {"w": W, "J": J}}),
+    "json from pandas": json.dumps({"w": dict(enumerate(W)), "J": dict(enumerate(J))}),
+    "json split": json.dumps({"columns": ["J", "w"], "index": [0, 1, 2, 3], "data": [*zip(J, W)]}),
+    "json by frequency": json.dumps(dict(zip(W, J))),
 }
 
 
@@ -94,7 +108,24 @@ REFUSED = {
     "prose or header": ("# spectral density, frequency in eV\n1,2\n2,5\n3,1", "line 1: this comm"),
     "conflict": ("0,0\n1,2\n2,1\n1,3", "line 4: the frequency 1 is also on line 2"),
     "negative": ("0,0\n1,-2", "line 2: a spectral density must not be negative"),
-    "overflow": ("0,0\n1,1e999", "line 2: '1e999'"),
+    "overflow": ("0,0\n1,1e999", "line 2: '1e999' is too large"),
+    "stars in the last row": (" 1.0 2.0\n 2.0 5.0\n*** ***", "line 3"),
+    "stars that run together": (" 1.0 2.0\n 2.0 5.0\n********", "line 3"),
+    "stars in the first row": ("**** ***\n 1.0 2.0\n 2.0 5.0", "line 1"),
+    "typos in the last row": ("0,0\n1,2\n2.x,3.y", "line 3"),
+    "word in the last row": ("0 0\n1 2\ntwo 3", "line 3"),
+    "total": ("mode,w,J\n1,1.0,2\n2,2.0,5\nTotal,,7", "line 4: 'Total' is not data"),
+    "rows left out": ("0,0\n1,2\nOutput truncated", "line 3: 'truncated'"),
+    "thousands in most rows": ("w,J\n800,0.2\n1,200,0.5\n1,600,0.4", "line 3.*thousands"),
+    "thousands that count up": ("w,J\n1,200,0.5\n2,400,0.4", "line 2.*thousands"),
+    "a slip among decimals": ("0.5;1\n1,200;2\n2.5;3", "line 2: '1,200' is ambiguous"),
+    "only uncertainties": ("w,error\n0.5,1\n1.5,2", "found 1 column"),
+    "json gap": ("[[1, 2], [2, null]]", "entry 2: 'null'"),
+    "json short row": ("[[1, 2], [2]]", "entry 2 has 1 values"),
+    "json short column": ('{"w": [1, 2, 3], "J": [1, 2]}', "'J' has 2"),
+    "json key twice": ('{"w": [1, 2], "J": [1, 2], "J": [3, 4]}', "'J' appears twice"),
+    "json scale": ('{"w": [1, 2], "J": [1, 2], "scale_factor": 0.01}', "scale factor: 0.01"),
+    "json cut short": ('{"w": [1, 2],\n"J": [1,', "line 2: this is not valid JSON"),
     "numbered columns": ("0,1\n0.5,0.4\n1.0,0.7", "line 1: '0 1' may be data"),
     "size of the table": ("2 2\n0.5 0.4\n1.0 0.7", "line 1: '2 2' may be data"),
     "word below the header": ("w,J\nzero,0\n1,2\n2,3", "line 2: 'zero'"),
@@ -109,6 +140,26 @@ REFUSED = {
 def test_a_doubtful_table_is_refused_by_line(saved, content, message):
     with pytest.raises(ValueError, match=f"table.csv.*{message}"):
         oq.read_spectrum(saved(content))
+
+
+@pytest.mark.parametrize("marks", [",.", ".,"])
+def test_decimals_elsewhere_show_what_marks_thousands(saved, marks):
+    text = "w\tJ\n800\t0.25\n1,200\t0.5\n1,600\t0.4".translate(str.maketrans(",.", marks))
+    assert oq.read_spectrum(saved(text)).frequencies.tolist() == [800, 1200, 1600]
+
+
+def test_units_in_json(saved):
+    columns = {"w": [1, 2], "J": [3, 4]}
+    path = saved(json.dumps(columns | {"units": {"w": "cm^-1", "J": "1/ps"}}))
+    assert oq.read_spectrum(path, unit="cm^-1").values.tolist() == pytest.approx([3, 4])
+    with pytest.raises(ValueError, match="csv: the file gives eV"):
+        oq.read_spectrum(saved(json.dumps(columns | {"unit": "eV"})), unit="meV")
+
+
+def test_degenerate_modes_and_several_baths(saved):
+    assert oq.read_modes(saved("w,g,degeneracy\n1,3,2\n2,4,1")) == oq.Modes([1, 1, 2], [3, 3, 4])
+    with pytest.raises(ValueError, match=r"line 5.*different baths"):
+        oq.read_modes(saved("# site 1\n1 2\n3 4\n\n# site 2\n1 5\n3 6"), strength="coupling")
 
 
 def test_options_settle_what_is_ambiguous(saved):
@@ -142,6 +193,11 @@ def test_modes(saved):
     [
         "t,re,im\n0,1.5,0\n1,0.5,-0.25",
         "Im f;Re f;time\n−0,25;0,5;1\n0;1,5;0",
+        ",t,f\n0,0,1.5\n1,1,0.5-0.25j",
+        "t,C,error\n0,1.5,0.1\n1,0.5-0.25j,0.1",
+        "t,ImC,ReC\n0,0,1.5\n1,-0.25,0.5",
+        '{"t": [0, 1], "C": [[1.5, 0], [0.5, -0.25]]}',
+        '[[0, 1.5], [1, {"re": 0.5, "im": -0.25}]]',
         "0 1.5+0j\n1 0.5-0.25i",
         " (0.0e+00+0.0e+00j)  (1.5e+00+0.0e+00j)\n (1.0e+00+0.0e+00j)  (5.0e-01-2.5e-01j)",
         "0.0 (1.5,0.0)\n1.0 ( 5.0D-01, -0.25)",
@@ -209,6 +265,16 @@ def test_spin_tensors(saved):
         ",a,b\na,1.5,-2\nb,-2,4",
         ",0,1\n0,1.5,-2\n1,-2,4",
         "0,1\n1.5,-2\n-2,4",
+        ",a,b\nb,-2,4\na,1.5,-2",
+        "a b\nb -2 4\na 1.5 -2",
+        "H,|g>,|e>\n<e|,-2,4\n<g|,1.5,-2",
+        ",1,2\n2,-2,4\n1,1.5,-2",
+        "site,7,3\n3,-2,4\n7,1.5,-2",
+        "1 2\n1 1.5 -2\n2 -2 4",
+        ",a,b\na,1.5,-2\nb,-2,4\nCopied from Table 2",
+        "[[1.5, -2], [-2, 4]]",
+        '{"labels": ["a", "b"], "H": [[1.5, -2], [-2, 4]]}',
+        '{"a": {"b": -2, "a": 1.5}, "b": {"a": -2, "b": 4}}',
         "Hamiltonian\n2\n1.5 -2\n-2 4",
     ],
 )
@@ -216,11 +282,25 @@ def test_matrices(saved, content):
     assert oq.read_matrix(saved(content)).tolist() == [[1.5, -2], [-2, 4]]
 
 
+def test_a_small_matrix_of_whole_numbers_is_no_ket(saved):
+    assert oq.read_matrix(saved("0,1\n1,0")).tolist() == [[0, 1], [1, 0]]
+    assert oq.read_matrix(saved("0,6\n0,8")).tolist() == [[0.6], [0.8]]
+    assert oq.read_matrix(saved("0,1\n0,0"), decimal=".").tolist() == [[0, 1], [0, 0]]
+    with pytest.raises(ValueError, match="Set decimal"):
+        oq.read_matrix(saved("0,1\n0,0"))
+
+
 def test_a_matrix_must_be_whole(saved):
     with pytest.raises(ValueError, match="line 2"):
         oq.read_matrix(saved("1 2 3\n4 5\n7 8 9"))
     with pytest.raises(ValueError, match="not a square matrix"):
         oq.read_matrix(saved("5 2 3\n4 5 6"))
+    with pytest.raises(ValueError, match="triangle"):
+        oq.read_matrix(saved("1\n2 3\n4 5 6"))
+    with pytest.raises(ValueError, match="labels"):
+        oq.read_matrix(saved(",a,b\nb,1,2\nc,3,4"))
+    with pytest.raises(ValueError, match="not those of a matrix"):
+        oq.read_matrix(saved("re,im\n0.6,0\n0,0.8"))
 
 
 def test_arrays(tmp_path):
@@ -276,7 +356,9 @@ def test_any_dialect_gives_the_numbers(
 
 
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(st.text('0123.,;-+eDj \t\n"#()x|', max_size=40).map(str.encode) | st.binary(max_size=30))
+@given(
+    st.text('0123.,;-+eDj \t\n"#()x|[]{}:*/', max_size=40).map(str.encode) | st.binary(max_size=30)
+)
 def test_any_bytes_give_numbers_or_an_error_that_names_the_file(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "noise.txt"
     path.write_bytes(content)

@@ -11,6 +11,7 @@ from ...model.operators import embed
 from ...spelling import advice
 from ...tables import limits, units
 from ...tables.units import Unit
+from ..units import PICOSECOND
 from . import library, syntax, values
 from .values import Value
 
@@ -79,7 +80,7 @@ class Scope:
     definitions: Mapping[str, Callable[[], Term]] = field(default_factory=dict)
     own: frozenset[str] = frozenset()
     factors: tuple[int, ...] = (2,)
-    clock: Unit = units.PICOSECOND
+    clock: Unit = PICOSECOND
     trace: Trace = field(default_factory=Trace)
 
     def evaluate(self, source: str | float) -> Term:

@@ -14,6 +14,7 @@ from ...model.baths.finite import FiniteBath
 from ...model.baths.gaussian import GaussianBath, TabulatedCorrelation
 from ...model.baths.tree import TreeBath
 from ...tables import limits, readers, units
+from ...tables.spins import find_spins
 from .. import schema
 from ..expressions import values
 from ..expressions.scope import Varying
@@ -189,15 +190,21 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
         given = getattr(source, name)
         return None if given is None else reader[name].reals(given, power)
 
-    place, given = reader["couplings"], source.couplings
+    couplings: Array | list[Array]
+    place, given, stated = reader["couplings"], source.couplings, None
     if isinstance(given, schema.TableFile) and not given.file.lower().endswith(".npy"):
-        couplings = _table(place, given, readers.read_spin_couplings)
+        with place["file"].blame():
+            path, clock = place.path(given.file), reader.scope.clock.name
+            couplings, stated, unit, _ = find_spins(
+                path, given.unit, clock, given.columns, given.decimal
+            )
+        place["unit" if given.unit or not unit else "file"].note_unit(unit is not None)
     elif isinstance(given, list):
         couplings = [place[k].reals(member, ENERGY) for k, member in enumerate(given)]
     else:
         couplings = np.atleast_1d(place.reals(given, ENERGY))
     limits.check(len(couplings), limits.BATHS, "the number of spins")
-    spins = reader["spins"].reals(source.spins, PURE)
+    spins = _spins(reader["spins"], optional("spins", PURE), stated)
     values.check_dimension(2 * spins.max(initial=0) + 1)
     from ...model.baths.spin import SpinBath  # It loads SciPy, which would delay every refusal.
 
@@ -208,6 +215,18 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
         polarization=optional("polarization", PURE),
         operators=source.operators and reader["operators"].operators(source.operators, PURE, size),
     )
+
+
+def _spins(reader: Reader, given: Array | None, stated: Array | None) -> Array:
+    """The spins that the run file gives must agree with those `stated` beside the couplings."""
+    if given is None:
+        return np.array(0.5) if stated is None else stated
+    if stated is not None and given.shape in ((), stated.shape) and (given != stated).any():
+        k = int(np.argmax(given != stated))
+        raise schema.Mistake(
+            reader.key, f"the file of couplings gives {stated[k]:g} for spin {k}. Leave spins out"
+        )
+    return given
 
 
 def _tree(reader: Reader, source: schema.TreeBath, size: int) -> Bath:

@@ -11,8 +11,8 @@ from ...checks import Array
 from ...methods.contract import Method
 from ...model.operators import spread
 from ...spelling import advice
-from ...tables import limits, units
-from .. import schema
+from ...tables import limits
+from .. import schema, units
 from ..expressions import syntax
 from ..questions import Model
 from ..schema import Mistake

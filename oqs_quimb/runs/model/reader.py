@@ -11,7 +11,7 @@ import numpy as np
 
 from ...checks import Array
 from ...tables import limits, units
-from ...tables.readers import matrix_table, read_array
+from ...tables.matrices import matrix_table, read_array
 from .. import schema
 from ..expressions import values
 from ..expressions.scope import Scope, Term, Varying, arithmetic, combine
@@ -220,7 +220,7 @@ class Reader:
         path = self.path(source.file)
         if path.suffix.lower() == ".npy":
             return read_array(path)
-        return matrix_table(path, source.decimal, self.largest)
+        return matrix_table(path, source.decimal, self.largest, source.unit)
 
     def _in_unit(self, term: Term, unit: str | None) -> Term:
         """A table's `unit` is for those of its numbers that have none of their own."""

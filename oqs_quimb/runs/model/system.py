@@ -17,12 +17,13 @@ from ..expressions import syntax, values
 from ..expressions.scope import Scope, Term, combine, is_built_in
 from ..expressions.values import Value
 from ..schema import Mistake
+from ..units import PICOSECOND
 from .reader import ENERGY, PURE, TIME, Reader, variable
 
 
 def open_reader(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> Reader:
     """The top of a run file, once its unit of time and the system's dimension are known."""
-    clock = _clock(_reader(spec, folder, parameters, (2,), units.PICOSECOND), spec.time)
+    clock = _clock(_reader(spec, folder, parameters, (2,), PICOSECOND), spec.time)
     draft = _reader(spec, folder, parameters, (2,), clock)
     reader = _reader(spec, folder, parameters, _factors(draft["system"], spec.system), clock)
     reader.scope.trace.names |= draft.scope.trace.names
@@ -98,7 +99,7 @@ def _clock(reader: Reader, time: Any) -> units.Unit:
         reader["time"]["end"].term(time.end)
     elif time is not None:
         reader["time"].term(time)
-    return next((u for u in reader.scope.trace.units if u.power == TIME), units.PICOSECOND)
+    return next((u for u in reader.scope.trace.units if u.power == TIME), PICOSECOND)
 
 
 def _factors(reader: Reader, source: schema.System) -> tuple[int, ...]:
