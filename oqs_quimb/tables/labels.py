@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from . import units
+from . import cells, units
 from .units import Unit
 
 POWER = r"(?:\d+(?:\.\d*)? ?[x×*] ?)?10(?:\^[+-]?|-)\d{1,3}|\d+(?:\.\d*)?[eE][+-]?\d{1,3}"
@@ -23,13 +23,14 @@ FUNCTION = re.compile(
     r"(?<![^\W_])(?:log(?:10|2|arithm\w*)?(?![a-z]{2})|(?:ln|lg|sqrt|squared?|sq|db)(?![a-z]))|√",
     re.IGNORECASE,
 )
-LENGTH = re.compile(r"(?<![^\W_])(?:[nuµμc]m|Å|angstroms?|microns?)(?![^\W_])", re.IGNORECASE)
+LENGTH = re.compile(r"(?<![^\W_])(?:[nuµμ]m|k?cm|Å|angstroms?|microns?)(?![^\W_])", re.IGNORECASE)
 SHORT = re.compile(r"[afpnuµμm]?s|[nuµμmkM]?eV|[mkMGTP]?Hz|[nuµμmk]?[KTG]|Ry|Eh|E_h|Oe")
 SPELLINGS = {
     r"(?<=[^\W\d])\^?\(?-\)?(?=1\b)": "^-",
     r"wave ?numbers?|inv(?:erse)?[ _.]?cm|cm[_.]{0,2}(?:1|inv)|rcm": "cm^-1",
     r"[ _]per[ _]|^per[ _]": "/",
     r"^ha$": "hartree",
+    r"^mha$": "millihartree",
     r"^(k(?:cal|J)) mol\^-1$": r"\1/mol",
     r"^rad (?=\w)": "rad*",
 }
@@ -44,6 +45,8 @@ WORDS = {
     r"(?<=\b0),(?=\d)": ".",
     r"(?<=\d),(?=000\b)": "",
     r"\b(?:thousands?|000s)\b(?: of)?": "1e3",
+    r"\bhundreds\b(?: of)?": "1e2",
+    r"\bthousandths\b(?: of)?|\bmilli\b(?![ -]?\w)": "1e-3",
     r"\bmillions?\b(?: of)?": "1e6",
     r"%|\bper ?cent\b": "1e-2",
     r"\bunits? ?[:=] ?": "in ",
@@ -55,6 +58,8 @@ PROSE = re.compile(
     re.IGNORECASE,
 )
 ATOMIC = "a.u."
+LONGEST = 400
+"""Of a longer text, only the start is looked at."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ UNCLEAR = Label(doubt="has a scale, a power or a unit that is not understood")
 
 def plain(text: str) -> str:
     """Without TeX and superscripts, and with digits for words such as "thousands"."""
-    text = units.with_carets(text)
+    text = units.with_carets(text[:LONGEST])
     for pattern, replacement in WORDS.items():
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
     return text.strip()
@@ -113,19 +118,23 @@ def known_unit(text: str) -> Unit | None:
     return None
 
 
-def is_units_row(cells: list[str]) -> bool:
+def is_units_row(row: list[str]) -> bool:
     """Whether these cells are units, of which some may be those of pure numbers.
 
     A lone s or G is rather a name.
     """
-    rest = [cell for cell in cells if not (BLANK.fullmatch(cell) or re.fullmatch(POWER, cell))]
+    rest = [cell for cell in row if not (BLANK.fullmatch(cell) or re.fullmatch(POWER, cell))]
     found = (_measure(plain(cell.strip("()[]")), "(") for cell in rest)
     return any(len(cell) > 1 for cell in rest) and all(label and label.unit for label in found)
 
 
-def is_prose(cell: str) -> bool:
+def is_prose(cell: str, in_comment: bool) -> bool:
     """Whether this is part of a sentence, a date or a path, and no name of a column."""
-    return bool(PROSE.search(BRACKET.sub("", plain(cell))))
+    text = BRACKET.sub("", plain(cell)).strip()
+    words = re.split(r" in |/", text)[0].split()
+    numbered = any(word[0].isdigit() for word in words[: None if in_comment else 1])
+    placed = " in " in text and not _outside(text).unit
+    return bool(PROSE.search(text) or numbered or placed or len(words) > 4 or (cell and not text))
 
 
 def read_unit(cell: str) -> Label:
@@ -140,6 +149,8 @@ def read_name(name: str) -> Label:
     >>> label.scale, label.unit.name
     (0.001, 'meV')
     """
+    if len(name) > cells.LONGEST:
+        return UNCLEAR
     text = ARGUMENT.sub("", plain(name))
     if function := FUNCTION.search(text):
         return Label(doubt=f"is a function ({function[0]}) of what is needed")
@@ -179,7 +190,12 @@ def _outside(text: str) -> Label:
         label, text = label & _scaled(divisor[1]), text[: divisor.start()]
     if symbol := re.search(r"(?:[/*]| in units of) ?([^\W\d][\w.]*)(?:\^\d)?$", text):
         label, text = label & _bracket(symbol[1], "/"), text[: symbol.start()]
-    return label & UNCLEAR if _has_scale(text) or re.search(r"[/*×^]", text) else label
+    return (
+        label & UNCLEAR
+        if _has_scale(text)
+        or re.search(r"[/*×^]|^-[A-Za-z]| [+-](?: ?\d|$)| E[+-]\d|^2 ?[Jg]\b", text)
+        else label
+    )
 
 
 def _measure(text: str, lead: str) -> Label | None:
@@ -196,7 +212,8 @@ def _measure(text: str, lead: str) -> Label | None:
     if times and not (unit and lead == "("):
         return _scaled(number, -1) if times == "*" and not lead and not unit else UNCLEAR_FACTOR
     rounded = re.fullmatch(f"{POWER}|{TEN}", number) or (unit and number in ("1", "10"))
-    if lead == "/" or within or units_of or (rounded and (unit or lead == "(")):
+    worded = units_of or (within and (unit or re.fullmatch(POWER, number)))
+    if lead == "/" or worded or (rounded and (unit or lead == "(")):
         return replace(_scaled(number), unit=unit)
     return Label() if number.isdigit() and not unit else UNCLEAR_FACTOR
 

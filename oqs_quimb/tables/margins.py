@@ -7,10 +7,16 @@ from . import cells
 from .labels import is_units_row
 from .rows import Row, counts_up
 
-SPOILT = re.compile(r"(?:[a-z~<>≈]+ ?)?[+-]?\d*[.,]\d+\D*|[+-]?\d+[^\d/]{0,8}")
+SPOILT = re.compile(
+    r"(?:[a-z~<>≈(±]+ ?)?[+-]?\d*[.,]\d+(?:\D*|(?![.,\d]).{1,12})"
+    r"|[(±]?[+-]?\d+(?:[^\d/]{0,8}|\(\d+\))"
+)
 TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|mean|average|[σ∑]):?", re.IGNORECASE)
 CUT_SHORT = re.compile(r"truncated|continued|omitted|\bmore (?:rows|lines)|^(?:\.\.\.|…)", re.I)
-CLOSING = re.compile(r"end\b.*|eof|\W*\d+ (?:rows?|lines|points|records|entries)\b.*", re.I)
+SENTENCE = re.compile(r"(?!.*\b(?:not|unknown|missing)\b)(?:[^\W\d_]{4,} |©)")
+CLOSING = re.compile(
+    r"end\b.*|eof|&|\d{4}-\d\d-\d\d\b.*|\W*\d+ (?:rows?|lines|points|records|entries)\b.*", re.I
+)
 
 
 def data_rows(rows: list[Row], usual: tuple[int, ...], separator: str) -> list[Row]:
@@ -43,13 +49,15 @@ def _is_closing(row: Row, usual: tuple[int, ...], separator: str, width: int, fa
         return False
     if re.match(r"[^\W\d][^:=]*[:=]", text):
         return True
+    if usual[0] > 0 and not SENTENCE.match(text):  # A label that has lost its number.
+        return False
     if separator == " ":
         return words > usual[0] + bool(row.numeric) and not SPOILT.fullmatch(used[0])
     if any(cells.is_number(cell) or SPOILT.fullmatch(cell) for cell in used):
         return False
-    if usual[0] > 0:  # A lone label has lost its number.
-        return words > 1 and len(text.split()) > 2
-    return words > 1 or (words == 1 and (len(row.cells) != width or text != row.cell(0)))
+    if usual[0] > 0:
+        return not any(used) and len(text.split()) > 2
+    return words > 0 and (len(row.cells) != width or not all(map(str.isalpha, row.cells)))
 
 
 def _check_triangle(rows: list[Row]) -> None:

@@ -38,9 +38,11 @@ def matrix_table(
         limits.check(len(table.rows) - 1, largest, "the number of rows")
         given = units.unit(unit) if unit else None
         check_remarks(table.layout, [given], {given.power if given else 1}, set())
-        chosen = table.measured()
+        chosen, heads = table.layout.columns, table.layout.headings
+        if len(chosen) != len(table.rows) or (heads and not heads[0].cell(chosen[0])):
+            chosen = table.measured()
         skip = int(_is_numbered(table, chosen))
-        rows, headings = table.rows[skip:], [*table.rows[:skip], *table.layout.headings]
+        rows, headings = table.rows[skip:], [*table.rows[:skip], *heads]
         if len(chosen) == len(rows) + 1 and _are_labels(rows, chosen[0], headings):
             chosen = chosen[1:]
         if len(chosen) not in (1, len(rows)) and len(rows) > 1:
@@ -79,7 +81,9 @@ def _refuse_list(table: Table, chosen: list[int]) -> None:
 
 def _order(rows: list[Row], chosen: list[int], headings: list[Row]) -> list[int]:
     """Which row belongs to each column, by their labels."""
-    labels = [_label(" ".join(row.cells[: chosen[0]])) for row in rows]
+    labels = [
+        _label(" ".join(row.cells[: chosen[0]] or row.cells[chosen[-1] + 1 :])) for row in rows
+    ]
     for heading in headings if len(rows) == len(chosen) > 1 and all(labels) else []:
         names = [_label(heading.cell(k)) for k in chosen]
         if names == labels:

@@ -18,6 +18,10 @@ AXES = [a + b for a in "xyz" for b in "xyz"]
 
 def parse(text: str, sure: bool) -> Json | None:
     """The document, or `None` if the text is not JSON and is not `sure` to be meant as such."""
+    if sure and (comment := re.search(r"^[ \t]*(?:#|//|/\*)", text, re.MULTILINE)):
+        line = text.count("\n", 0, comment.start()) + 1
+        if re.search(r"^\s*[\[{]", text, re.MULTILINE):
+            raise ValueError(f"line {line}: JSON has no comments")
     if not re.match(r"\s*[\[{]", text):
         return None
     if re.match(r"\s*[\[{].*[\]}]\s*\n\s*[\[{]", text) and text.count("\n") >= text.count("{") - 1:
@@ -79,7 +83,7 @@ def _table(value: Json, notes: dict[str, Json]) -> tuple[list[str], Cells]:
     if isinstance(value, list):
         if value and all(isinstance(member, dict) for member in value):
             return _records(value)
-        rows = [_flat(member) for member in value]
+        rows = [_flat(member) for member in _paired(value)]
         headed = rows and all(map(cells.is_word, rows[0]))
         return (rows[0], rows[1:]) if headed else ([], rows)
     parts = {key: part for key, part in value.items() if not ASIDE.fullmatch(key)}
@@ -98,6 +102,10 @@ def _named(parts: dict[str, Json], notes: dict[str, Json]) -> tuple[list[str], C
             return ["", *names], [[label, *row] for label, row in zip(labels, rows)]
         return names if rows and len(names) == len(rows[0]) else [], rows
     members = list(parts.values())
+    if {key.lower()[:2] for key in parts} == {"re", "im"} and len(parts) == 2:
+        imaginary, real = (_table(parts[key], notes)[1] for key in sorted(parts, key=str.lower))
+        if list(map(len, real)) == list(map(len, imaginary)):
+            return [], [list(map(_complex, a, b)) for a, b in zip(real, imaginary)]
     if len(parts) == 1 and not isinstance(members[0], str) and "hfc" not in members[0]:
         names, rows = _table(members[0], notes)
         return names or (list(parts) if rows and len(rows[0]) == 1 else []), rows
@@ -164,7 +172,20 @@ def _flat(value: Json) -> list[str]:
     parts = {key.lower()[:2]: part for key, part in value.items() if isinstance(part, str)}
     if parts.keys() != {"re", "im"} or len(value) != 2:
         raise ValueError(f"an object with the keys {list(value)!r:.80} stands for a number")
-    return [f"{parts['re']}+{parts['im']}j".replace("+-", "-")]
+    return [_complex(parts["re"], parts["im"])]
+
+
+def _complex(real: str, imaginary: str) -> str:
+    return f"{real}+{imaginary}j".replace("+-", "-")
+
+
+def _paired(rows: list[Json]) -> list[Json]:
+    """A square of [re, im] pairs is a complex matrix."""
+    square = [row for row in rows if isinstance(row, list) and len(row) == len(rows)]
+    pairs = [[_flat(member) for member in row] for row in square]
+    if len(pairs) < len(rows) or any(len(pair) != 2 for row in pairs for pair in row):
+        return rows
+    return [[_complex(*pair) for pair in row] for row in pairs]
 
 
 def _unit_of(name: str, column: int, notes: dict[str, Json]) -> str:

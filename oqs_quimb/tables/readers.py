@@ -92,7 +92,8 @@ def read_modes(
         roles = {"frequency": FREQUENCY, strength: STRENGTHS[strength]}
         w, second = chosen = table.select(roles, columns)
         table.refuse_numeric_title()
-        _refuse_several_baths(table)
+        if columns is None:
+            _refuse_several_baths(table, chosen)
         power = int(strength == "coupling")
         quantities = [Quantity(w, 1, unit), Quantity(second, power, unit if power else None, False)]
         data = table.converted(table.numbers(chosen), quantities, time_unit, roles, columns)
@@ -128,15 +129,19 @@ def read_correlation(
         quantities = [Quantity(chosen[0], -1, unit)]
         quantities += [Quantity(k, 2, values_unit, bound=k == chosen[1]) for k in chosen[1:]]
         data = table.numbers(chosen, real=paired)
-        data = table.converted(data, quantities, time_unit, CORRELATION, columns)
+        roles = CORRELATION | {"complex": r"[cf]|corr\w*|bcf"}
+        data = table.converted(data, quantities, time_unit, roles, columns)
         table.require((data[:, 0].real >= 0) & (data[:, 0].imag == 0), "a lag must be 0 or more")
         data = table.ordered(data, "time", chosen[0])
         values = data[:, 1::2] + 1j * data[:, 2::2] if paired else data[:, 1:]
         return TabulatedCorrelation(data[:, 0].real, values.reshape(-1, size, size))
 
 
-def _refuse_several_baths(table: Table) -> None:
+def _refuse_several_baths(table: Table, chosen: list[int]) -> None:
     """Blocks of modes under "# site 1" and "# site 2" would add up to one bath."""
+    for column in {*table.named({"site": "site|bath|pigment"}).values()} - {*chosen}:
+        sites = np.array(table.layout.column(column))
+        table.require(sites == sites[0], "this mode is of another site. Put each in its own file")
     kinds = (
         r"\W*(?:site|bath|pigment|chromophore|monomer|molecule|state|sample|set|run)\W*\w{1,2}\b.*"
     )

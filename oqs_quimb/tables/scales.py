@@ -25,13 +25,15 @@ ATOMIC_UNITS = {1: "hartree", 2: "hartree^2", -1: "atomic_unit_of_time"}
 class Quantity:
     """What a column holds: an energy to the `power`, in the `unit` that the caller gave.
 
-    A column that is not `bound` to that unit may have one of its own in the header.
+    A column that is not `bound` to that unit may have one of its own in the header. The name of
+    one that is not `sure` may be part of a title, and so is only checked.
     """
 
     column: int
     power: int
     unit: str | None
     bound: bool = True
+    sure: bool = True
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ def _stated(layout: Layout, heads: list[Row], quantity: Quantity, vouched: bool)
         label = labels.read_unit(text) if is_unit else labels.read_name(text)
         if OTHER_QUANTITY.fullmatch(text):
             label = Label(doubt="is another quantity than is needed")
+        if label.scale != 1 and not (quantity.sure or is_unit):
+            label = Label(doubt="has a scale, but no name that is known")
         if vouched and (label.doubt or label.symbol):
             label = Label(unit=label.unit)
         if label != Label():
@@ -127,7 +131,7 @@ def _unit(quantity: Quantity, stated: Stated) -> Unit | None:
                 f"is in units of {label.symbol}, whose size is not known. To read it as it stands,"
                 " name it in columns"
             )
-    own = label.unit if quantity.bound else None
+    own = label.unit if quantity.bound or not quantity.sure else None
     if own and given and not (given.equals(own) or given.equals(own, label.scale)):
         raise ValueError(
             f"line {stated.line}: the header gives {own.name} as the unit of column"

@@ -12,6 +12,7 @@ from ..checks import Array
 from ..paths import FilePath
 from . import isotopes, limits
 from .blocks import are_blocks
+from .labels import known_unit
 from .rows import counts_up
 from .scales import Quantity
 from .table import Columns, Table, open_table
@@ -116,7 +117,10 @@ def _molecule_unit(table: Table) -> str | None:
     if table.layout.separator or "element" not in names or not names & {"hfc", "xx (hfc)"}:
         return None
     stated = (re.fullmatch(r"(?:info )?units?: (.*)", text) for _, text in table.layout.remarks)
-    return next((match[1] for match in stated if match), "mT")
+    name = next((match[1] for match in stated if match), "mT")
+    if (unit := known_unit(name)) is None:
+        raise ValueError(f"{name[:40]!r} is not a unit of hyperfine couplings, such as 'mT'")
+    return unit.name
 
 
 def _columns(table: Table, columns: Columns) -> tuple[list[int], list[str]]:
@@ -127,6 +131,8 @@ def _columns(table: Table, columns: Columns) -> tuple[list[int], list[str]]:
             raise ValueError(f"columns must list 1, 3 or 9 columns, but lists {len(chosen)}")
         return chosen, list(TENSOR)[::4] if len(chosen) == 3 else []
     named, numeric = table.named(TENSOR), _candidates(table)
+    if list(named) == ["xx", "xy", "xz"]:  # The first row's names, above blocks.
+        return list(named.values()), []
     pairs = {"".join(sorted(name)) for name in named}
     if len(named) == 9 or len(named) == len(pairs) == 6 or list(named) == ["xx", "yy", "zz"]:
         _check_whole(table, named)
@@ -170,6 +176,8 @@ def _single(table: Table, numeric: list[int]) -> list[int]:
     header = table.header(roles)
     if header and len(numeric) > 1 and any(PROSE.fullmatch(header.cell(k)) for k in numeric):
         return []
+    if header and any(re.search(r"(?:xx|yy|zz)\b", header.cell(k)) for k in numeric):
+        return []  # An anisotropic part would be left out.
     return list(table.named(roles).values())
 
 

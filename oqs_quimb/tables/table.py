@@ -177,11 +177,13 @@ class Table:
         vouched = [self._position(name) for name in columns or () if isinstance(name, str)]
         header, named = self.header(roles), self.named(roles).values()
         unnamed = [q.column for q in quantities if q.column not in (*named, *vouched)]
-        if header and any(labels.is_prose(header.cell(k)) for k in unnamed):
+        if header and any(labels.is_prose(header.cell(k), header.is_comment) for k in unnamed):
             header = None
-        elif header:  # A title may fall into cells by chance, so its units are only compared.
-            loose = {k for k in unnamed if header.is_comment or header.cell(k)[-1:] not in ")]"}
-            quantities = [replace(q, bound=q.bound or q.column in loose) for q in quantities]
+        elif header and unnamed:
+            loose = [k for k in unnamed if header.cell(k)[-1:] not in ")]"]
+            quantities = [
+                replace(q, sure=not header.is_comment and q.column not in loose) for q in quantities
+            ]
         return self.multiplied(
             data, scales.factors(self.layout, header, quantities, time_unit, vouched)
         )

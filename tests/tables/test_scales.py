@@ -57,6 +57,9 @@ IN_MEV = {
     "# Gap (eV): 1.5\n# doi:10.1000/100, saved 2024/10/01 in /data/100/J.csv\nw,J": (1, 1),
     "# Read from runs/dye/J.csv, page 1/2": (1, 1),
     "Page,1/2": (1, 1),
+    "# tolerance 1e-6, 1000 samples in 100 bins": (1, 1),
+    "# BChl a in FMO (site 3), B3LYP/6-31G*": (1, 1),
+    "# pulse 800 nm, 1 kHz (50 fs)": (1, 1),
     "# Gaps are in eV\nw (meV),J (meV)": (1, 1),
 }
 
@@ -73,6 +76,13 @@ def test_a_header_is_applied(saved, header):
 def test_a_header_between_spaces(saved, header):
     found = factors(saved(header + BODY.replace(",", " ")), unit="meV")
     assert found == pytest.approx((MEV, 1e-3 * MEV))
+
+
+@pytest.mark.parametrize(
+    "title", ["# converged in 1000 steps", "# values in 100 bins", "# run 1/2"]
+)
+def test_a_title_is_no_header(saved, title):
+    assert factors(saved(title + BODY.replace(",", " "))) == (1, 1)
 
 
 def test_a_unit_after_each_number(saved):
@@ -100,6 +110,10 @@ UNCLEAR = [
     ("w,J (meV; x1000)", "meV", "multiply or divide"),
     ("w,J (0.5 meV)", "meV", "multiply or divide"),
     ("w,log10(J)", None, r"function \(log10\)"),
+    ("w,Dichte 1e-3 meV", "meV", "no name that is known"),
+    ("w,-J", None, "not understood"),
+    ("w - 12000,J", None, "not understood"),
+    ("Run,A/2", None, "no name that is known"),
     ("w,ln J", None, "function"),
     ("w^2,J", None, r"'w\^2' has a scale, a power"),
     ("w,J/w^2", None, "scaled by w"),

@@ -93,7 +93,13 @@ REFUSED = {
     "Aiso,Axx,Ayy,Azz\n5,-1,-1,2": "line 2: the isotropic coupling",
     "Axx,Ayy,Azz,alpha,beta,gamma\n1,1,2,0,0,0\n1,1,2,0,30,0": "line 3: Euler",
     "name,n,A\na,3,0.1\nb,1,0.2\nc,3,0.3": "how many",
+    "n A\nHa 1\nHb 2\nHc not measured": "line 4",
+    "n,A\nHa,1\nHb,2\nHc,not measured": "line 4",
+    "A_iso,Txx,Tyy,Tzz\n1,-1,-1,2": "do not say which",
     "0.1\n-\n0.3": "line 2",
+    "name,A\na,(0.1)\nb,0.2": "line 2",
+    "A\n1.23(4)\n0.2": "line 2",
+    "name,A\na,0.2\nb,0.3\nc,1.2 ± 0.1": "line 4",
     "  0.100\n  0.200\n*******": "line 3",
     "name,A,unit\na,1,mT\nb,2,MHz": "not that of every row",
 }

@@ -158,6 +158,8 @@ def test_units_in_json(saved):
 
 def test_degenerate_modes_and_several_baths(saved):
     assert oq.read_modes(saved("w,g,degeneracy\n1,3,2\n2,4,1")) == oq.Modes([1, 1, 2], [3, 3, 4])
+    with pytest.raises(ValueError, match=r"line 3.*another site"):
+        oq.read_modes(saved("site,w,g\nA,1,2\nB,1,3"))
     with pytest.raises(ValueError, match=r"line 5.*different baths"):
         oq.read_modes(saved("# site 1\n1 2\n3 4\n\n# site 2\n1 5\n3 6"), strength="coupling")
 
@@ -266,6 +268,7 @@ def test_spin_tensors(saved):
         ",0,1\n0,1.5,-2\n1,-2,4",
         "0,1\n1.5,-2\n-2,4",
         ",a,b\nb,-2,4\na,1.5,-2",
+        "a,b,site\n-2,4,b\n1.5,-2,a",
         "a b\nb -2 4\na 1.5 -2",
         "H,|g>,|e>\n<e|,-2,4\n<g|,1.5,-2",
         ",1,2\n2,-2,4\n1,1.5,-2",
@@ -280,6 +283,14 @@ def test_spin_tensors(saved):
 )
 def test_matrices(saved, content):
     assert oq.read_matrix(saved(content)).tolist() == [[1.5, -2], [-2, 4]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ['{"real": [[1, 0], [0, 2]], "imag": [[0, 3], [-3, 0]]}', "[[[1,0],[0,3]], [[0,-3],[2,0]]]"],
+)
+def test_a_complex_matrix_in_json(saved, content):
+    assert oq.read_matrix(saved(content)).tolist() == [[1, 3j], [-3j, 2]]
 
 
 def test_a_small_matrix_of_whole_numbers_is_no_ket(saved):
