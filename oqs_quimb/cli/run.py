@@ -140,10 +140,17 @@ def _sweep(file: "RunFile", arguments: argparse.Namespace) -> int:
     logging.disable(logging.ERROR)  # Dask logs tracebacks for what is reported here in a line.
     try:
         dataset = driver.execute(
-            plan, output, arguments.scheduler, arguments.workers, threads, not arguments.quiet
+            plan,
+            output,
+            arguments.scheduler,
+            arguments.workers,
+            threads,
+            not arguments.quiet,
+            arguments.overwrite,
         )
     except KeyboardInterrupt as stop:
-        stop.add_note("The finished points are kept: run the same command to continue.")
+        command = "same command" + " without --overwrite" * arguments.overwrite
+        stop.add_note(f"The finished points are kept: run the {command} to continue.")
         raise
     finally:
         logging.disable(logging.NOTSET)

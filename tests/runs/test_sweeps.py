@@ -1,20 +1,25 @@
 """Sweeps, on a real scheduler with worker processes on loopback."""
 
+import importlib
 import os
+import re
 import signal
 import sys
 import threading
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import cloudpickle
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info
 
 import oqs_quimb as oq
+from oqs_quimb.runs.sweeps.first_identity import first_identity
 from oqs_quimb.runs.sweeps.identity import identity
 
 pytestmark = pytest.mark.xdist_group("sweeps")
@@ -137,18 +142,184 @@ def test_the_points_of_another_model_are_not_reused(sweep, tmp_path):
         sweep(scaled(3), {"x": [1]})
 
 
-def test_a_functions_identity_follows_what_it_refers_to():
-    def made(source):
-        namespace = {"oq": oq, "np": np, "__name__": "script"}
-        exec(source + "\ndef f(x): return g(x) * bath.temperature + table.sum()", namespace)
-        return identity(namespace["f"])
+def test_overwrite_runs_every_point_anew(sweep, tmp_path):
+    def point(x):
+        return len(os.listdir(tmp_path / "marks"))
 
-    source = (
-        "g = lambda x: np.sin(x); table = np.ones(3)\nbath = oq.BosonBath([[1]], oq.Drude(1, 2))"
+    (tmp_path / "marks").mkdir()
+    assert sweep(point, {"x": [1]})["value"].item() == 0
+    (tmp_path / "marks" / "one").touch()
+    assert sweep(point, {"x": [1]}, overwrite=True)["value"].item() == 1
+
+
+def test_an_interrupted_overwrite_goes_on(sweep, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def clock(x):
+        return time.time()
+
+    (tmp_path / "sweep.h5").write_text("old")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("oqs_quimb.runs.sweeps.driver.assemble", interrupt)
+        sweep(clock, {"x": [1]}, overwrite=True)
+    stopped = time.time()
+    assert sweep(clock, {"x": [1]})["value"].item() < stopped
+
+
+@pytest.mark.parametrize("kind", ["text", "npy", "hdf5", "listing"])
+def test_the_files_that_a_function_reads_are_part_of_it(sweep, tmp_path, kind):
+    def write(number):
+        (tmp_path / "rate.txt").write_text(str(number))
+        (tmp_path / f"{number}.dat").touch()
+        np.save(tmp_path / "rate.npy", number)
+        with h5py.File(tmp_path / "rate.h5", "w") as file:
+            file["rate"] = number
+
+    def point(x):
+        with open(tmp_path / "log", "a") as log:
+            log.write(".")
+        if kind == "hdf5":
+            with h5py.File(tmp_path / "rate.h5") as file:
+                return x * file["rate"][()]
+        if kind == "listing":
+            return x * len(list(tmp_path.glob("*.dat")))
+        return x * (np.load(tmp_path / "rate.npy") if kind == "npy" else np.loadtxt(text))
+
+    text = tmp_path / "rate.txt"
+    write(1)
+    sweep(point, {"x": [1]})
+    write(1)
+    assert sweep(point, {"x": [1, 2]})["value"].values.tolist() == [1, 2]
+    assert (tmp_path / "log").read_text() == ".."
+    write(2)
+    with pytest.raises(FileExistsError, match=r"(rate\.\w+|\*\.dat) has changed"):
+        sweep(point, {"x": [1, 2]})
+    assert sweep(point, {"x": [1, 2]}, overwrite=True)["value"].values.tolist() == [2, 4]
+    assert sweep(point, {"x": [2]})["value"].item() == 4
+
+
+def test_workers_run_the_module_as_the_caller_has_it(sweep, tmp_path, address, monkeypatch):
+    source = "class Settings:\n    rate = 1\ndef model(x):\n    return Settings.rate * x\n"
+    (tmp_path / "physics.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    with Client(address, set_as_default=False) as client:
+        client.run(lambda: sys.path.append(str(tmp_path)))
+    physics = importlib.import_module("physics")
+    assert sweep(physics.model, {"x": [2]})["value"].item() == 2
+    physics.Settings.rate = 3
+    with pytest.raises(FileExistsError, match="different model"):
+        sweep(physics.model, {"x": [2]})
+    dataset = sweep(physics.model, {"x": [2]}, overwrite=True)
+    assert (dataset["value"].item(), dataset["warnings"].item()) == (6, "")
+
+
+def defined(source):
+    namespace = {"oq": oq, "np": np, "__name__": "script"}
+    exec(source.replace("; def", "\ndef").replace("; class", "\nclass"), namespace)
+    return namespace["f"]
+
+
+EDITS = [
+    "g = lambda x: np.<sin|cos>(x); def f(x): return g(x)",
+    "table = np.<ones|zeros>(3); def f(x): return table",
+    "bath = oq.BosonBath([[1]], oq.Drude(1, <2|3>)); def f(x): return bath",
+    "def f(<a, b|b, a>): return <a - b|b - a>",
+    "class A: rate = <1|2>; def f(x): return A.rate",
+    "class A: rate = <1|2>; class B(A): pass\nb = B(); def f(x): return b.rate",
+    "class A: rate = property(lambda a: <1|2>); def f(x): return A().rate",
+    "class A: g = staticmethod(lambda: <1|2>); def f(x): return A.g()",
+    "class A: __slots__ = ['rate']\na = A(); a.rate = <1|2>; def f(x): return a.rate",
+    "import enum; class A(enum.Enum): rate = <1|2>; def f(x): return A.rate.value",
+    "import dataclasses as d\n@d.dataclass\nclass A: rate: int = <1|2>; def f(x): return A()",
+    "def f(x): return f.rate\nf.rate = <1|2>",
+    "import types; a = types.SimpleNamespace(g=lambda: <1|2>); def f(x): return a.g()",
+    "import functools; g = functools.cache(lambda: <1|2>); def f(x): return g()",
+    "import functools; f = functools.wraps(np.sum)(lambda x: <1|2>)",
+    "g = np.vectorize(lambda x: <1|2>); def f(x): return g(x)",
+    "a, b = [1], [2]; c = [a, b, <a|b>]; def f(x): return c",
+    "a = np.ma.array([1, 2], mask=[0, <0|1>]); def f(x): return a.sum()",
+    "from scipy.interpolate import CubicSpline as C; g = C([0, 1], [0, <1|2>]); f = lambda x: g(x)",
+    "rate = <1|2>; def f(x): return globals()['rate']",
+    "import types; m = types.ModuleType('m'); m.rate = <1|2>; def f(x, m=m): return m.rate",
+    "import types; m = types.ModuleType('m'); m.rate = <1|2>; def f(x): return getattr(m, x)",
+    "import os; os.environ['RATE'] = '<1|2>'; def f(x): return os.environ['RATE']",
+]
+
+
+@pytest.mark.parametrize("source", EDITS)
+def test_a_functions_identity_follows_what_it_refers_to(source, monkeypatch):
+    monkeypatch.setenv("RATE", "")
+    before, after = (re.sub("<(.*?)[|](.*?)>", side, source) for side in (r"\1", r"\2"))
+    first, again, edited = (identity(defined(s)) for s in (before, "# Note\n" + before, after))
+    assert first.digest == again.digest != edited.digest and not first.opaque
+
+
+def test_an_import_within_the_function_is_followed(tmp_path, monkeypatch):
+    (tmp_path / "constants.py").write_text("rate, unused = 1, 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    function = defined("def f(x):\n from constants import rate\n return rate")
+    before = identity(function).digest
+    sys.modules["constants"].unused = 2
+    assert identity(function).digest == before
+    sys.modules.pop("constants").rate = 2
+    (tmp_path / "constants.py").write_text("rate = 2")
+    assert identity(function).digest != before
+
+
+def test_what_cannot_be_seen_into_is_known_as_such():
+    assert "generator" in identity(defined("g = (x for x in [1]); f = lambda: g")).opaque
+    assert not identity(defined("import threading; g = threading.Lock(); f = lambda: g")).opaque
+
+
+@pytest.mark.parametrize(
+    ("source", "subtle"),
+    [
+        ("rate = 2; def f(x): return rate * x", False),
+        ("class A: rate = 2; def f(x): return A.rate * x", True),
+        ("def f(x): return np.loadtxt(['2']) * x", True),
+    ],
+)
+def test_points_of_version_0_1_are_kept_if_its_digest_covers_the_model(
+    sweep, tmp_path, source, subtle
+):
+    function = defined(source)
+    stored = sweep(function, {"x": [1]})["seconds"].item()
+    (tmp_path / "sweep.h5").unlink()
+    (tmp_path / "sweep.h5.points" / "model.txt").write_text(first_identity([function, {}]))
+    with pytest.warns(RuntimeWarning, match="run again") if subtle else nullcontext():
+        dataset = sweep(function, {"x": [1, 2]})
+    assert dataset["value"].values.tolist() == [2, 4]
+    assert (dataset["seconds"][0].item() != stored) == subtle
+    assert len(list(tmp_path.glob("sweep.h5.points/earlier/*.npz"))) == subtle
+    assert sweep(function, {"x": [1, 2]})["seconds"].equals(dataset["seconds"])
+
+
+def test_the_first_digest_is_that_of_version_0_1():
+    """The expected digest was made by that version."""
+    bath = oq.BosonBath(np.diag([1, -1]), oq.Ohmic(0.5, 5.0) + oq.Drude(1, 2), 0.3)
+    model = [oq.solve, oq.read_matrix, oq.load_run, oq.System(np.eye(2)), bath, oq.March(0.1)]
+    assert first_identity(model)[:16] == "37654bf6324bdb88"
+
+
+def test_whole_numbers_stay_whole(write, sweep, capsys):
+    write(
+        """
+        system = { hamiltonian = "(n + m + x / seed) * f * Sx", initial_state = "up" }
+        time.values = ["1 ns"]
+        sweep.n.values = [1]
+        sweep.m = { start = 1, end = 3, points = 2 }
+        sweep.f = ["2 MHz"]
+        sweep.seed.values = [123456789012345678]
+        sweep.x.values = [1.0]
+        """
     )
-    edits = [("sin", "cos"), ("ones", "zeros"), ("1, 2", "1, 3"), ("(x);", "(2 * x);")]
-    assert made(source) == made("# A comment.\n" + source)
-    assert len({made(source), *(made(source.replace(*edit)) for edit in edits)}) == 5
+    dataset = sweep("run.toml", None, progress=True)
+    assert [dataset[name].dtype.kind for name in ("n", "m", "f", "x")] == [*"iiif"]
+    assert dataset["seed"].item() == 123456789012345678
+    assert not re.search("[\r\x1b█]", capsys.readouterr().err)
+    counted = sweep(lambda n: 2**60 + n, {"n": [1, 2]}, overwrite=True)
+    assert counted["value"].values.tolist() == [2**60 + 1, 2**60 + 2]
 
 
 def test_a_worker_killed_mid_run_costs_no_point(sweep, tmp_path):

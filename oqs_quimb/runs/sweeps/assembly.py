@@ -4,6 +4,7 @@ import errno
 import json
 import math
 import shutil
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...checks import Array
 from ...storage import files, hdf5
 from ..export import VARYING
 from . import grid
@@ -27,12 +29,14 @@ class Plan:
 
     Attributes:
         varying: The coordinates that are not the same at every point, and so become variables.
+        whole: How many whole numbers each variable holds, over all the points.
     """
 
     sizes: dict[str, int] = field(default_factory=dict)
     first: dict[str, Variable] = field(default_factory=dict)
     types: dict[str, np.dtype] = field(default_factory=dict)
     varying: set[str] = field(default_factory=set)
+    whole: Counter[str] = field(default_factory=Counter)
 
     def objection(self, point: Mapping[str, Variable], swept: Sequence[str]) -> str | None:
         for name, variable in point.items():
@@ -50,8 +54,16 @@ class Plan:
                 self.varying.add(name)
             if not _is_text(variable):
                 self.types[name] = np.result_type(self.types.get(name, float), variable.data)
+            if variable.data.dtype.kind != "b" and np.can_cast(variable.data.dtype, np.int64):
+                self.whole[name] += variable.data.size
             for dim, size in zip(variable.dims, variable.data.shape):
                 self.sizes[dim] = max(size, self.sizes.get(dim, 0))
+
+    def keep_whole(self, count: int) -> None:
+        """Integers become floats only where a NaN must stand among them."""
+        for name, size in self.whole.items():
+            if size == count * math.prod(self.shape(name)):
+                self.types[name] = np.dtype(np.int64)
 
     def is_shared(self, name: str) -> bool:
         variable = self.first[name]
@@ -73,7 +85,7 @@ def assemble(
     points: Points,
     failures: dict[int, str],
     attrs: Mapping[str, str],
-    inputs: Mapping[str, Any],
+    inputs: Mapping[str, Array | str | float],
 ) -> None:
     """Points that do not fit the others are added to `failures`."""
     import h5py
@@ -84,7 +96,8 @@ def assemble(
             failures[number] = objection
         else:
             plan.add(point)
-    _check_space(path, plan, math.prod(grid.shape(axes)))
+    plan.keep_whole(count := math.prod(grid.shape(axes)))
+    _check_space(path, plan, count)
     with files.atomic(path, overwrite=True) as raw:
         _skeleton(plan, axes, failures).assign_attrs(
             hdf5.stamp(), sweep=json.dumps(names), **attrs
@@ -137,7 +150,7 @@ def _declare(raw: Any, plan: Plan, swept: Sequence[str]) -> None:
                 file.dimensions[dim] = size
         for name, stored in plan.stacked().items():
             dims, kind = (*swept, *plan.first[name].dims), plan.types.get(name)
-            blank = None if kind is None else _blank(kind)
+            blank = None if kind is None or kind.kind == "i" else _blank(kind)
             variable = file.create_variable(
                 stored, dims, kind or h5py.string_dtype(), fillvalue=blank
             )

@@ -3,24 +3,33 @@
 import logging
 import os
 import signal
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import islice
 from multiprocessing import resource_tracker
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias, cast
+
+from .grid import Parameters
+from .points import Finished
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+    from distributed.deploy import Cluster
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 2
 
-Task = Callable[[Mapping[str, Any]], bytes]
-Outcome = bytes | str
+Scheduler: TypeAlias = "str | Cluster | Client | None"
+Task = Callable[[Parameters], Finished]
+Outcome = Finished | str
 """A finished point, or why it failed."""
 
 
-def require_dask() -> Any:
+def require_dask() -> ModuleType:
     try:
         import distributed
     except ImportError:
@@ -37,11 +46,11 @@ def default_workers(threads: int) -> int:
 
 
 @contextmanager
-def connect(scheduler: Any, workers: int, threads: int) -> Iterator[Any]:
+def connect(scheduler: Scheduler, workers: int, threads: int) -> Iterator["Client"]:
     """A client of the given scheduler, or else of a new cluster on this machine alone."""
     distributed = require_dask()
     if isinstance(scheduler, distributed.Client):
-        yield scheduler
+        yield cast("Client", scheduler)
     elif scheduler is not None:
         with _client(scheduler) as client:
             yield client
@@ -50,7 +59,7 @@ def connect(scheduler: Any, workers: int, threads: int) -> Iterator[Any]:
             yield client
 
 
-def _client(scheduler: Any) -> Any:
+def _client(scheduler: Scheduler) -> "Client":
     try:
         return require_dask().Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -58,7 +67,7 @@ def _client(scheduler: Any) -> Any:
 
 
 @contextmanager
-def _local_cluster(workers: int, threads: int) -> Iterator[Any]:
+def _local_cluster(workers: int, threads: int) -> Iterator["Cluster"]:
     """Dask passes variables to its workers through this process's own, which are put back."""
     import dask
 
@@ -105,7 +114,7 @@ def _ctrl_c_held() -> Iterator[None]:
 
 
 def run_points(
-    client: Any, task: Task, points: Iterable[tuple[int, Mapping[str, Any]]], threads: int
+    client: "Client", task: Task, points: Iterable[tuple[int, Parameters]], threads: int
 ) -> Iterator[tuple[int, Outcome]]:
     """Each point's outcome, as it comes.
 
@@ -125,11 +134,11 @@ def run_points(
 
 
 def _stream(
-    client: Any, task: Task, points: Iterator[tuple[int, Mapping[str, Any]]], threads: int
-) -> Iterator[tuple[int, Mapping[str, Any], Outcome | None]]:
+    client: "Client", task: Task, points: Iterator[tuple[int, Parameters]], threads: int
+) -> Iterator[tuple[int, Parameters, Outcome | None]]:
     """Only a few points for each worker are submitted at a time, so that memory stays flat."""
     distributed = require_dask()
-    running: dict[Any, tuple[int, Mapping[str, Any]]] = {}
+    running: dict[Future, tuple[int, Parameters]] = {}
     try:
         while True:
             room = 2 * max(1, _slots(client)) - len(running)
@@ -147,7 +156,7 @@ def _stream(
             future.release()
 
 
-def _slots(client: Any) -> int:
+def _slots(client: "Client") -> int:
     try:
         if client.status == "running":
             return sum(client.nthreads().values())
@@ -156,7 +165,7 @@ def _slots(client: Any) -> int:
     raise ConnectionError("the Dask scheduler is gone. The finished points are kept")
 
 
-def _outcome(future: Any) -> Outcome | None:
+def _outcome(future: "Future") -> Outcome | None:
     distributed = require_dask()
     try:
         return future.result()
@@ -173,7 +182,7 @@ def _outcome(future: Any) -> Outcome | None:
 class _Opaque:
     """Dask looks inside dictionaries for the names of other tasks."""
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
 
 

@@ -7,18 +7,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from tqdm import tqdm
 
 from ... import checks
+from ...checks import Array, OperatorLike
 from ...paths import FilePath
+from ...progress import progress_bar
 from ...storage import files, hdf5
 from ..runfile import RunFile, naming
-from . import cluster, grid
+from . import cluster, grid, shipping, sources
 from .assembly import assemble
-from .grid import Axis
+from .cluster import Scheduler
+from .first_identity import first_identity
+from .grid import Axis, Grid
 from .identity import identity
 from .points import PointStore, Variable
 from .tasks import FileTask, FunctionTask
@@ -33,13 +36,23 @@ TRIED = 8
 
 @dataclass(frozen=True)
 class Sweep:
-    """`task` is given the number of local workers, or `None` on another's cluster."""
+    """What to run.
+
+    Attributes:
+        task: Is given the number of local workers, or `None` on another's cluster.
+        owners: The identities under which its points may be stored, the present one first. Each
+            comes with a part of the model that it does not cover, if there is one.
+    """
 
     axes: Sequence[Axis]
     task: Callable[[int | None], cluster.Task]
-    identity: str
+    owners: Mapping[str, str | None]
     question: str = "function"
-    inputs: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Mapping[str, Array | str | float] = field(default_factory=dict)
+
+    @property
+    def identity(self) -> str:
+        return next(iter(self.owners))
 
     @property
     def count(self) -> int:
@@ -47,14 +60,14 @@ class Sweep:
 
 
 def sweep(
-    model: Callable[..., Any] | FilePath,
-    grid: Mapping[str, Sequence[Any]] | None = None,
+    model: Callable[..., object] | FilePath,
+    grid: Grid | None = None,
     *,
     output: FilePath,
-    observables: Mapping[str, Any] | None = None,
+    observables: Mapping[str, OperatorLike] | None = None,
     workers: int | None = None,
     threads: int = 1,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     overwrite: bool = False,
     version: str | None = None,
     progress: bool = True,
@@ -73,9 +86,9 @@ def sweep(
         workers: The processes of the local cluster; by default one for every `threads` cores.
         threads: The BLAS threads of each worker.
         scheduler: The address of a Dask scheduler, or a cluster or client, to use instead.
-        overwrite: Replace the result and the points of a different model.
-        version: Names the function's model, in place of a digest of its code and the values that
-            it refers to. Points are kept for as long as it stays the same.
+        overwrite: Discard the result and the stored points, and run every point anew.
+        version: Names the function's model, in place of a digest of its code, its values and
+            the files that it reads. Points are kept for as long as it stays the same.
     """
     if isinstance(model, str | os.PathLike):
         if observables or version:
@@ -84,25 +97,36 @@ def sweep(
     else:
         plan = _from_function(model, grid, observables or {}, version)
     check_output(plan, Path(output), overwrite, "overwrite=True")
-    dataset = execute(plan, Path(output), scheduler, workers, threads, progress)
+    dataset = execute(plan, Path(output), scheduler, workers, threads, progress, overwrite)
     for category, message in complaints(dataset):
         warnings.warn(message, category, stacklevel=2)
     return dataset
 
 
 def _from_function(
-    function: Any, values: Any, observables: Mapping[str, Any], version: str | None
+    function: Callable[..., object],
+    values: Grid | None,
+    observables: Mapping[str, OperatorLike],
+    version: str | None,
 ) -> Sweep:
     if not callable(function):
         raise TypeError(f"model must be a function or a run file's path, but is {function!r:.80}")
     matrices = {name: checks.square(o, f"observables[{name!r}]") for name, o in observables.items()}
-    task = FunctionTask(function, matrices)
-    digest = identity([function if version is None else version, matrices])
+    axes, known = grid.make_axes(values), identity(function)
+    owners: dict[str, str | None] = {first_identity([version, matrices]): None}
+    if version is None:
+        owners = {identity([known.digest, matrices]).digest: known.opaque}
+        with suppress(Exception):  # No points are stored under a digest that cannot be made.
+            owners[first_identity([function, matrices])] = known.opaque or known.subtle
+
+    def task(_: int | None) -> FunctionTask:
+        return FunctionTask(shipping.pack(function, known), matrices, watch=version is None)
+
     inputs = {f"observable:{name}": matrix for name, matrix in matrices.items()}
-    return Sweep(grid.make_axes(values), lambda _: task, digest, inputs=inputs)
+    return Sweep(axes, task, owners, inputs=inputs)
 
 
-def from_file(file: RunFile, values: Any = None) -> tuple[Sweep, "Model"]:
+def from_file(file: RunFile, values: Grid | None = None) -> tuple[Sweep, "Model"]:
     """The sweep, and the model at one of its points."""
     with naming(file.path):
         if values is None and not file.spec.sweep:
@@ -116,7 +140,7 @@ def from_file(file: RunFile, values: Any = None) -> tuple[Sweep, "Model"]:
         return FileTask(file, digest, workers and 0.8 * psutil.virtual_memory().available / workers)
 
     inputs = {k: v for k, v in model.record.items() if not k.startswith("parameter:")}
-    return Sweep(axes, task, digest, model.question, inputs | file.attachments()), model
+    return Sweep(axes, task, {digest: None}, model.question, inputs | file.attachments()), model
 
 
 def _valid_model(file: RunFile, axes: Sequence[Axis]) -> "Model":
@@ -137,38 +161,50 @@ def points_folder(output: Path) -> Path:
 def check_output(plan: Sweep, output: Path, overwrite: bool, request: str) -> None:
     """A sweep may bring its own file up to date, as long as the points in it are still kept."""
     folder = points_folder(output)
-    owner = PointStore(folder).owner()
+    store = PointStore(folder)
+    owner = store.owner()
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"cannot keep the points in {folder}: it is not a folder")
-    if owner not in (None, plan.identity) and not overwrite:
-        raise FileExistsError(
-            f"{folder} holds the points of a different model. Choose another output, or discard"
-            f" them with {request}"
-        )
+    if owner is not None and not overwrite:
+        changed = sources.changed(store.sources)
+        if changed or owner not in plan.owners:
+            reason = f" ({changed} has changed)" if changed else ""
+            raise FileExistsError(
+                f"{folder} holds the points of a different model{reason}. Choose another output,"
+                f" or discard them with {request}"
+            )
     own = False
     with suppress(OSError, ValueError), hdf5.opened(output) as file:
-        own = owner == plan.identity == file.attrs.get("model")
-    files.check_writable(output, overwrite or own, request)
+        own = owner in plan.owners and file.attrs.get("model") in plan.owners
+    files.check_writable(output, overwrite or own or store.may_replace(output), request)
 
 
 def execute(
-    plan: Sweep, output: Path, scheduler: Any, workers: int | None, threads: int, progress: bool
+    plan: Sweep,
+    output: Path,
+    scheduler: Scheduler,
+    workers: int | None,
+    threads: int,
+    progress: bool,
+    overwrite: bool,
 ) -> "xr.Dataset":
     threads = checks.integer(threads, "threads", 1)
     if workers is not None and checks.integer(workers, "workers", 1) and scheduler is not None:
         raise ValueError("workers is for a local cluster, and a scheduler brings its own")
     cluster.require_dask()
     store = PointStore(points_folder(output))
-    store.claim(plan.identity)
+    store.claim(plan.identity, keep=not overwrite and _can_reuse(plan, store))
+    if overwrite:
+        store.allow_replacing(output)
     missing = [n for n in range(plan.count) if not store.has(grid.point(plan.axes, n))]
     failures: dict[int, str] = {}
     done = plan.count - len(missing)
-    with tqdm(desc="points", total=plan.count, initial=done, disable=not progress) as bar:
+    with progress_bar("points", plan.count, done, hidden=not progress, delay=0) as bar:
         for number, outcome in _outcomes(plan, missing, scheduler, workers, threads):
             if isinstance(outcome, str):
                 failures[number] = outcome.replace("\0", "")
-            else:
-                store.put(grid.point(plan.axes, number), outcome)
+            elif objection := store.put(grid.point(plan.axes, number), outcome):
+                failures[number] = objection
             bar.update()
 
     def finished() -> Iterator[tuple[int, dict[str, Variable]]]:
@@ -181,8 +217,22 @@ def execute(
     return hdf5.open_dataset(output)
 
 
+def _can_reuse(plan: Sweep, store: PointStore) -> bool:
+    """Points that may be this model's, but need not be, are set aside."""
+    if (owner := store.owner()) is None or owner not in plan.owners:
+        return False
+    if (doubt := plan.owners[owner]) and store.points():
+        warnings.warn(
+            f"the stored points do not show whether {doubt} changed, so they are run again. The old"
+            f" ones are in {store.set_aside()}. With version, you decide when a model has changed",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return not doubt
+
+
 def _outcomes(
-    plan: Sweep, missing: list[int], scheduler: Any, workers: int | None, threads: int
+    plan: Sweep, missing: list[int], scheduler: Scheduler, workers: int | None, threads: int
 ) -> Iterator[tuple[int, cluster.Outcome]]:
     if not missing:
         return

@@ -1,7 +1,8 @@
 """The parameters of a sweep and their values."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -24,14 +25,19 @@ RESERVED = {
 }
 """The names in the dataset that are not parameters."""
 
+Parameters = Mapping[str, float | str]
+Grid = Mapping[str, Iterable[float] | Iterable[str]]
+EXACT = 1e14
+"""Whole numbers below this keep all their digits in a label."""
+
 
 @dataclass(frozen=True)
 class Axis:
     """`values` go to the model, and `labels` are their coordinates, in `unit` if there is one."""
 
     name: str
-    values: Sequence[Any]
-    labels: Sequence[Any]
+    values: Sequence[float | str]
+    labels: Sequence[float | str]
     unit: str | None = None
 
 
@@ -39,17 +45,17 @@ def shape(axes: Sequence[Axis]) -> tuple[int, ...]:
     return tuple(len(axis.values) for axis in axes)
 
 
-def point(axes: Sequence[Axis], number: int) -> dict[str, Any]:
+def point(axes: Sequence[Axis], number: int) -> Parameters:
     """The parameters of a point. The last axis runs fastest."""
     index = np.unravel_index(number, shape(axes))
     return {axis.name: axis.values[int(k)] for axis, k in zip(axes, index)}
 
 
-def make_axes(grid: Mapping[str, Any]) -> list[Axis]:
+def make_axes(grid: Grid | None) -> list[Axis]:
     """From lists of numbers or of text."""
     if not isinstance(grid, Mapping) or not grid:
         raise TypeError(f"grid must map each parameter to its values, but is {grid!r:.80}")
-    _check_count([len(v) if hasattr(v, "__len__") else 1 for v in grid.values()])
+    _check_count([len(v) if isinstance(v, Sized) else 1 for v in grid.values()])
     axes = []
     for name, given in grid.items():
         members = checks.items(given, f"grid[{name!r}]", "numbers or text")
@@ -104,9 +110,22 @@ def _read_axis(reader: Reader, name: str, source: Any) -> Axis:
     if isinstance(source, schema.Range) and source.scale == "linear":
         numbers[np.abs(numbers) < 1e-14 * np.abs(numbers).max()] = 0  # Round-off in place of 0.
     labels = [float(f"{x:.14g}") for x in numbers]
+    shown = _whole(labels, source) or labels
     if unit is None:
-        return Axis(name, labels, labels)
-    return Axis(name, [f"{x!r} {unit.name}" for x in labels], labels, unit.name)
+        return Axis(name, shown, shown)
+    return Axis(name, [f"{x!r} {unit.name}" for x in labels], shown, unit.name)
+
+
+def _whole(labels: list[float], source: Any) -> list[float] | None:
+    """The labels as integers, if they are whole and no decimal point was written."""
+    written = source if isinstance(source, list) else source.model_dump(exclude_unset=True)
+    listed = written if isinstance(written, list) else written.get("values", [])
+    if listed and all(isinstance(x, int) and abs(x) < 2**63 for x in listed):
+        return listed
+    whole = all(x.is_integer() and abs(x) < EXACT for x in labels)
+    return (
+        [int(x) for x in labels] if whole and not re.search(r"\.|\d[eE]", repr(written)) else None
+    )
 
 
 def _written_unit(reader: Reader, value: Value) -> units.Unit | None:

@@ -3,22 +3,29 @@
 import hashlib
 import io
 import json
+import os
 import re
 import zipfile
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...checks import Array
 from ...storage import files
+from .grid import Parameters
+from .sources import PATTERN, Sources, digest
 
 if TYPE_CHECKING:
     import xarray as xr
 
 OWNER = "model.txt"
+SOURCES = "sources.jsonl"
+REPLACED = "replaces.txt"
+EARLIER = "earlier"
 POINT = re.compile(r"[0-9a-f]{32}\.npz")
 
 
@@ -28,6 +35,15 @@ class Variable:
     data: Array
     attrs: dict[str, str]
     is_coordinate: bool
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A point, with the files that it read and the folder in which their names hold."""
+
+    encoded: bytes
+    sources: Sources
+    folder: str
 
 
 def encode(dataset: "xr.Dataset") -> bytes:
@@ -58,17 +74,59 @@ class PointStore:
         path = self.folder / OWNER
         return path.read_text("ascii", "replace").strip() if path.is_file() else None
 
-    def claim(self, identity: str) -> None:
-        """Make the folder this model's. Any other model's points are deleted."""
+    def points(self) -> list[Path]:
+        return [path for path in self.folder.glob("*.npz") if POINT.fullmatch(path.name)]
+
+    def claim(self, identity: str, keep: bool) -> None:
+        """Make the folder this model's, with the points that are in it or without them."""
         self.folder.mkdir(exist_ok=True)
+        if not keep:
+            for path in [*self.points(), self.folder / SOURCES]:
+                path.unlink(missing_ok=True)
+            self.sources.clear()
         if self.owner() != identity:
-            for path in self.folder.iterdir():
-                if POINT.fullmatch(path.name):
-                    path.unlink()
             files.write(self.folder / OWNER, identity.encode(), overwrite=True)
         files.check_writable(self.folder / OWNER, overwrite=True)
 
-    def has(self, parameters: Mapping[str, Any]) -> bool:
+    def allow_replacing(self, output: Path) -> None:
+        """A sweep that is to overwrite a file may be interrupted, and go on without asking."""
+        files.write(self.folder / REPLACED, digest(str(output)).encode(), overwrite=True)
+
+    def may_replace(self, output: Path) -> bool:
+        path = self.folder / REPLACED
+        return path.is_file() and path.read_bytes() == digest(str(output)).encode()
+
+    def set_aside(self) -> Path:
+        """Move the points to a folder of their own."""
+        (aside := self.folder / EARLIER).mkdir(exist_ok=True)
+        for path in self.points():
+            path.replace(aside / path.name)
+        return aside
+
+    @cached_property
+    def sources(self) -> Sources:
+        """The files that any point has read. One may have read a file on behalf of the others."""
+        path, found = self.folder / SOURCES, {}
+        for line in path.read_text("ascii", "replace").splitlines() if path.is_file() else []:
+            with suppress(ValueError):  # A line that was cut short has no point yet.
+                found.update(json.loads(line))
+        return found
+
+    def _note(self, point: Finished) -> str | None:
+        """Add to the sources, or say which has changed."""
+        read = {_from_here(name, point.folder): found for name, found in point.sources.items()}
+        for name, found in read.items():
+            if self.sources.get(name, found) != found:
+                return f"{name} has changed since the sweep began"
+        if new := {name: found for name, found in read.items() if name not in self.sources}:
+            with open(self.folder / SOURCES, "a", encoding="ascii") as file:
+                file.write("\n" + json.dumps(new))
+                file.flush()
+                os.fsync(file.fileno())
+            self.sources.update(new)
+        return None
+
+    def has(self, parameters: Parameters) -> bool:
         """A damaged point counts as missing, and so is run again."""
         try:
             with zipfile.ZipFile(self._path(parameters)) as archive:
@@ -76,10 +134,13 @@ class PointStore:
         except Exception:  # A damaged zip archive raises errors of many kinds.
             return False
 
-    def put(self, parameters: Mapping[str, Any], encoded: bytes) -> None:
-        files.write(self._path(parameters), encoded, overwrite=True)
+    def put(self, parameters: Parameters, point: Finished) -> str | None:
+        """Keep a point, or say why it does not go with the others."""
+        if (objection := self._note(point)) is None:
+            files.write(self._path(parameters), point.encoded, overwrite=True)
+        return objection
 
-    def get(self, parameters: Mapping[str, Any]) -> dict[str, Variable]:
+    def get(self, parameters: Parameters) -> dict[str, Variable]:
         with np.load(self._path(parameters), allow_pickle=False) as archive:
             described = enumerate(json.loads(archive["contents"].item()))
             return {
@@ -87,12 +148,19 @@ class PointStore:
                 for k, (name, dims, attrs, is_coordinate) in described
             }
 
-    def _path(self, parameters: Mapping[str, Any]) -> Path:
+    def _path(self, parameters: Parameters) -> Path:
         plain = {name: _plain(value) for name, value in parameters.items()}
         key = hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
         return self.folder / f"{key[:32]}.npz"
 
 
-def _plain(value: Any) -> Any:
+def _from_here(name: str, folder: str) -> str:
+    """A relative name stays so where it can, for a project that moves."""
+    if folder == os.getcwd():
+        return name
+    return PATTERN * name.startswith(PATTERN) + os.path.join(folder, name.removeprefix(PATTERN))
+
+
+def _plain(value: float | str) -> float | str:
     """1 and 1.0 are one value."""
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,18 +1,23 @@
 """What a worker does with one point."""
 
 import json
+import os
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...checks import Array
 from ..questions import RECORDING
 from ..runfile import RunFile
-from .points import encode
+from . import sources
+from .grid import Parameters
+from .points import Finished, encode
+from .shipping import Shipment, unpack
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,11 +25,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FunctionTask:
-    function: Callable[..., Any]
-    observables: Mapping[str, Array]
+    """`watch` says to note the files that the function reads."""
 
-    def __call__(self, parameters: Mapping[str, Any]) -> bytes:
-        return _timed(lambda: self.function(**parameters), self.observables)
+    shipment: Shipment
+    observables: Mapping[str, Array]
+    watch: bool
+
+    def __call__(self, parameters: Parameters) -> Finished:
+        function, notes = unpack(self.shipment)
+        read: sources.Sources = {}
+
+        def solve() -> object:
+            with ExitStack() as stack:
+                if self.watch:
+                    stack.enter_context(sources.watched(read))
+                return function(**parameters)
+
+        return Finished(_timed(solve, self.observables, notes), read, os.getcwd())
 
 
 @dataclass(frozen=True)
@@ -35,16 +52,18 @@ class FileTask:
     digest: str
     memory: float | None = None
 
-    def __call__(self, parameters: Mapping[str, Any]) -> bytes:
+    def __call__(self, parameters: Parameters) -> Finished:
         model = self.file.model(parameters)
         if self.file.digest() != self.digest:
             raise ValueError("a data file has changed since the sweep began")
         if self.memory:
             model = replace(model, budgets={"memory_limit": self.memory, **model.budgets})
-        return _timed(lambda: model.run(progress=False), {})
+        return Finished(_timed(lambda: model.run(progress=False), {}, []), {}, os.getcwd())
 
 
-def _timed(solve: Callable[[], Any], observables: Mapping[str, Array]) -> bytes:
+def _timed(
+    solve: Callable[[], object], observables: Mapping[str, Array], known: Sequence[str]
+) -> bytes:
     """A worker's warnings would be lost in its log, so those of accuracy are kept as data."""
     from ...solver.control import AccuracyWarning
 
@@ -54,14 +73,14 @@ def _timed(solve: Callable[[], Any], observables: Mapping[str, Array]) -> bytes:
         answer = solve()
     seconds = time.perf_counter() - start
     dataset = _as_dataset(answer, observables)
-    notes = json.loads(dataset.attrs.get("warnings", "[]"))
+    notes = [*known, *json.loads(dataset.attrs.get("warnings", "[]"))]
     notes += [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
     added = {"seconds": seconds, "warnings": " ".join(dict.fromkeys(notes))}
     added |= {"method": dataset.attrs["method"]} if "method" in dataset.attrs else {}
     return encode(dataset.assign({k: v for k, v in added.items() if k not in dataset}))
 
 
-def _as_dataset(answer: Any, observables: Mapping[str, Array]) -> "xr.Dataset":
+def _as_dataset(answer: object, observables: Mapping[str, Array]) -> "xr.Dataset":
     import xarray as xr
 
     from ...solver.result import Result
