@@ -155,11 +155,11 @@ def test_a_two_time_correlation(write, command):
     assert table(command("show", "r.h5", "--csv", "-")[1])[0][1] == "correlation.re"
 
 
-@pytest.mark.parametrize("kind", ["emission", "absorption"])
-def test_a_spectrum_is_reported_in_the_unit_that_was_asked_in(write, command, kind):
+@pytest.mark.parametrize(("kind", "population"), [("emission", 0.25), ("absorption", 0.75)])
+def test_a_spectrum_is_reported_in_the_unit_that_was_asked_in(write, command, kind, population):
     text = f"""[question]\nkind = "{kind}"\noperator = "Sm"
         frequencies = {{ start = 1, end = 3, points = 11, unit = "meV" }}"""
     status, out, _ = command("run", write(DAMPED + text), "--csv", "-", "--plot", "p.png")
     header, (w, spectrum) = table(out)
     assert (status, header) == (0, ["frequency", "spectrum"])
-    assert spectrum / spectrum.max() == pytest.approx(0.04 / (0.04 + (w - 2) ** 2), abs=1e-3)
+    assert spectrum * MEV == pytest.approx(population * 0.4 / (0.04 + (w - 2) ** 2), rel=1e-3)

@@ -62,7 +62,7 @@ def test_spectra_compare_by_value_and_travel():
         return oq.Drude(1, 2) + oq.Modes([1], [2]) + oq.Tabulated([0, 1], [0, last])
 
     assert pickle.loads(pickle.dumps(make(1))) == make(1) != make(2)
-    assert hash(make(1)) == hash(make(1))
+    assert len({make(1), make(1), make(2)}) == 2
 
 
 @pytest.mark.parametrize(

@@ -39,4 +39,4 @@ def test_the_fifty_spin_chain_agrees_with_free_fermions(capsys):
 
 def test_each_cumulant_of_the_fluctuator_comes_closer(capsys):
     errors, _ = numbers("telegraph_cumulants.py", r"off by (\S+)", capsys)
-    assert len(errors) == 4 and errors == sorted(errors, reverse=True)
+    assert len(errors) == 4 and (np.diff(errors) < 0).all()

@@ -35,5 +35,5 @@ def test_the_papers_figures(tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 6
     curves = [c for path in tmp_path.glob("*.json") for c in json.loads(path.read_text())["curves"]]
     known = [c for c in curves if "Sz" in c and reference(c)]
-    assert len(known) == 12 and max(distance(c, reference(c)) for c in known) < 1e-3
+    assert len(known) == 12 and all(distance(c, reference(c)) < 1e-3 for c in known)
     assert np.linalg.norm(COUPLINGS) == pytest.approx(1)

@@ -75,7 +75,8 @@ def test_singular_values_are_those_of_the_dense_edm():
     dense = np.asarray(edm.network.to_dense()).reshape(16, -1)
     (line,) = draw.plot_singular_values(edm, 1).axes[0].lines
     expected = np.linalg.svd(dense / np.linalg.norm(dense), compute_uv=False)
-    assert distance(line.get_ydata(), expected[: len(line.get_ydata())]) < 1e-12
+    shown = np.pad(line.get_ydata(), (0, len(expected) - len(line.get_ydata())))
+    assert distance(shown, expected) < 1e-12
     assert len(rendered(draw.plot_singular_values(edm)).axes[0].lines) == 3
 
 

@@ -8,8 +8,6 @@ import oqs_quimb as oq
 from tests import exact
 from tests.exact import LOWER, ONE, PLUS, SX, SY, SZ, UP, distance
 
-TIMES = np.array([0, 0.37, 0.9, 1.41, 2.0])
-
 
 def classical(order, function):
     """Commuting noise has only B^+ cumulants."""
@@ -32,19 +30,6 @@ def test_static_noise_dephases_by_its_characteristic_function(stationary):
     assert distance(result.states[:, 0, 1], 0.5 * np.exp(exponent)) < 1e-6
 
 
-def test_gaussian_cumulants_are_a_damped_mode():
-    correlation, (b, h, jump, vacuum) = exact.damped_mode(0.6, 1.0, 1.0)
-
-    def second(t, s):
-        return [[0, 0], [2 * correlation(t - s).imag, correlation(t - s).real]]
-
-    finite = oq.FiniteBath([(SZ, b)], hamiltonian=h, jumps=[jump], state=vacuum)
-    result = oq.solve(oq.System(SX), oq.CumulantBath([SZ], {2: second}), UP, TIMES)
-    assert (
-        distance(result.states, exact.with_finite_baths(oq.System(SX), [finite], UP, TIMES)) < 1e-3
-    )
-
-
 @pytest.mark.parametrize("pairs", [[(SZ, 0.9 * UP + 0.5 * SX)], [(SZ, 0.7 * UP), (SX, 0.6 * SY)]])
 def test_each_order_of_a_finite_bath_comes_closer(pairs):
     bath = oq.FiniteBath(pairs, hamiltonian=SZ + SX, state=np.diag([0.2, 0.8]), jumps=[0.6 * LOWER])
@@ -55,24 +40,6 @@ def test_each_order_of_a_finite_bath_comes_closer(pairs):
         for n in (1, 2, 4)
     ]
     assert errors[2] < min(1e-3, errors[1] / 4) and errors[1] < errors[0]
-
-
-@pytest.mark.parametrize("stationary", [False, True])
-def test_sampled_cumulants(stationary):
-    grid, rate = np.linspace(0, 2, 41), 0.7
-    late, middle, early = np.meshgrid(grid, grid, grid, indexing="ij", sparse=True)
-    second, third = np.zeros((41, 41, 2, 2)), np.zeros((41, 41, 41, 2, 2, 2))
-    second[..., 1, 1] = 0.5 * np.tril(np.exp(-rate * (late - middle))[..., 0])
-    third[..., 1, 1, 1] = (
-        0.4 * np.exp(-rate * (late - early)) * (late >= middle) * (middle >= early)
-    )
-    if stationary:
-        second, third = second[-1, ::-1], third[-1, ::-1, ::-1]
-    bath = oq.CumulantBath([SZ], {2: second, 3: third}, grid=grid, stationary=stationary)
-    result = oq.solve(oq.System(0 * SZ), bath, PLUS, [1.0, 2.0])
-    x = rate * result.times
-    twice, thrice = (x - 1 + np.exp(-x)) / rate**2, (x - 2 + (x + 2) * np.exp(-x)) / rate**3
-    assert distance(result.states[:, 0, 1], 0.5 * np.exp(-0.5 * twice + 0.4j * thrice)) < 1e-3
 
 
 def test_finite_memory_bounds_the_edm():

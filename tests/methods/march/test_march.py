@@ -2,20 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
 
 import oqs_quimb as oq
 from tests import exact
-from tests.exact import LOWER, PLUS, SX, SY, SZ, UP, distance
-
-TIMES = [0, 0.37, 0.9, 1.41, 2.0]
-
-
-def mode(coupling, *parameters, levels=7):
-    """One damped mode, as Gaussian noise and as a finite bath."""
-    correlation, (b, h, jump, vacuum) = exact.damped_mode(*parameters, levels=levels)
-    finite = oq.FiniteBath([(coupling, b)], hamiltonian=h, jumps=[jump], state=vacuum)
-    return oq.GaussianBath([coupling], correlation), finite
+from tests.exact import PLUS, SX, SZ, UP, distance
+from tests.solvable import PROBLEMS, mode
 
 
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 1.0])
@@ -51,49 +42,10 @@ def test_order_of_convergence(order, step, expected):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(expected, abs=0.25)
 
 
-@pytest.mark.parametrize("dimension", [3, 4])
-def test_random_systems(dimension):
-    rng = np.random.default_rng(dimension)
-    noise, finite = mode(exact.random_hermitian(rng, dimension, 0.5), 0.6, 1.2, 0.7)
-    system, state = (
-        oq.System(exact.random_hermitian(rng, dimension)),
-        exact.random_state(rng, dimension),
-    )
-    result = oq.solve(system, noise, state, TIMES, method=oq.March())
-    assert distance(result.states, exact.with_finite_baths(system, [finite], state, TIMES)) < 1e-3
-
-
-def test_two_baths_that_do_not_commute_with_drive_damping_and_pulses():
-    noises, finite = zip(mode(SZ, 0.5, 1.0, 1.0, levels=5), mode(SX, 0.4, 2.0, 0.5, levels=4))
-    pulses = [(0, expm(-1j * SY)), (0.9, 2 * SX), (1.234, expm(-0.7j * SX)), (2.0, 2 * SY)]
-    system = oq.System(lambda t: SZ + np.cos(2 * t) * SX, jumps=[0.3 * LOWER], pulses=pulses)
-    result = oq.solve(system, noises, UP, TIMES, method=oq.March(), tol=2e-4)
-    assert distance(result.states, exact.with_finite_baths(system, finite, UP, TIMES)) < 2e-4
-
-
-@pytest.mark.parametrize("method", [oq.March(), oq.March(0.1, order=2, halvings=1)])
-def test_rotating_wave_coupling(method):
-    g, width, times = 0.6, 0.8, np.linspace(0, 1.6, 5)
-
-    def correlation(t):
-        return g**2 * np.exp(-1j * t - width * t) * np.array([[1, -1j], [1j, 1]])
-
-    bath = oq.GaussianBath([SX, SY], correlation)
-    result = oq.solve(oq.System(SZ), bath, UP, times, method=method)
-    root = np.sqrt(4 * g**2 - width**2) / 2
-    amplitude = np.exp(-width * times / 2) * (
-        np.cos(root * times) + width / 2 / root * np.sin(root * times)
-    )
-    assert distance(result.expect(UP), amplitude**2) < 1e-3
-
-
-def test_noise_that_is_not_stationary():
-    times = np.linspace(0, 2, 9)
-    bath = oq.GaussianBath(
-        [SZ], lambda t, s: [[t * s]], mean=lambda t: [np.cos(t)], stationary=False
-    )
-    result = oq.solve(oq.System(0 * SZ), bath, PLUS, times)
-    assert distance(result.expect(SX), 0.5 * np.cos(np.sin(times)) * np.exp(-(times**4) / 8)) < 1e-3
+def test_taylor_steps_with_couplings_that_do_not_commute():
+    problem = PROBLEMS["rotating_wave_coupling"]()
+    result = oq.solve(*problem.arguments, method=oq.March(0.1, order=2, halvings=1))
+    assert distance(result.states, problem.answer) < 1e-3
 
 
 @pytest.mark.parametrize("fuse", [True, False])
@@ -107,13 +59,6 @@ def test_finite_memory_closes_old_arms(fuse):
     )
     assert distance(result.expect(SX), 0.5 * np.exp(-0.4 * (times / 3 - 1 / 12))) < 2e-3
     assert len(result.edm) <= 6
-
-
-def test_memory_that_cuts_the_correlation_function():
-    bath, times = oq.GaussianBath([SZ], lambda t: [[0.3]], memory=0.73), np.array([0.5, 2.0, 4.0])
-    result = oq.solve(oq.System(0 * SZ), bath, PLUS, times)
-    exponent = 0.3 * (times**2 - np.maximum(times - 0.73, 0) ** 2) / 2
-    assert distance(result.expect(SX), 0.5 * np.exp(-exponent)) < 1e-3
 
 
 def test_the_papers_scheme_and_rule():
@@ -151,13 +96,14 @@ def test_hitting_max_bond_and_losing_the_trace_warn():
 @pytest.mark.parametrize("method", [oq.March, oq.Stack])
 @pytest.mark.parametrize("order", [None, 2])
 def test_pytorch_agrees_with_numpy(method, order):
-    pytest.importorskip("torch")
+    counting = pytest.importorskip("torch.utils.flop_counter")
     baths = [oq.BosonBath(SZ, oq.Ohmic(0.3, 3.0)), oq.SpinBath([0.5, 0.3])][
         : 1 + (method is oq.Stack)
     ]
-    ours, theirs = (
-        oq.solve(oq.System(SX), baths, UP, [0.33, 0.8], method=method(0.2, order=order, **options))
-        for options in ({}, {"backend": "torch", "device": "cpu"})
-    )
+    problem = oq.System(SX), baths, UP, [0.33, 0.8]
+    ours = oq.solve(*problem, method=method(0.2, order=order))
+    with counting.FlopCounterMode(display=False) as counter:
+        theirs = oq.solve(*problem, method=method(0.2, order=order, backend="torch", device="cpu"))
+    assert counter.get_total_flops() > 0
     assert distance(ours.states, theirs.states) < 1e-8
     assert distance(ours.edm.state(), theirs.edm.state()) < 1e-8

@@ -6,41 +6,10 @@ from scipy.linalg import expm
 
 import oqs_quimb as oq
 from tests import exact
-from tests.exact import LOWER, ONE, PLUS, SPIN, SX, SY, SZ, UP, distance
+from tests.exact import PLUS, SX, SY, SZ, UP, distance
+from tests.solvable import random_problem
 
 TIMES = [0, 0.37, 0.9, 1.41, 2.0]
-
-
-def random_problem(seed, dimension, sizes=(2, 3), couplings=2):
-    rng = np.random.default_rng(seed)
-    shared = [exact.random_hermitian(rng, dimension) for _ in range(couplings)]
-    baths = [
-        oq.FiniteBath(
-            [(s, exact.random_hermitian(rng, size, 0.4)) for s in shared],
-            hamiltonian=exact.random_hermitian(rng, size),
-            state=exact.random_state(rng, size),
-        )
-        for size in sizes
-    ]
-    system = oq.System(exact.random_hermitian(rng, dimension))
-    return system, baths, exact.random_state(rng, dimension)
-
-
-@pytest.mark.parametrize("dimension", [2, 3, 4])
-def test_random_small_baths(dimension):
-    problem = random_problem(dimension, dimension)
-    result = oq.solve(*problem, TIMES, method=oq.Stack(step=0.2, halvings=1))
-    assert distance(result.states, exact.with_finite_baths(*problem, TIMES)) < 2e-4
-
-
-def test_degenerate_coupling_that_is_not_diagonal():
-    rng = np.random.default_rng(5)
-    turn = expm(1j * exact.random_hermitian(rng, 4, 2))
-    coupling = turn @ np.diag([1, 1, -0.5, -0.5]) @ turn.conj().T
-    bath = oq.FiniteBath([(coupling, SX)], hamiltonian=SZ, state=UP)
-    problem = oq.System(exact.random_hermitian(rng, 4)), [bath], exact.random_state(rng, 4)
-    result = oq.solve(*problem, TIMES, method=oq.Stack(), tol=1e-5)
-    assert distance(result.states, exact.with_finite_baths(*problem, TIMES)) < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -87,74 +56,12 @@ def test_weak_spins_in_groups():
     assert distance(result.states[:, 0, 1], coherence) < 1e-4
 
 
-def test_hyperfine_tensors_fields_and_polarisation():
-    rng = np.random.default_rng(3)
-    tensors, fields = 0.4 * rng.normal(size=(2, 3, 3)), rng.normal(size=(2, 3))
-    bath = oq.SpinBath(
-        tensors, spins=[0.5, 1], fields=fields, polarization=[[0.6, 0, 0], [0, 0, 1]]
-    )
-    states = [ONE / 2 + 0.6 * SX, np.diag([1.0, 0, 0])]
-    same = []
-    for a, field, spin, state in zip(tensors, fields, [0.5, 1], states):
-        j = np.array(oq.spin_operators(spin))
-        pairs = [(s, np.tensordot(row, j, 1)) for s, row in zip(SPIN, a)]
-        same.append(oq.FiniteBath(pairs, hamiltonian=np.tensordot(field, j, 1), state=state))
-    result = oq.solve(oq.System(SZ), bath, PLUS, TIMES, method=oq.Stack(), tol=1e-4)
-    assert distance(result.states, exact.with_finite_baths(oq.System(SZ), same, PLUS, TIMES)) < 1e-4
-
-
-def test_drive_damping_and_pulses_on_and_off_the_grid():
-    pulses = [(0, expm(-1j * SY)), (0.9, 2 * SX), (1.234, expm(-0.7j * SX)), (2.0, 2 * SY)]
-    system = oq.System(lambda t: SZ + np.cos(2 * t) * SX, jumps=[0.3 * LOWER], pulses=pulses)
-    baths = [
-        oq.FiniteBath(
-            [(LOWER, 0.5 * LOWER.T), (LOWER.T, 0.5 * LOWER)], hamiltonian=SZ, jumps=[LOWER]
-        ),
-        oq.FiniteBath([(SZ, SX)], state=UP),
-    ]
-    result = oq.solve(system, baths, UP, TIMES, method=oq.Stack(), tol=1e-4)
-    assert distance(result.states, exact.with_finite_baths(system, baths, UP, TIMES)) < 1e-4
-
-
 def test_outputs_between_steps_under_a_fast_rotation():
     times, couplings = np.linspace(0, 4, 54), [0.3, 0.5]
     bath = oq.SpinBath([np.diag([0, 0, g]) for g in couplings])
     result = oq.solve(oq.System(200 * SZ), bath, PLUS, times, method=oq.Stack(step=0.4))
     decay = np.prod([np.cos(g * times / 2) for g in couplings], axis=0)
     assert distance(result.expect(SX), 0.5 * np.cos(200 * times) * decay) < 1e-6
-
-
-def test_spins_with_a_gaussian_bath():
-    correlation, (b, h, jump, vacuum) = exact.damped_mode(0.5, 1.3, 0.8, levels=6)
-    spin = oq.FiniteBath([(SZ, 0.6 * SX), (SX, 0.4 * SY)], hamiltonian=SZ)
-    mode = oq.FiniteBath([(SZ, b)], hamiltonian=h, jumps=[jump], state=vacuum)
-    baths = [spin, oq.GaussianBath([SZ], correlation)]
-    result = oq.solve(oq.System(SX), baths, UP, TIMES, method=oq.Stack())
-    assert (
-        distance(result.states, exact.with_finite_baths(oq.System(SX), [spin, mode], UP, TIMES))
-        < 1e-3
-    )
-
-
-@pytest.mark.parametrize("together", [False, True])
-def test_correlated_start(together):
-    system, baths, _ = random_problem(7, 2, sizes=(2, 2))
-    ket = np.random.default_rng(0).normal(size=(2, 4, 2)) @ [1, 1j]
-    ket /= np.linalg.norm(ket)
-    blocks = [
-        (np.outer(ONE[i], ONE[j]), np.outer(ket[i], ket[j].conj())) for i in (0, 1) for j in (0, 1)
-    ]
-    units = [np.outer(a, b) for a in ONE for b in ONE]
-    terms = [
-        (rho, [unit, np.einsum("ij,iajb->ab", unit, omega.reshape(2, 2, 2, 2))])
-        for rho, omega in blocks
-        for unit in units
-    ]
-    state = oq.Correlated([(rho, [omega]) for rho, omega in blocks] if together else terms)
-    result = oq.solve(system, baths, state, TIMES, method=oq.Stack(), tol=1e-4)
-    whole = np.outer(ket, ket.conj())
-    answer = exact.with_finite_baths(system, baths, None, TIMES, whole_state=whole)
-    assert distance(result.states, answer) < 1e-4
 
 
 def test_stepping_by_hand():
