@@ -1,0 +1,1 @@
+"""Random problems of the kinds that hide their errors from an estimate, with exact answers."""
