@@ -97,7 +97,7 @@ class Problem:
         return self.system.driven or any(callable(n.mean) for n in self.environment.gaussian)
 
     def hamiltonian(self, time: float) -> Array:
-        """The system's Hamiltonian with the Gaussian baths' mean fields, and without its trace."""
+        """The system's Hamiltonian with the Gaussian baths' mean fields, less a common shift."""
         return self._hamiltonians(np.array([time]))[0]
 
     def _hamiltonians(self, times: Array) -> Array:
@@ -111,7 +111,11 @@ class Problem:
             if noise.mean is not None:
                 mean = list(map(noise.mean, times)) if callable(noise.mean) else noise.mean
                 total = total + np.tensordot(mean, noise.couplings, 1)
-        return traceless(total)
+        if self.driven:
+            return traceless(total)
+        # The mean of levels of very different sizes would swamp the small ones.
+        levels = total[0].diagonal()
+        return total - levels[np.abs(levels).argmin()] * np.eye(size)
 
     @cached_property
     def jumps(self) -> list[Array]:

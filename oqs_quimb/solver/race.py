@@ -79,9 +79,20 @@ class Race:
                 limit = error if isinstance(error, OutOfReach) else OutOfMemory("memory ran out")
                 self.limits[f"for {type(climber.method).__name__}, {limit}"] = limit.outcome
                 climbers.remove(climber)
-                if limit.outcome is Outcome.OUT_OF_TIME:
+                if limit.outcome is Outcome.OUT_OF_TIME or self._at_the_integrals_limit:
                     break
         return min(self.limits.values(), key=lambda outcome: outcome.value)
+
+    @property
+    def _at_the_integrals_limit(self) -> bool:
+        """No other method can do much better."""
+        if (
+            self.best is None
+            or self.best.errors is None
+            or isinstance(self.problem.question, Steady)
+        ):
+            return False
+        return bool(self.best.errors.max() < 3 * self.problem.uncertainty)
 
     def _announce(self, climber: _Climber) -> None:
         seconds = climber.quote.remaining

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ...checks import Array
-from ...model.integrals.lines import remainder
+from ...model.integrals.fourier import remainder
 from ...model.integrals.stationary import StationaryCorrelation
 
 NEGLIGIBLE = 1e-9

@@ -126,6 +126,8 @@ class Refinement:
         asked = np.isin(self.scales.problem.times, self.problem.times)
         layers = None if run.layer_states is None else run.layer_states[:, asked]
         run = replace(run, bond_dimensions=run.bond_dimensions[asked], layer_states=layers)
+        # Runs that differ by much are far from their limit, and then say little about it.
+        errors = errors * (1 + 25 * np.minimum(errors, 0.1))
         floor = 1e-14 + self.scales.round_off
         return replace(run, values=run.values[asked], errors=errors[asked], floor=floor)
 

@@ -66,7 +66,7 @@ class Scales:
                 rates.append(Panels(sizes.starts, sizes.ends, width * sizes.series))
         for other in environment.cumulant:
             for order in () if other.stationary else other.cumulants:
-                own = _cumulant_line(other, order, problem, lambda t: (t, t))
+                own = _cumulant_line(other, order, problem, lambda t: (t, t), PROBES // 4)
                 rates.append(sample(partial(_root, own, order), own.starts, own.ends)[0])
         return rates
 
@@ -81,7 +81,7 @@ class Scales:
                 return (duration + t * span / duration) / 2, (duration - t * span / duration) / 2
 
             for order in (n for n in noise.cumulants if n > 1):
-                line = _cumulant_line(noise, order, self.problem, across)
+                line = _cumulant_line(noise, order, self.problem, across, PROBES // 32)
                 whole = line.sizes.sum()
                 for count in 2 ** np.arange(max(0, int(np.log2(span / step))), 20):
                     edges = np.linspace(0, duration, count + 1)
@@ -147,11 +147,16 @@ class Scales:
         """About the most that the baths do within one of these steps."""
         step = float(np.diff(nodes).max())
         strength = step * max(self.cumulants.max(), 2 * self.finite_coupling)
-        bursts = [
-            np.diff(rate.integral()(nodes), axis=0).max()
-            for rate in self.varying[bool(self.problem.drive) :]
-        ]
-        return strength + 2 * max([np.sqrt(self.eta(step)), *bursts])
+        return strength + 2 * max(np.sqrt(self.eta(step)), self.bursts(nodes).max())
+
+    def bursts(self, nodes: Array) -> Array:
+        """What the noise that is not stationary does between each two nodes, in radians."""
+        parts = [np.diff(total(nodes), axis=0).max(axis=1) for total in self._totals]
+        return np.max([np.zeros(len(nodes) - 1), *parts], axis=0)
+
+    @cached_property
+    def _totals(self) -> list[Panels]:
+        return [rate.integral() for rate in self.varying[bool(self.problem.drive) :]]
 
     def eta(self, step: float) -> float:
         """The largest exponent that the Gaussian baths give within a time `step`."""
@@ -185,17 +190,20 @@ def _typical(rates: Array, shares: Array) -> float:
 
 
 def _cumulant_line(
-    noise: CumulantNoise, order: int, problem: Problem, line: Callable[[Array], tuple[Array, Array]]
+    noise: CumulantNoise,
+    order: int,
+    problem: Problem,
+    line: Callable[[Array], tuple[Array, Array]],
+    probes: int,
 ) -> Panels:
-    """A cumulant along a line of its latest and its earliest time. High orders are dear to call."""
+    """A cumulant along a line of its latest and its earliest time."""
     width = max(map(spread, noise.couplings))
 
     def values(x: Array) -> Array:
         times = np.linspace(*line(x), order, axis=1)
         return width**order * noise.cumulants[order](times).reshape(len(x), -1)
 
-    marks, probes = np.r_[problem.times, noise.landmarks], PROBES // (4 if order < 3 else 32)
-    return resolve(values, problem.duration, marks, 1e-6, probes)
+    return resolve(values, problem.duration, np.r_[problem.times, noise.landmarks], 1e-6, probes)
 
 
 def _root(panels: Panels, order: int, times: Array) -> Array:

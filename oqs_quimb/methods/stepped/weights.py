@@ -18,5 +18,7 @@ def noise_weights(rule: str, scales: Scales, site: Site, eta: float) -> Array:
     """(channels, 2) weights of a single S^- and S^+."""
     if rule == "paper":
         return np.ptp(site.window) * np.outer(scales.channels.scales, [1, 1])
+    if scales.problem.environment.cumulant:
+        eta = max(eta, scales.bursts(np.array(site.window))[0] ** 2)
     strengths = np.maximum(eta, (scales.cumulants * abs(site.length)) ** 2)
     return np.outer([arm_weight(strength) for strength in strengths], [1, 1])

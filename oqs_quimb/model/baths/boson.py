@@ -18,8 +18,6 @@ from .base import Bath, Environment, GaussianNoise
 SHARPEST = 1e-8
 """A peak that is narrower than this part of its frequency is taken as one damped line."""
 
-MOST_PROBES = 100_000
-
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class BosonBath(Bath):
@@ -63,7 +61,9 @@ class BosonBath(Bath):
         t = checks.real_array(time, "time")
         lags = np.abs(t).ravel()
         thermal = _Thermal(as_spectrum(self.spectrum), self.temperature, lags.max(initial=0) or 1.0)
-        values = (thermal.continuous(lags) + thermal.lines.integral(lags, 0)).reshape(t.shape)
+        values = sum(
+            (part(lags) for part in thermal.parts), thermal.lines.integral(lags, 0)
+        ).reshape(t.shape)
         values = np.where(t < 0, values.conj(), values)
         return np.where((t == 0) & thermal.singular, np.inf, values)[()]
 
@@ -87,7 +87,7 @@ class _Thermal:
     """f(t) of a spectrum's continuous terms and its discrete modes."""
 
     def __init__(self, spectrum: Spectrum, temperature: float, duration: float) -> None:
-        lines, self.parts, self.echoing = [np.c_[(*spectrum.lines, 0 * spectrum.lines[0])]], [], 0.0
+        lines, self.parts = [np.c_[(*spectrum.lines, 0 * spectrum.lines[0])]], []
         for term in spectrum.terms:
             if isinstance(term, Underdamped) and term.damping < SHARPEST * term.frequency:
                 coupling = np.sqrt(term.reorganization * term.frequency)
@@ -95,22 +95,15 @@ class _Thermal:
                 continue
             scan = term.landmarks is None
             marks = landmarks(term.function if isinstance(term, Function) else term)
-            self.parts.append(part := Transform(term, marks, scan, temperature, duration))
-            self.echoing = max(self.echoing, part.echoing if scan or len(marks) > 1 else 0)
+            self.parts.append(Transform(term, marks, scan, temperature, duration))
         frequencies, couplings, dampings = np.concatenate(lines).T
         self.lines = Lines(frequencies, couplings, temperature, dampings)
         self.singular = any(part.singular for part in self.parts)
 
-    def continuous(self, times: Array) -> Array:
-        return sum((part(times) for part in self.parts), np.zeros(len(times), complex))
-
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
-    """No echo is shorter than the inverse of the frequencies that make it."""
     thermal = _Thermal(spectrum, temperature, duration)
-    probes = int(min(thermal.echoing * duration / 2, MOST_PROBES))
-    panels = StationaryCorrelation.follow(thermal.continuous, duration, np.zeros(0), probes)
-    return StationaryCorrelation(panels, thermal.lines, sum(part.error for part in thermal.parts))
+    return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration)
 
 
 _integrate_once = lru_cache(maxsize=16)(_integrate)

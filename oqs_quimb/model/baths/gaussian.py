@@ -146,7 +146,7 @@ class GaussianBath(Bath):
         if isinstance(self.correlation, TabulatedCorrelation):
             self._values(np.zeros(1))
             return self.correlation._integrate(duration, self.memory)
-        return StationaryCorrelation(StationaryCorrelation.follow(self._values, duration, marks))
+        return StationaryCorrelation.of_function(self._values, duration, marks)
 
     def _values(self, *times: Array) -> Array:
         """The correlation at each time, or pair of times, checked."""

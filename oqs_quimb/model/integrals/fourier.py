@@ -29,6 +29,16 @@ def coth(frequencies: Array, temperature: float) -> Array:
     return 1 / np.tanh(frequencies / (2 * temperature))
 
 
+def remainder(x: Array, order: int) -> Array:
+    """exp(x) without the first `order` terms of its series, over x^order."""
+    if not order:
+        return np.exp(x)
+    small = np.abs(x) < 0.3
+    values = (np.exp(x) - 1 - (order - 1) * x) / np.where(small, 1, x) ** order
+    values[small] = np.polyval(1 / np.cumprod(np.arange(order, 16.0))[::-1], x[small])
+    return values
+
+
 class Transform:
     """The correlation function of a continuous spectrum, for 0 <= t <= duration.
 
@@ -62,13 +72,32 @@ class Transform:
             raise ValueError(f"the integral of J(w) diverges at w = {error.place:.6g}") from None
         self.error = duration * float(panels.errors @ self._weight(panels.starts + panels.halves))
         octaves, counts = np.unique(np.ceil(np.log2(panels.ends)), return_counts=True)
-        self.echoing = float((2 ** octaves[counts > 6]).max(initial=0))
+        unknown = scan or len(landmarks) > 1
+        self.echoing = float((2 ** octaves[counts > 6]).max(initial=0)) * unknown
         panels = _merge(panels + self._foot(panels), self._cell)
         self._panels = panels[np.abs(panels.series).max(axis=(1, 2)) > 0]
 
     def __call__(self, times: Array) -> Array:
-        chunks = 1 + len(times) * len(self._panels.starts) // 20_000
-        return np.concatenate([_filon(self._panels, t) for t in np.array_split(times, chunks)])
+        return _fourier(self._panels, times)
+
+    def noise(self, times: Array) -> Array:
+        """Round-off in f: the panels' edges ring, and cancel each other."""
+        heights = np.abs(self._panels.series).sum(axis=1).max(axis=1)
+        return 1e-15 * (heights / (1 / self._panels.ends + times[:, None] / 1e6)).sum(axis=1)
+
+    def twice_integrated(self, times: Array) -> Array:
+        """G(t) straight from J, so that its error does not grow with the square of the time."""
+        x, weights = legendre.leggauss(ORDER)
+        panels, basis = self._panels, legendre.legvander(x, ORDER - 1)
+        w = panels.starts[:, None] + panels.halves[:, None] * (x + 1)
+        values, low = basis @ panels.series, panels.starts < self._cell / 2
+        masses = values * (panels.halves[:, None] * weights)[:, :, None]
+        near = remainder(-1j * np.outer(times, w[low]), 2) @ masses[low].reshape(-1, 2)
+        series = np.linalg.solve(basis, values / w[:, :, None] ** 2)
+        far = Panels(panels.starts, panels.ends, series)[~low]
+        shift = (masses[:, :, 1] / w)[~low].sum()
+        total = _filon(far, np.zeros(1)).real - _fourier(far, times) - 1j * shift * times
+        return total + times**2 * (near[:, 0].real + 1j * near[:, 1].imag)
 
     def _weight(self, frequencies: Array) -> Array:
         return 1 / (frequencies + self._cell)
@@ -147,6 +176,11 @@ def _merge(panels: Panels, cell: float) -> Panels:
     cells, first = np.unique(index, return_index=True)
     series = np.add.reduceat(basis.transpose(0, 2, 1) @ masses, first)
     return panels[~inside] + Panels(cells * cell, (cells + 1) * cell, series)
+
+
+def _fourier(panels: Panels, times: Array) -> Array:
+    chunks = 1 + len(times) * len(panels.starts) // 20_000
+    return np.concatenate([_filon(panels, part) for part in np.array_split(times, chunks)])
 
 
 def _filon(panels: Panels, times: Array) -> Array:

@@ -6,7 +6,10 @@ import numpy as np
 
 from ... import clock
 from ...checks import Array
-from .fourier import coth
+from .fourier import coth, remainder
+from .panels import NODES, TO_SERIES, Panels
+
+FEW, MOST_PANELS = 12, 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +34,25 @@ class Lines:
             parts.append(values.real @ thermal + 1j * (values.imag @ squares))
         return np.concatenate(parts) * lags**order
 
+    def tabulated(self, duration: float) -> Panels | None:
+        """Many lines are quicker to read from panels so narrow that they are exact."""
+        count = 1 + int(self.frequencies.max(initial=0) * duration / 3)
+        if len(self) < FEW or count > MOST_PANELS:
+            return None
+        edges, rates = (
+            np.linspace(0, duration, count + 1),
+            -1j * self.frequencies - self.dampings / 2,
+        )
+        within, parts = np.exp(np.outer(rates, edges[1] * (NODES + 1) / 2)), []
+        weights = self.couplings**2 * coth(self.frequencies, self.temperature), self.couplings**2
+        for chunk in np.array_split(edges[:-1], 1 + count * len(self) // 100_000):
+            clock.tick()
+            even, odd = (np.exp(np.outer(chunk, rates)) @ (w[:, None] * within) for w in weights)
+            parts.append(even.real + 1j * odd.imag)
+        return Panels(edges[:-1], edges[1:], TO_SERIES @ np.concatenate(parts)[:, :, None])
+
     def error(self, duration: float) -> float:
         """In the second integral: round-off of the phases, and what damped lines leave out."""
         w = self.frequencies
         shifts = self.couplings**2 * coth(w, self.temperature) / w
         return float(duration * shifts @ (4e-16 + 4 * self.dampings / w))
-
-
-def remainder(x: Array, order: int) -> Array:
-    """exp(x) without the first `order` terms of its series, over x^order."""
-    if not order:
-        return np.exp(x)
-    small = np.abs(x) < 0.3
-    values = (np.exp(x) - 1 - (order - 1) * x) / np.where(small, 1, x) ** order
-    values[small] = np.polyval(1 / np.cumprod(np.arange(order, 16.0))[::-1], x[small])
-    return values

@@ -16,13 +16,13 @@ LOOSEST = 1e-9
 MOST_PANELS = 1_000_000
 
 
-def lobatto(count: int) -> tuple[Array, Array]:
+def lobatto(count: int, inset: float = 1e-12) -> tuple[Array, Array]:
     """Nodes in (-1, 1), and the matrix from values there to Legendre coefficients.
 
     The outer nodes lie just inside the ends: they see a jump near an end, but not one on it.
     """
     inner = legendre.Legendre.basis(count - 1).deriv().roots().real
-    nodes = np.r_[-1 + 1e-12, inner, 1 - 1e-12]
+    nodes = np.r_[-1 + inset, inner, 1 - inset]
     return nodes, np.linalg.inv(legendre.legvander(nodes, count - 1))
 
 
@@ -101,6 +101,7 @@ def approximate(
     *,
     weight: Callable[[Array], Array] = np.ones_like,
     probes: Array | None = None,
+    noise: Callable[[Array], Array] = np.zeros_like,
 ) -> Panels:
     """Halve panels until each one's error is `tolerance` of the whole integral of weight * |f|.
 
@@ -110,6 +111,7 @@ def approximate(
         tolerance: For each panel.
         weight: How much an error counts at each point.
         probes: Sorted points at which the panels must also agree, to find narrow features.
+        noise: The function's own error at each point, which no panel need follow.
     """
     seen = None if probes is None else (probes, function(probes))
     starts, ends = edges[:-1], edges[1:]
@@ -124,9 +126,10 @@ def approximate(
             raise ValueError("a function oscillates too often within the duration to be followed")
         allowed = total * min(tolerance * max(1, count / CROWD) ** 2, LOOSEST)
         errors = np.abs(panels.series[:, -2:]).sum(axis=1).max(axis=1)
+        allowed = allowed + noise(starts) * scale
         good = errors * scale <= allowed
         if seen and good.any():
-            good[good] = _misses(panels[good], *seen) * scale[good] <= 10 * allowed
+            good[good] = _misses(panels[good], *seen) * scale[good] <= 10 * allowed[good]
         last = ~good & (ends - starts <= np.maximum(1e-14 * ends, 1e-250 * edges[-1]))
         if (worst := last * scale * typical).max() > 1e-5 * total:
             raise NotIntegrable(float(starts[worst.argmax()]))

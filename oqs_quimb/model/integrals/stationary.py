@@ -4,23 +4,27 @@ G is finite even where f(0) is not. It is the exact double integral of a piecewi
 its second differences are as good at long lags as at short ones.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 from math import isqrt
+from typing import Self
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ...checks import Array
+from .fourier import Transform
 from .lines import Lines
-from .panels import NotIntegrable, Panels
-from .resolving import PROBES, resolve
+from .panels import NotIntegrable, Panels, approximate, sample
+from .resolving import Function, resolve
 
 TOLERANCE, FINEST = 1e-10, 1e-15
 WANTED = 1e-8
 """The error of G, which grows with the duration, above which the panels are made finer."""
 HAIR = 1e-6
 """The fraction of the duration by which a lag may exceed it."""
-MOST_DETAIL = 4000
+MOST_DETAIL, MOST_PROBES = 4000, 100_000
+START = np.r_[0, 2.0 ** np.arange(-7, 1)]
 
 
 class StationaryCorrelation:
@@ -29,48 +33,83 @@ class StationaryCorrelation:
     Args:
         panels: The m^2 elements of f, apart from `lines`.
         lines: Discrete modes, if m is 1.
-        inherited: The error in G of the function that the panels follow.
+        transforms: Those whose sum the panels follow. They correct G at very long lags.
     """
 
     stationary = True
     envelope = None
 
-    def __init__(self, panels: Panels, lines: Lines | None = None, inherited: float = 0.0) -> None:
-        once = panels.integral()
-        self._integrals = (panels, once, once.integral())
+    def __init__(
+        self, panels: Panels, lines: Lines | None = None, transforms: Sequence[Transform] = ()
+    ) -> None:
         self.panels, self.lines = panels, lines or Lines()
         self.size = isqrt(panels.series.shape[2])
         self.duration = float(panels.ends[-1])
-        self.error = inherited + _error(panels) + self.lines.error(self.duration)
+        self._table = self.lines.tabulated(self.duration)
+        self._parts = [_integrals(part) for part in (panels, self._table) if part]
+        self.error = _error(panels)
+        if transforms and self.error > WANTED:
+            self._correct(transforms)
+        self.error += sum(part.error for part in transforms) + self.lines.error(self.duration)
 
-    @staticmethod
-    def follow(
-        function: Callable[[Array], Array], duration: float, marks: Array, probes: int = PROBES
-    ) -> Panels:
-        """The panels of a function that maps n lags to n matrices."""
+    def _correct(self, transforms: Sequence[Transform]) -> None:
+        panels, _, twice = self._parts[0]
+
+        def missing(lags: Array) -> Array:
+            direct = np.sum([part.twice_integrated(lags) for part in transforms], axis=0)
+            return direct[:, None] - twice(lags)
+
+        late = np.cumsum(panels.errors) * panels.ends > WANTED / 10
+        extra = sample(missing, panels.starts, panels.ends)[0].series * late[:, None, None]
+        slopes = legendre.legder(extra, axis=1) / panels.halves[:, None, None]
+        series = (0 * slopes, slopes, extra)
+        self._parts.append([Panels(panels.starts, panels.ends, part) for part in series])
+        self.error = WANTED / 10 + float(np.abs(extra[:, -2:]).sum(axis=1).max())
+
+    @classmethod
+    def of_function(cls, function: Function, duration: float, marks: Array) -> Self:
+        """From a function that maps n lags to n matrices. Very long durations get finer panels."""
 
         def flat(lags: Array) -> Array:
             return function(lags).reshape(len(lags), -1)
 
-        start = np.r_[0, 2.0 ** np.arange(-7, 1)]
         try:
-            panels = resolve(flat, duration, marks, TOLERANCE, probes, start)
-            if (error := _error(panels)) <= 100 * WANTED:
-                return panels
-            finer = max(TOLERANCE * WANTED / error, FINEST)
-            again = resolve(flat, duration, marks, finer, 0, panels.edges / duration)
-            return min(panels, again, key=_error)
+            panels = resolve(flat, duration, marks, TOLERANCE, start=START)
+            if (error := _error(panels)) > 100 * WANTED:
+                finer = max(TOLERANCE * WANTED / error, FINEST)
+                again = resolve(flat, duration, marks, finer, 0, panels.edges / duration)
+                panels = min(panels, again, key=_error)
         except NotIntegrable as failure:
             raise ValueError(
                 f"the integral of the correlation diverges at t = {failure.place:.6g}"
             ) from None
+        return cls(panels)
+
+    @classmethod
+    def of_spectrum(cls, transforms: Sequence[Transform], lines: Lines, duration: float) -> Self:
+        """No echo is shorter than the inverse of the frequencies that make it."""
+
+        def total(lags: Array) -> Array:
+            return sum((part(lags) for part in transforms), 0j * lags)[:, None]
+
+        count = max(
+            (int(min(t.echoing * duration / 2, MOST_PROBES)) for t in transforms), default=0
+        )
+        probes = (np.arange(count) + 0.5) * duration / count if count else None
+        noise = partial(_noise, transforms)
+        return cls(
+            approximate(total, duration * START, TOLERANCE, probes=probes, noise=noise),
+            lines,
+            transforms,
+        )
 
     @cached_property
     def detail(self) -> Array:
         """Lags between which f is simple."""
         turns = self.lines.frequencies.max(initial=0) * self.duration
         even = np.linspace(0, self.duration, 2 + int(min(turns / 4, MOST_DETAIL)))
-        return np.union1d(self.panels.ends, even[1:])
+        lags = np.union1d(self.panels.ends, even[1:])
+        return lags[np.r_[np.diff(lags) > 1e-9 * lags[1:], True]]
 
     def integral(self, lags: Array, order: int) -> Array:
         """f integrated 0, 1 or 2 times from zero, at lags >= 0: (*lags.shape, m, m)."""
@@ -78,12 +117,16 @@ class StationaryCorrelation:
         if (longest := flat.max(initial=0)) > self.duration * (1 + HAIR):
             raise ValueError(f"the correlation is known up to {self.duration:g}, not {longest:g}")
         within = np.minimum(flat, self.duration)
-        values = self._integrals[order](within)
+        values = self._at(within, order)
         if order and longest > self.duration:
-            values += (flat - within)[:, None] * self._integrals[order - 1](within[[flat.argmax()]])
-        if self.lines:
-            values = values + self.lines.integral(flat, order)[:, None]
+            values += (flat - within)[:, None] * self._at(within[[flat.argmax()]], order - 1)
         return values.reshape(*lags.shape, self.size, self.size)
+
+    def _at(self, lags: Array, order: int) -> Array:
+        first, *rest = (part[order](lags) for part in self._parts)
+        if self.lines and not self._table:
+            rest.append(self.lines.integral(lags, order)[:, None])
+        return sum(rest, first)
 
     def rectangles(self, later: Array, earlier: Array) -> Array:
         lags = np.asarray(later, float)[..., :, None] - np.asarray(earlier, float)[..., None, :]
@@ -93,6 +136,15 @@ class StationaryCorrelation:
 
     def triangle(self, window: Array) -> Array:
         return self.integral(np.asarray(window[1] - window[0], float), 2)
+
+
+def _integrals(panels: Panels) -> list[Panels]:
+    once = panels.integral()
+    return [panels, once, once.integral()]
+
+
+def _noise(transforms: Sequence[Transform], lags: Array) -> Array:
+    return sum((part.noise(lags) for part in transforms), 0 * lags)
 
 
 def _error(panels: Panels) -> float:

@@ -23,7 +23,8 @@ TOLERANCE = 1e-10
 CROWD = 100
 WORST = 1e-5
 """The largest error that all tiles may have together, as a part of the integral of |f|."""
-NODES, TO_SERIES = lobatto(ORDER)
+NODES, TO_SERIES = lobatto(ORDER, inset=1e-7)
+"""An edge is put only this near to its jump."""
 GAUSS, WEIGHTS = legendre.leggauss(ORDER)
 ROUGH = (
     "correlation(t, s) is too rough to integrate: with stationary=False it must be finite, and may"
