@@ -4,6 +4,7 @@ from .explore.whole import whole_network as whole_network
 from .methods.fold.method import Fold as Fold
 from .methods.march.method import March as March
 from .methods.stack.method import Stack as Stack
+from .methods.weave.method import Weave as Weave
 from .model.baths.base import Baths as Baths
 from .model.baths.boson import BosonBath as BosonBath
 from .model.baths.conversions import correlations_from_cumulants as correlations_from_cumulants

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Protocol, TypeVar
 
@@ -81,12 +81,17 @@ R = TypeVar("R", bound=Resumable)
 
 @dataclass
 class Context:
-    """`deadline` is on the clock of `time.monotonic`, and `memory` is in bytes."""
+    """`deadline` is on the clock of `time.monotonic`, and `memory` is in bytes.
+
+    `threads` is how many the user has allowed BLAS.
+    """
 
     deadline: float = math.inf
     memory: float = math.inf
     progress: bool = False
     checkpoints: Checkpoints | None = None
+    threads: int = 1
+    prefix: str = ""
     _bar: tqdm | None = None
 
     def check_time(self) -> None:
@@ -98,6 +103,10 @@ class Context:
     @property
     def time_left(self) -> float:
         return self.deadline - time.monotonic()
+
+    def nested(self, name: str) -> "Context":
+        """For the runs of a smaller problem, whose checkpoints must not be taken for others."""
+        return replace(self, prefix=f"{self.prefix}{name}: ")
 
     def reserve(self, size: float, what: str) -> None:
         """Call before allocating `size` bytes."""
@@ -119,7 +128,7 @@ class Context:
     def finish(self, start: Callable[[], R], key: str) -> R:
         """A run at its end, from its checkpoint if it has one."""
         store, run = self.checkpoints, start()
-        stored = store.load(key) if store else None
+        stored = store.load(self.prefix + key) if store else None
         try:
             if stored is not None:
                 run.restore(stored)
@@ -134,6 +143,6 @@ class Context:
                 run.advance()
                 bar.update(run.position - bar.n)
                 if store and (store.due() or (saved and run.position == run.length)):
-                    store.save(key, run.snapshot())
+                    store.save(self.prefix + key, run.snapshot())
                     saved = True
         return run

@@ -48,6 +48,7 @@ class Run:
             infinite while the runs so far give no estimate, and `None` where the user's settings
             ask for a single run, which is then final.
         floor: A further error in the last value, from round-off, that no finer run removes.
+        noise: The random part of the errors. They count it times the root of the problem's weight.
         refutes: Whether it shows that the method's earlier estimates were wrong.
         cost: What the run took, by counting.
         capped: The largest relative singular value that `max_bond` dropped.
@@ -58,7 +59,9 @@ class Run:
     errors: Array | None = None
     scale: float = 1.0
     floor: float = 0.0
+    noise: Array | float = 0.0
     refutes: bool = False
+    reductions: tuple[str, ...] = ()
     bond_dimensions: Array = field(default_factory=lambda: np.ones(1, int))
     trace_drift: float = 0.0
     discarded_weight: float = 0.0

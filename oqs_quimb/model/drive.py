@@ -27,7 +27,7 @@ class Drive:
     Attributes:
         hamiltonians: The H_k, whose weights come first.
         jumps: The L_j.
-        panels: The weights.
+        panels: The weights, and `areas` their integrals from 0.
         error: About what the panels leave out, in radians.
     """
 
@@ -45,6 +45,7 @@ class Drive:
 
             edges = np.unique(np.concatenate([own.edges, *(panels.edges for panels, _ in parts)]))
             self.panels = approximate(weights, edges, TOLERANCE)
+        self.areas = self.panels.integral()
         self.error = float(self.panels.errors.sum())
 
     def samples(self) -> tuple[Array, Array, Array]:

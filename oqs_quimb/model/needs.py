@@ -9,6 +9,7 @@ from enum import StrEnum
 class Need(StrEnum):
     DRIVE = "a drive"
     DAMPING = "Lindblad operators"
+    LOSSES = "losses"
     KICKS = "pulses"
     CORRELATED = "a correlated start"
     GAUSSIAN = "Gaussian noise"

@@ -1,5 +1,6 @@
 """A checked question: the system, its environment, the initial state and the times."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from .baths.base import Bath, Baths, Environment
+from .baths.base import Bath, Baths, Environment, Source
 from .drive import Drive
 from .integrals.resolving import landmarks
 from .needs import Need
@@ -48,6 +49,9 @@ class Problem:
             sub-baths' states: an operator for the system and for each of `environment.sub_baths`.
         kicks: In order of time, and none after the last output.
         times: For a steady question, the first horizon up to which `environment` holds.
+        weight: Its share in a mixture, over which random errors average out.
+        sinks: How many of the system's last levels only collect what is lost. With losses, every
+            method gives states with one such level for each, whose population is the yield.
     """
 
     system: System
@@ -57,12 +61,15 @@ class Problem:
     times: Array
     kicks: tuple[Kick, ...]
     question: Question = field(default_factory=Question)
+    weight: float = field(default=1.0, compare=False)
+    sinks: int = field(default=0, compare=False)
 
     @cached_property
     def needs(self) -> list[str]:
         asked = {
             Need.DRIVE: self.driven,
             Need.DAMPING: self.system.jumps,
+            Need.LOSSES: self.system.losses,
             Need.KICKS: self.kicks,
             Need.CORRELATED: self.terms,
         }
@@ -122,6 +129,10 @@ class Problem:
         """The system's constant Lindblad operators. The others are in `drive`."""
         return [jump for jump in self.system.jumps if not callable(jump)]
 
+    @property
+    def loss(self) -> Array:
+        return sum(self.system.losses, np.zeros((self.dimension,) * 2))
+
     @cached_property
     def drive(self) -> Drive | None:
         """The whole Hamiltonian and the Lindblad operators that vary, if anything does."""
@@ -146,6 +157,14 @@ class Problem:
             sizes = [(spread(s), np.linalg.norm(s, 2)) for s in noise.couplings]
             total += noise.correlation.error * max(a * (a + 2 * b) for a, b in sizes) / 2
         return total
+
+    def among(self, sources: Sequence[Source], weight: float = 1.0) -> "Problem":
+        """The states with other finite baths."""
+        other = replace(
+            self, environment=Environment(tuple(sources)), weight=weight, question=Question()
+        )
+        vars(other)["drive"] = self.drive
+        return other
 
     def until(self, count: int) -> "Problem":
         """With only the first outputs."""

@@ -42,7 +42,10 @@ class Expectation(Question):
     sizes: Array
 
     def read(self, values: Array) -> Array:
-        return self.scale(len(values)) * np.einsum("ij,tji->t", self.operator, values)
+        size = len(self.operator)
+        return self.scale(len(values)) * np.einsum(
+            "ij,tji->t", self.operator, values[:, :size, :size]
+        )
 
     @property
     def gain(self) -> float:

@@ -15,7 +15,7 @@ Varying = Callable[[float], OperatorLike]
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class System(Summarised):
-    """d rho/dt = -i [H(t), rho] + sum (L rho L^+ - {L^+ L, rho} / 2), apart from the baths.
+    """d rho/dt = -i [H(t), rho] + sum (L rho L^+ - {L^+ L, rho} / 2) - sum {K, rho} / 2, and baths.
 
     Args:
         hamiltonian: A Hermitian matrix, or a function of t that gives one.
@@ -23,11 +23,14 @@ class System(Summarised):
             function of t.
         pulses: `(time, unitary)` pairs. A result at a pulse's time is the state just after it.
             Pulses at one time act in the order given.
+        losses: The positive operators K, through which the trace leaks away, as in a reaction.
+            `result.yields` says how much has gone through each.
     """
 
     hamiltonian: Array | Varying
     jumps: tuple[Array | Varying, ...]
     pulses: tuple[tuple[float, Array], ...]
+    losses: tuple[Array, ...]
     dimension: int
 
     def __init__(
@@ -36,6 +39,7 @@ class System(Summarised):
         *,
         jumps: Iterable[OperatorLike | Varying] = (),
         pulses: Iterable[tuple[float, OperatorLike]] = (),
+        losses: Iterable[OperatorLike] = (),
     ) -> None:
         if checks.is_function(hamiltonian):
             size = len(checks.hermitian(hamiltonian(0.0), "hamiltonian(0)"))
@@ -52,6 +56,10 @@ class System(Summarised):
             hamiltonian=hamiltonian,
             jumps=operators,
             pulses=tuple(sorted(checked, key=lambda pulse: pulse[0])),
+            losses=tuple(
+                _loss(loss, f"losses[{k}]", size)
+                for k, loss in enumerate(checks.items(losses, "losses", "matrices"))
+            ),
             dimension=size,
         )
         self._jumps_at(0.0)
@@ -79,7 +87,9 @@ class System(Summarised):
     def _pace(self) -> float:
         """About its largest frequency or damping rate."""
         rates = sum(np.linalg.norm(jump, 2) ** 2 for jump in self._jumps_at(0))
-        return float(spread(self.hamiltonian_at(0)) + rates)
+        return float(
+            spread(self.hamiltonian_at(0)) + rates + sum(np.trace(k).real for k in self.losses)
+        )
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -87,7 +97,14 @@ class System(Summarised):
             "hamiltonian": "time dependent" if callable(self.hamiltonian) else "constant",
             "jumps": str(len(self.jumps)),
             "pulses": str(len(self.pulses)),
-        }
+        } | ({"losses": str(len(self.losses))} if self.losses else {})
+
+
+def _loss(value: OperatorLike, name: str, dimension: int) -> Array:
+    loss = checks.hermitian(value, name, dimension)
+    if (least := np.linalg.eigvalsh(loss)[0]) < -checks.ROUNDING * np.abs(loss).max():
+        raise ValueError(f"{name} must be positive, but has the eigenvalue {least:.3g}")
+    return loss
 
 
 def _pulse(time: float, unitary: OperatorLike, name: str, dimension: int) -> tuple[float, Array]:

@@ -23,7 +23,7 @@ from .backend import Backend, to_numpy
 from .chain import Chain, as_mps
 from .closing import close
 from .compression import Truncation, compress
-from .legs import Leg, legs_from_text, legs_to_text
+from .legs import Leg, end_leg, legs_from_text, legs_to_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,6 +144,17 @@ class EDM(Summarised):
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "EDM":
         legs = legs_from_text(arrays["legs"])
         return cls(Chain.from_arrays(arrays, len(legs), Backend()), legs, arrays["probes"])
+
+    def _without(self, sinks: int) -> "EDM":
+        """Without the system's last levels, which only collect what is lost."""
+        if not sinks:
+            return self
+        size, state = self.dimension - sinks, self.legs[-1]
+        crop = liouville.vector(liouville.basis(self.dimension)[:, :size, :size])
+        last = (self._chain.cores[-1][:, :, 0] @ crop)[:, :, None]
+        chain = self._chain.copy().splice(len(self) - 1, len(self), [last])
+        leg = end_leg("state", state.steps[0], self.time, np.ones(size**2))
+        return EDM(chain, [*self.legs[:-1], leg], self._probe_basis[:, :size, :size])
 
     def _position(self, position: int) -> int:
         count = len(self) - 1

@@ -10,7 +10,7 @@ from ..checks import Array
 from ..model import liouville
 from ..model.problem import Problem
 
-PRECISION = 1e-9
+PRECISION = 1e-10
 GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
 
 

@@ -16,7 +16,7 @@ from .. import clock
 from ..checks import Array
 from ..model import liouville
 from ..model.operators import hermitian_parts, traceless
-from ..model.problem import SAME_TIME, Problem
+from ..model.problem import SAME_TIME, Kick, Problem
 from .arms import Arms, ProbeArms
 from .channels import Channels
 from .legs import Leg
@@ -84,8 +84,10 @@ class Timeline:
         self.free, self._breaks = Propagator(problem), np.searchsorted(nodes, breaks).tolist()
         self._unit = np.eye(problem.dimension**2)
         self._kicks: dict[int, Array] = {}
+        self._listed: dict[int, list[Kick]] = {}
         for kick in problem.kicks:
             node = int(np.abs(nodes - kick.time).argmin())
+            self._listed.setdefault(node, []).append(kick)
             action = liouville.sandwich(kick.left, kick.right)
             self._kicks[node] = liouville.chop(action @ self.kick(node))
         slack = SAME_TIME * problem.duration
@@ -106,6 +108,9 @@ class Timeline:
     def breaks(self) -> list[int]:
         """The nodes across which nothing may be interpolated."""
         return sorted({0, self.last, *self._kicks, *self._breaks})
+
+    def kicks_at(self, node: int) -> list[Kick]:
+        return self._listed.get(node, [])
 
     def kick(self, node: int) -> Array:
         return self._kicks.get(node, self._unit)

@@ -62,6 +62,7 @@ def _parts(problem: Problem) -> Parts:
     yield "the jump operators", _flat(problem.jumps)
     varying = moments[::8] if any(map(callable, system.jumps)) else []
     yield "the jump operators that vary", _flat(map(system._jumps_at, varying))
+    yield "the losses", _flat(system.losses)
     yield "the times of the pulses", _flat(kick.time for kick in problem.kicks)
     yield "the pulses", _flat(m for kick in problem.kicks for m in (kick.left, kick.right))
     counts = [len(environment.gaussian), len(environment.cumulant), len(environment.sub_baths)]

@@ -4,9 +4,10 @@ from ..methods.contract import Method
 from ..methods.fold.method import Fold
 from ..methods.march.method import March
 from ..methods.stack.method import Stack
+from ..methods.weave.method import Weave
 from ..model.problem import Problem
 
-METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (March, Stack, Fold)}
+METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (March, Stack, Fold, Weave)}
 
 
 def make_method(kind: str, **settings: object) -> Method:
@@ -26,7 +27,11 @@ def candidates(problem: Problem, method: Method | None) -> list[Method]:
     if method is not None and not isinstance(method, Method):
         names = ", ".join(f"{name}(...)" for name in METHODS)
         raise TypeError(f"method must be {names} or None, but is {method!r:.80}")
-    choices = [method] if method else [Fold(), stepped_method(problem)]
+    choices = (
+        [method]
+        if method
+        else [Fold(), stepped_method(problem), *[Weave()] * bool(problem.environment.clusters)]
+    )
     if taken := [choice for choice in choices if not choice._objection(problem)]:
         return taken
     refusal = "; ".join(str(choice._objection(problem)) for choice in choices)

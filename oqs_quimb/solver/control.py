@@ -2,20 +2,22 @@
 
 import inspect
 import warnings
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
 
 from ..checks import Array
-from ..methods.context import Context, Outcome, OutOfReach
+from ..methods.context import Context, Outcome
 from ..methods.contract import Method, Quote, Run
+from ..methods.weave.method import Weave
 from ..model.problem import Problem
 from ..model.questions import Steady
 from . import judging
 from .choice import candidates
 from .estimate import Estimate
-from .race import Race
+from .race import Race, first_quotes
+from .reducing import climbers
 
 
 class AccuracyWarning(UserWarning):
@@ -32,14 +34,10 @@ def warn(message: str) -> None:
 
 def forecast(problem: Problem, method: Method | None, tol: float) -> list[tuple[Method, Quote]]:
     """Each method that could run with the price of its first run, the cheapest first."""
-    quotes = []
-    for choice in candidates(problem, method) if problem.duration else []:
-        try:
-            if isinstance(quote := next(choice._ladder(problem, tol, Context())), Quote):
-                quotes.append((choice, quote))
-        except OutOfReach:
-            continue
-    return sorted(quotes, key=lambda pair: pair[1].remaining)
+    if not problem.duration:
+        return []
+    found = first_quotes(climbers(method, problem, tol, Context()))
+    return [(climber.method or Weave(), climber.quote) for climber in found]
 
 
 def converge(
@@ -52,9 +50,10 @@ def converge(
         problem.question,
     )
     if problem.duration:
-        outcome = race.run(methods)
+        outcome = race.run(partial(climbers, method))
     else:
         state = reduce(lambda rho, kick: kick.left @ rho @ kick.right, problem.kicks, problem.state)
+        state = np.pad(state, (0, len(problem.system.losses)))
         outcome, race.best = Outcome.MET, Run(methods[0], question.read(state[None]), np.zeros(1))
     run, limits = race.best, "; ".join(race.limits)
     if race.early and outcome is not Outcome.MET:

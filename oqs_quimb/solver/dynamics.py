@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..methods.context import Checkpoints, Context
@@ -44,7 +45,8 @@ def solve(
         baths: A bath, or a list of independent ones.
         initial_state: A ket, a density matrix or a `Correlated` state, at t = 0.
         times: Increasing, and not negative.
-        method: `March(...)`, `Stack(...)` or `Fold(...)`; `None` chooses by estimated cost.
+        method: `March(...)`, `Stack(...)`, `Fold(...)` or `Weave(...)`. `None` first looks for
+            ways to reduce the problem, and then chooses by estimated cost.
         tol: The largest error allowed in any element of any state.
         time_limit: Seconds after which the best result so far is returned.
         memory_limit: In bytes; by default, most of what is free.
@@ -70,17 +72,20 @@ def solve(
             checkpoint.open(problem, f"method={method!r}, tol={tol!r}")
         estimate, run = converge(problem, method, tol, context)
     edm = partial(_edm, problem, run.edm, tol, context, time_limit) if problem.duration else None
+    size = problem.dimension
     return Result(
         times=problem.times,
-        states=run.values,
+        states=run.values[:, :size, :size],
+        yields=np.einsum("tkk->tk", run.values[:, size:, size:]).real,
+        reductions=run.reductions,
         errors=run.errors,
         method=run.method,
         bond_dimensions=run.bond_dimensions,
         layer_bonds=run.layer_bonds,
-        layer_states=run.layer_states,
+        layer_states=None if run.layer_states is None else run.layer_states[..., :size, :size],
         discarded_weight=run.discarded_weight,
         trace_drift=run.trace_drift,
-        runs=estimate.runs,
+        runs=tuple(replace(t, states=t.states[:, :size, :size]) for t in estimate.runs),
         warnings=estimate.warnings,
         inputs=record(problem, baths, tol),
         _build_edm=edm,

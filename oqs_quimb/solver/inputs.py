@@ -20,6 +20,8 @@ def record(problem: Problem, baths: list[Bath], tol: float) -> dict[str, Any]:
         inputs["jumps"] = np.array([system._jumps_at(time) for time in problem.times])
     elif system.jumps:
         inputs["jumps"] = np.array(system.jumps)
+    if system.losses:
+        inputs["losses"] = np.array(system.losses)
     if system.pulses:
         inputs["pulse_times"] = np.array([time for time, _ in system.pulses])
         inputs["pulses"] = np.array([unitary for _, unitary in system.pulses])

@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 from .. import checks, clock
 from ..methods.context import Checkpoints, Context, OutOfMemory, OutOfTime
@@ -24,8 +26,14 @@ def within(
     memory = (
         _free_memory() if memory_limit is None else checks.positive(memory_limit, "memory_limit")
     )
+    threads = min(
+        (pool["num_threads"] for pool in thread_pools().select(user_api="blas").info()), default=1
+    )
     with resumed(
-        Context(memory=memory, progress=progress is not False, checkpoints=checkpoints), seconds
+        Context(
+            memory=memory, progress=progress is not False, checkpoints=checkpoints, threads=threads
+        ),
+        seconds,
     ) as context:
         yield context
 
@@ -43,6 +51,11 @@ def resumed(context: Context, seconds: float) -> Iterator[Context]:
         ) from None
     except OutOfMemory as error:
         raise MemoryError(f"no run is possible: {error}") from None
+
+
+@cache
+def thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _free_memory() -> float:

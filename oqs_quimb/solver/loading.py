@@ -43,6 +43,8 @@ def load(path: FilePath) -> "Result | xr.Dataset":
             trace_drift=float(dataset["trace_drift"]),
             runs=tuple(map(_trial, runs)),
             warnings=tuple(json.loads(dataset.attrs["warnings"])),
+            yields=optional.get("yields", np.zeros((len(dataset["time"]), 0))),
+            reductions=tuple(json.loads(dataset.attrs.get("reductions", "[]"))),
             inputs=hdf5.read_group(file["inputs"]),
             _build_edm=None if edm is None else partial(EDM.from_arrays, edm),
         )

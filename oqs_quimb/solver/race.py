@@ -3,19 +3,21 @@
 import math
 import sys
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach
+from .. import clock
+from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach, OutOfTime
 from ..methods.contract import Ladder, Method, Quote, Run
 from ..model.problem import Problem
 from ..model.questions import Steady
 from ..progress import duration
 from . import judging
 from .estimate import Trial
+from .limits import thread_pools
 
 THREADED_SECONDS = 20.0
 """Runs that are quoted below this have small matrices, which BLAS threads only slow down."""
@@ -30,10 +32,13 @@ PERSISTENT = 3
 
 
 @dataclass
-class _Climber:
-    method: Method
+class Climber:
+    """A method or a reduction, with the price of its next run."""
+
+    name: str
     ladder: Ladder
     quote: Quote = field(default_factory=lambda: Quote(0.0, 0.0, 0.0))
+    method: Method | None = None
     spent: float = 0.0
     unphysical: int = 0
 
@@ -41,6 +46,23 @@ class _Climber:
     def price(self) -> float:
         """What is spent counts a little, so that a ladder of small false hopes loses its turn."""
         return self.quote.remaining + self.spent / 4
+
+
+Plan = Callable[[Problem, float, Context], list[Climber]]
+
+
+def first_quotes(climbers: list[Climber]) -> list[Climber]:
+    """Those that could run, with the price of their first run, the cheapest first."""
+    quoted = []
+    for climber in climbers:
+        try:
+            if isinstance(quote := next(climber.ladder), Quote):
+                quoted.append(replace(climber, quote=quote))
+        except OutOfTime:
+            raise
+        except OutOfReach:
+            continue
+    return sorted(quoted, key=lambda climber: climber.price)
 
 
 @dataclass
@@ -63,21 +85,20 @@ class Race:
     _unanswered: float = 0.0
     _announced: float = 0.0
 
-    def run(self, methods: list[Method], shorten: bool = True) -> Outcome:
-        tol = self.tol / self.problem.question.gain
-        climbers = [_Climber(m, m._ladder(self.problem, tol, self.context)) for m in methods]
+    def run(self, plan: Plan, shorten: bool = True) -> Outcome:
+        climbers = plan(self.problem, self.tol / self.problem.question.gain, self.context)
         while climbers:
             climber = min(climbers, key=lambda c: c.price)
             self._announce(climber)
             if shorten and climber.quote.remaining > self.context.time_left / 2:
                 shorten = False
-                self._start_short([c.method for c in climbers])
+                self._start_short(plan)
             try:
                 if self._climb(climber):
                     return Outcome.MET
             except (OutOfReach, MemoryError) as error:
                 limit = error if isinstance(error, OutOfReach) else OutOfMemory("memory ran out")
-                self.limits[f"for {type(climber.method).__name__}, {limit}"] = limit.outcome
+                self.limits[f"for {climber.name}, {limit}"] = limit.outcome
                 climbers.remove(climber)
                 if limit.outcome is Outcome.OUT_OF_TIME or self._at_the_integrals_limit:
                     break
@@ -94,48 +115,45 @@ class Race:
             return False
         return bool(self.best.errors.max() < 3 * self.problem.uncertainty)
 
-    def _announce(self, climber: _Climber) -> None:
+    def _announce(self, climber: Climber) -> None:
         seconds = climber.quote.remaining
         if self.context.progress and seconds > max(ANNOUNCED_SECONDS, 3 * self._announced):
             self._announced = seconds
-            name, left = type(climber.method).__name__, self.context.time_left
+            name, left = climber.name, self.context.time_left
             advice = f"In {duration(left)}," if math.isfinite(left) else "If you set it,"
             print(
-                f"{name} is expected to take about {duration(seconds)}. {advice} time_limit stops"
-                " it with the best result so far.",
+                f"This run ({name}) is expected to take about {duration(seconds)}. {advice}"
+                " time_limit stops it with the best result so far.",
                 file=sys.stderr,
             )
 
-    def _start_short(self, methods: list[Method]) -> None:
+    def _start_short(self, plan: Plan) -> None:
         """Solve ever more of the early outputs, for a part of the time left."""
         problem, times = self.problem, self.problem.times
         if isinstance(problem.question, Steady):
             return
-        deadline = self.context.deadline
-        self.context.deadline -= (1 - EARLY_SHARE) * self.context.time_left
-        checkpoints, self.context.checkpoints = self.context.checkpoints, None
+        deadline = self.context.deadline - (1 - EARLY_SHARE) * self.context.time_left
+        context = replace(self.context, deadline=deadline, checkpoints=None)
         ends = problem.duration * 0.6 ** np.arange(7, 0, -1)
-        try:
+        with suppress(OutOfTime), clock.watching(context.check_time):
             for count in np.unique(
                 np.searchsorted(times, ends[ends >= times[times > 0][0]], "right")
             ):
-                race = Race(problem.until(count), self.tol, self.context, _announced=math.inf)
-                outcome = race.run(methods, shorten=False)
+                race = Race(problem.until(count), self.tol, context, _announced=math.inf)
+                outcome = race.run(plan, shorten=False)
                 if race.best is None or race.best.errors is None:
                     break
                 self.early = judging.merged(self.early, race.best) if self.early else race.best
                 if outcome is not Outcome.MET:
                     break
-        finally:
-            self.context.deadline, self.context.checkpoints = deadline, checkpoints
 
-    def _climb(self, climber: _Climber) -> bool:
+    def _climb(self, climber: Climber) -> bool:
         """Make the run that was quoted, and get the next quote."""
         self.context.reserve(climber.quote.memory, "the next run")
         climber.spent += climber.quote.seconds
         started = time.perf_counter()
         threads = None if climber.quote.seconds > THREADED_SECONDS else 1
-        with _thread_pools().limit(limits=threads, user_api="blas"):
+        with thread_pools().limit(limits=threads, user_api="blas"):
             while isinstance(event := next(climber.ladder, None), Run):
                 if self._take(event, time.perf_counter() - started, climber):
                     return True
@@ -146,7 +164,7 @@ class Race:
         self._unanswered += time.perf_counter() - started
         return False
 
-    def _take(self, run: Run, seconds: float, climber: _Climber) -> bool:
+    def _take(self, run: Run, seconds: float, climber: Climber) -> bool:
         """Whether the run is final."""
         problem, question, own = self.problem, self.problem.question, run.errors
         floor = question.gain * judging.floor(problem, run)
@@ -203,8 +221,3 @@ def _doubts(floor: float, violation: float, tol: float) -> tuple[str, ...]:
             " there on states are NaN. Use finer settings, or leave them out."
         )
     return tuple(doubts)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

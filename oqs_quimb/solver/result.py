@@ -41,6 +41,9 @@ class Result(Summarised):
         trace_drift: How far the trace had moved from 1 before the states were normalised.
         runs: Every run that was made, in order.
         warnings: The text of each `AccuracyWarning` that was given.
+        yields: (times, losses): the integral of Tr K rho from 0, for each of the system's losses.
+        reductions: A line for each way in which the problem was made smaller. `method` then solved
+            the largest part, and passing it to `solve` does not repeat the run.
         inputs: A record of the question: arrays and text by name.
     """
 
@@ -55,6 +58,8 @@ class Result(Summarised):
     trace_drift: float
     runs: tuple[Trial, ...]
     warnings: tuple[str, ...]
+    yields: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    reductions: tuple[str, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
     _build_edm: "Callable[[], EDM] | None" = None
 
@@ -128,6 +133,9 @@ class Result(Summarised):
         coords = {"time": time, **levels(self.states.shape[-1])}
         if self.errors is not None:
             variables |= {"errors": ("time", self.errors), "error": self.error}
+        if self.yields.size:
+            variables["yields"] = (("time", "loss"), self.yields)
+            coords["loss"] = np.arange(self.yields.shape[1])
         if len(self.layer_bonds):
             variables["layer_bonds"] = ("sub_bath", self.layer_bonds)
             coords["sub_bath"] = np.arange(1, len(self.layer_bonds) + 1)
@@ -135,6 +143,7 @@ class Result(Summarised):
             variables["layer_states"] = (("layer", "time", *MATRIX), self.layer_states)
             coords["layer"] = np.array(self.method.settings()["layers"])
         attrs = {"question": "dynamics", "method": self.method._to_json()}
+        attrs |= {"reductions": json.dumps(self.reductions)} if self.reductions else {}
         dataset = xarray.Dataset(variables, coords, attrs | {"warnings": json.dumps(self.warnings)})
         return with_expectations(dataset, observables_of(self.inputs))
 
@@ -151,4 +160,5 @@ class Result(Summarised):
             "discarded weight": f"{self.discarded_weight:.1e}",
             "trace drift": f"{self.trace_drift:.1e}",
         }
+        rows |= {"reductions": "; ".join(self.reductions)} if self.reductions else {}
         return rows | ({"warning": " ".join(self.warnings)} if self.warnings else {})

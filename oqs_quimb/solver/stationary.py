@@ -156,6 +156,10 @@ def pose_steady(system: System, baths: Baths) -> Problem:
             "a steady state needs a constant Hamiltonian, constant jumps and no pulses: go to"
             " the rotating frame, or use solve"
         )
+    if system.losses:
+        raise ValueError(
+            "with losses no state is steady: use solve, whose yields tell where it went"
+        )
     baths, mixed = listed(baths), np.eye(system.dimension) / system.dimension
     problem = pose(system, baths, mixed, [30 / system._pace if system._pace else 1e-15])
     if problem.driven:

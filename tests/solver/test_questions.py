@@ -46,7 +46,7 @@ def test_details_give_the_estimate(name):
     ask, right = QUESTIONS[name]
     estimate = ask([], details=True)
     assert isinstance(estimate, oq.Estimate) and isinstance(estimate.method, oq.Fold)
-    assert distance(estimate.values, right) <= estimate.error < 1e-6
+    assert distance(estimate.values, right) <= estimate.error < 1e-6 * np.abs(right).max()
     assert estimate.errors.shape == right.shape and estimate.warnings == ()
     assert np.array_equal(ask([]), estimate.values) and "error" in repr(estimate)
 

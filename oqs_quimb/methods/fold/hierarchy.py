@@ -9,12 +9,12 @@ from ...checks import Array
 from ...model.operators import spread
 from ...model.problem import Problem
 from ..context import Context, Unstable
+from ..joint.space import Space, Sparse, commutator, liouvillian
 from .generator import BYTES, Generator, assemble, is_dense
 from .modes import MemoryModes
 from .noise import Noise
 from .patterns import Patterns, census, fastest_decay
 from .propagation import Propagation
-from .space import Space, Sparse, commutator, liouvillian
 from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
 FINEST = 1e-11

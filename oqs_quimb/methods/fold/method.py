@@ -9,28 +9,26 @@ where c exp(A t) b fits (Re f, 2 Im f). Finite baths join the system as they are
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ... import checks
-from ...checks import Array
 from ...model.needs import Need
 from ...model.problem import Problem
 from ...model.questions import Steady
+from ...model.rewriting import with_sinks
 from ..context import Context, Unstable
 from ..contract import Ladder, Method, Quote, Run
-from .closed import Closed
+from ..joint.closed import MOST_LEVELS, Closed, is_closed, tidied
+from ..joint.space import joint_dimension
 from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement, rounded
-from .space import joint_dimension
 from .stationary import Stationary
 
 FITS = (8, 2, 1 / 2, 1 / 8)
 """`fit` on the first runs, in units of `tol`."""
 CHEAP = 0.3
-MOST_LEVELS = 2**14
 MOST_OPEN_LEVELS = 2**10
 
 
@@ -50,7 +48,15 @@ class Fold(Method):
     threshold: float | None = None
 
     _supports = frozenset(
-        {Need.DRIVE, Need.DAMPING, Need.KICKS, Need.CORRELATED, Need.FINITE, Need.LINKS}
+        {
+            Need.DRIVE,
+            Need.DAMPING,
+            Need.LOSSES,
+            Need.KICKS,
+            Need.CORRELATED,
+            Need.FINITE,
+            Need.LINKS,
+        }
         | {Need.GAUSSIAN, Need.STEADY}
     )
 
@@ -61,7 +67,7 @@ class Fold(Method):
             vars(self)[name] = float(value)
 
     def _misfit(self, problem: Problem) -> str | None:
-        most = MOST_LEVELS if _is_closed(problem) else MOST_OPEN_LEVELS
+        most = MOST_LEVELS if is_closed(problem) else MOST_OPEN_LEVELS
         if (levels := joint_dimension(problem)) > most:
             return (
                 f"Fold keeps the system and its finite baths whole, up to {most} levels, and they"
@@ -75,22 +81,14 @@ class Fold(Method):
                 Fold, self.fit, self.threshold, tol
             )
             return
-        if _is_closed(problem):
-            yield from self._diagonalise(problem, context)
+        if is_closed(problem):
+            yield from Closed(problem, context).ladder(self, not self.threshold)
             return
-        hierarchy = Hierarchy(problem, context)
+        hierarchy = Hierarchy(with_sinks(problem), context)
         if self.threshold is None and hierarchy.noises:
             yield from self._refine(hierarchy, tol)
         else:
             yield from self._once(hierarchy, tol)
-
-    def _diagonalise(self, problem: Problem, context: Context) -> Ladder:
-        closed = Closed(problem, context)
-        seconds, memory = closed.cost()
-        yield Quote(seconds, seconds, memory)
-        context.reserve(memory, "diagonalising the finite baths")
-        closed = context.finish(partial(Closed, problem, context), repr(self))
-        yield self._exact(self._run(problem, closed.states, closed.size, closed.error))
 
     def _once(self, hierarchy: Hierarchy, tol: float) -> Ladder:
         fitted = hierarchy.fitted(self.fit or rounded(min(tol, 1e-2) / 2))
@@ -105,10 +103,7 @@ class Fold(Method):
         if fitted.floor > max(fitted.fit, tol):
             text = f"the memory modes fit the bath only to {fitted.floor:.1e}: try March."
             run = replace(run, warnings=(text,))
-        yield self._exact(run)
-
-    def _exact(self, run: Run) -> Run:
-        return replace(run, errors=None if self.threshold else np.zeros(len(run.values)))
+        yield replace(run, errors=None if self.threshold else np.zeros(len(run.values)))
 
     def _refine(self, hierarchy: Hierarchy, tol: float) -> Ladder:
         fits = [self.fit] if self.fit else [rounded(min(tol, 1e-2) * share) for share in FITS]
@@ -129,23 +124,7 @@ class Fold(Method):
 
     def _propagate(self, hierarchy: Hierarchy, fitted: Fitted, tol: float) -> Run:
         budget = budget_for(self.threshold or 0.1)
-        return self._run(hierarchy.problem, *hierarchy.run(fitted, budget, repr(self), tol))
-
-    def _run(self, problem: Problem, states: Array, length: int, floor: float) -> Run:
-        drift = 0.0
-        if problem.hermitian:
-            states = (states + states.conj().swapaxes(1, 2)) / 2
-        if problem.unit_trace:
-            traces = np.einsum("taa->t", states).real
-            drift, states = float(np.abs(traces - 1).max()), states / traces[:, None, None]
-        return Run(
-            self,
-            states,
-            bond_dimensions=np.full(len(states), length),
-            trace_drift=drift,
-            floor=floor,
-        )
-
-
-def _is_closed(problem: Problem) -> bool:
-    return not {Need.DAMPING, Need.GAUSSIAN, Need.DRIVE, Need.STEADY}.intersection(problem.needs)
+        states, length, floor = hierarchy.run(fitted, budget, repr(self), tol)
+        states, drift = tidied(hierarchy.problem, states)
+        lengths = np.full(len(states), length)
+        return Run(self, states, bond_dimensions=lengths, trace_drift=drift, floor=floor)

@@ -9,10 +9,10 @@ from ...model.baths.base import GaussianNoise
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ..context import Context
+from ..joint.space import Space, anticommutator, commutator
 from .exponentials import Kernel, fit_exponentials
 from .generator import Arms
 from .modes import Balanced, MemoryModes
-from .space import Space, anticommutator, commutator
 
 WINDOWS = (48, 128, 384)
 """Sizes of the matrix pencil, tried in turn. A sum of exponentials has at most as many terms."""

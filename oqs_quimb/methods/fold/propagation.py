@@ -5,7 +5,7 @@ import numpy as np
 from ...checks import Array
 from ...model.problem import Kick, Problem
 from ..context import Snapshot, Unstable
-from .space import Space, apply, as_vector
+from ..joint.space import Space, apply, as_vector
 from .steppers import Stepper
 
 TICKS = 1000

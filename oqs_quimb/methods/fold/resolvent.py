@@ -15,7 +15,7 @@ import scipy.sparse.linalg as spla
 
 from ...checks import Array
 from ..context import Context, OutOfReach
-from .space import Sparse
+from ..joint.space import Sparse
 
 SMALL, LARGE = 3000, 15_000
 """Factors are nearly dense. Between these lengths they are made only if GMRES is slow."""

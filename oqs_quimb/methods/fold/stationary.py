@@ -14,11 +14,11 @@ from ...model.problem import Problem
 from ...model.questions import Fluctuations, Steady
 from ..context import Context, OutOfReach
 from ..contract import Ladder, Method, Quote, Run
+from ..joint.space import apply, as_vector
 from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement
 from .resolvent import NOT_UNIQUE, RESIDUAL, Resolvent
-from .space import apply, as_vector
 
 LONGEST = 1e11
 """Relaxation this much slower than the system's own motion cannot be told from none."""
@@ -140,6 +140,7 @@ class Stationary:
         source = apply(a - mean * unit, steady, unit, space.size)
         values = 2 * resolvent.laplace(source, readout, frequencies.ravel()).real
         usual = np.linalg.norm(a, 2) ** 2 / max(resolvent.rate, np.abs(frequencies).max())
-        # A spectrum that is dark to round-off has no scale of its own.
-        scale = max(np.abs(values).max(), 1e-15 * usual / tol, 1e-300)
-        return values.reshape(frequencies.shape), scale, usual / scale
+        # A state from which the operator takes nothing is dark, and has no scale of its own.
+        dark = np.abs(source).max() <= 1e-14 * np.linalg.norm(a, 2)
+        scale = max(np.abs(values).max(), 1e-14 * usual / tol * dark, 1e-300)
+        return values.reshape(frequencies.shape), scale, 1.0 if dark else usual / scale

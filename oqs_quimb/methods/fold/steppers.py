@@ -16,8 +16,8 @@ from ... import clock
 from ...checks import Array
 from ...model.integrals.panels import NODES, ORDER, Panels
 from ..context import Context, Unstable
+from ..joint.space import Sparse
 from .generator import Generator
-from .space import Sparse
 
 LARGEST_BASIS = 56
 LONG, RECENT = 10_000, 6

@@ -59,7 +59,8 @@ class Marcher(Stepper):
     def edm(self) -> EDM:
         """The EDM now."""
         chain, legs = self._front.ended(self.position)
-        return EDM(chain, legs, self._timeline.probe_basis, self._problem.unit_trace)
+        edm = EDM(chain, legs, self._timeline.probe_basis, self._problem.unit_trace)
+        return edm._without(self._problem.sinks)
 
     @property
     def state(self) -> Array:

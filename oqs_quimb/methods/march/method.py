@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ...model.baths.base import Baths
 from ...model.needs import Need
 from ...model.problem import Problem, pose
+from ...model.rewriting import with_sinks
 from ...model.states import StateLike
 from ...model.system import System
 from ..context import Context
@@ -41,7 +42,7 @@ class March(SteppedMethod):
     fuse: bool | None = field(default=None, kw_only=True)
 
     _supports = frozenset(
-        {Need.DRIVE, Need.DAMPING, Need.KICKS, Need.CORRELATED}
+        {Need.DRIVE, Need.DAMPING, Need.LOSSES, Need.KICKS, Need.CORRELATED}
         | {Need.GAUSSIAN, Need.TWO_TIMES, Need.CUT_MEMORY, Need.CUMULANTS}
     )
 
@@ -63,7 +64,7 @@ class March(SteppedMethod):
         self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
     ) -> Marcher:
         """A run at t = 0, to step by hand. The arguments are those of `solve`."""
-        scales = Scales(pose(system, baths, initial_state, times))
+        scales = Scales(with_sinks(pose(system, baths, initial_state, times)))
         return Marcher(
             self._completed(scales, 1e-3), scales, Context(), self._fuses(scales.problem)
         )
@@ -74,7 +75,7 @@ class March(SteppedMethod):
         return None
 
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        return Refinement(self, Scales(problem), tol, context).ladder()
+        return Refinement(self, Scales(with_sinks(problem)), tol, context).ladder()
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         return tol / 60 * min(1, 150 / steps) ** 0.5 / (100 if self.open_arms else 1)

@@ -10,6 +10,7 @@ from ... import checks
 from ...model.baths.base import Baths
 from ...model.needs import Need
 from ...model.problem import Problem, pose
+from ...model.rewriting import with_sinks
 from ...model.states import StateLike
 from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
@@ -36,7 +37,15 @@ class Stack(SteppedMethod):
     layers: Sequence[int] = field(default=(), kw_only=True)
 
     _supports = frozenset(
-        {Need.DRIVE, Need.DAMPING, Need.KICKS, Need.CORRELATED, Need.FINITE, Need.LINKS}
+        {
+            Need.DRIVE,
+            Need.DAMPING,
+            Need.LOSSES,
+            Need.KICKS,
+            Need.CORRELATED,
+            Need.FINITE,
+            Need.LINKS,
+        }
         | {Need.GAUSSIAN, Need.TWO_TIMES, Need.CUT_MEMORY, Need.CUMULANTS}
     )
 
@@ -49,7 +58,7 @@ class Stack(SteppedMethod):
         self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
     ) -> Stacker:
         """A run with no finite bath yet, to step by hand. The arguments are those of `solve`."""
-        scales = Scales(pose(system, baths, initial_state, times))
+        scales = Scales(with_sinks(pose(system, baths, initial_state, times)))
         method = self._completed(scales, 1e-3)
         return Stacker(method, scales, Context(), tuple(range(len(scales.finite) + 1)))
 
@@ -60,7 +69,7 @@ class Stack(SteppedMethod):
         return None
 
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        return Refinement(self, Scales(problem), tol, context).ladder()
+        return Refinement(self, Scales(with_sinks(problem)), tol, context).ladder()
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         marched = scales.problem.environment.noises

@@ -19,12 +19,12 @@ from ...network.picking import open_arms
 from ..context import Context, Snapshot
 from ..contract import Quote, Run
 from ..stepped.front import Front
+from ..stepped.interpolation import at_outputs
 from ..stepped.method import SteppedMethod, to_states
 from ..stepped.scales import Scales
 from ..stepped.stepper import Stepper, recompressed
 from . import readouts
 from .intake import Intake
-from .interpolation import at_outputs
 from .starts import Start
 from .weights import StackWeights
 
@@ -86,7 +86,8 @@ class Stacker(Stepper):
     @property
     def states(self) -> Array:
         """The density matrices at the output times, with the baths that are in."""
-        return self._outputs(self.position)[0]
+        size = self._problem.dimension - self._problem.sinks
+        return self._outputs(self.position)[0][:, :size, :size]
 
     @property
     def edm(self) -> EDM:
@@ -101,7 +102,8 @@ class Stacker(Stepper):
         closed = self._backend(self._closings(self._absorbed)[0]) @ first[0]
         second = (closed @ second.reshape(len(closed), -1)).reshape(1, *second.shape[1:])
         basis = self._timeline.probe_basis
-        return EDM(chain.copy().splice(0, 2, [second]), legs[1:], basis, self._problem.unit_trace)
+        edm = EDM(chain.copy().splice(0, 2, [second]), legs[1:], basis, self._problem.unit_trace)
+        return edm._without(self._problem.sinks)
 
     @property
     def layer(self) -> Layer:

@@ -10,6 +10,7 @@ import numpy as np
 from ... import checks
 from ...checks import Array, OperatorLike
 from ...model import liouville
+from ...model.operators import traceless
 from ...model.problem import Problem
 from ...network.backend import Backend, check_backend
 from ...network.compression import FLOPS, SPLIT_SECONDS, Truncation
@@ -120,7 +121,7 @@ class SteppedMethod(Method):
         assert self.cutoff is not None
         problem, probes, grid = (
             scales.problem,
-            self._probes(scales.problem.dimension),
+            self._probes(scales.problem),
             self._grid(scales),
         )
         nodes = grid.nodes
@@ -132,11 +133,17 @@ class SteppedMethod(Method):
         nodes = np.r_[nodes, nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, overrun + 1)]
         return Timeline(problem, scales.channels, scheme, nodes, grid.breaks, probes, readout)
 
-    def _probes(self, dimension: int) -> Sequence[Array]:
-        if self.open_arms is True:
-            return list(liouville.basis(dimension))
-        operators = [np.tensordot([1, 1j], np.asarray(parts), 1) for parts in self.open_arms or ()]
-        return checks.matrices(operators, "open_arms", dimension)
+    def _probes(self, problem: Problem) -> Sequence[Array]:
+        size = problem.dimension - problem.sinks
+        given = (
+            liouville.basis(size)
+            if self.open_arms is True
+            else [np.tensordot([1, 1j], np.asarray(parts), 1) for parts in self.open_arms or ()]
+        )
+        return [
+            np.pad(traceless(a), (0, problem.sinks))
+            for a in checks.matrices(given, "open_arms", size)
+        ]
 
     def _truncation(self, problem: Problem, context: Context, blocks: bool) -> Truncation:
         def guard(numbers: float) -> None:

@@ -13,6 +13,7 @@ from ...model.integrals.resolving import PROBES, quadrature, resolve
 from ...model.operators import commute, spread
 from ...model.problem import Problem
 from ...network.channels import Channels, find_channels
+from ...network.propagator import PRECISION
 
 NOISE_RATE, RESPONSE_RATE = 0.4, 1.0
 """Finite baths weight S^- by their total coupling, and S^+ by the largest one, times these."""
@@ -52,8 +53,14 @@ class Scales:
 
     @cached_property
     def round_off(self) -> float:
-        """In the last state. Rates far below the fastest are lost in the real basis."""
-        return 2e-14 * self.problem.system._pace * self.problem.duration
+        """In the last state. Rates far below the fastest are lost in the real basis, and a drive
+        is followed only so closely."""
+        turns = self.problem.system._pace * self.problem.duration
+        if drive := self.problem.drive:
+            return 2e-14 * turns + 3 * PRECISION * (
+                len(drive.panels.starts) + 3 * drive.panels.sizes.sum()
+            )
+        return 2e-14 * turns
 
     @cached_property
     def varying(self) -> list[Panels]:

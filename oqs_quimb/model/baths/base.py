@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...checks import Array
 from ...summary import Summarised
 from ..integrals.panels import Panels
 from ..needs import Need
+from ..operators import embed
 
 
 class Correlation(Protocol):
@@ -116,11 +117,41 @@ class Cluster(Source):
     """Sub-baths joined by `(i, j, H_ij)` links without loops; most often a single one.
 
     `state`, if given, replaces the sub-baths' own: one (left, right, ket, bra) tensor for each.
+    If it is pure, `ket` has its (left, ket, right) tensors, up to a factor.
     """
 
     sites: tuple[SubBath, ...]
     links: tuple[tuple[int, int, Array], ...] = ()
     state: tuple[Array, ...] | None = None
+    ket: tuple[Array, ...] | None = field(default=None, compare=False)
+
+    @property
+    def dimension(self) -> int:
+        return math.prod(site.dimension for site in self.sites)
+
+    def merged(self) -> SubBath:
+        """As one Hilbert space."""
+        if len(self.sites) == 1 and self.state is None:
+            return self.sites[0]
+        sizes, sites = [site.dimension for site in self.sites], list(enumerate(self.sites))
+        terms = [embed(site.hamiltonian, [k], sizes) for k, site in sites]
+        return SubBath(
+            tuple((s, embed(b, [k], sizes)) for k, site in sites for s, b in site.couplings),
+            np.sum(terms + [embed(link, [i, j], sizes) for i, j, link in self.links], axis=0),
+            reduce(np.kron, self.factors),
+            tuple(embed(jump, [k], sizes) for k, site in sites for jump in site.jumps),
+        )
+
+    @property
+    def factors(self) -> list[Array]:
+        """Density matrices whose product is its state."""
+        if self.state is None:
+            return [site.state for site in self.sites]
+        whole = np.ones((1, 1, 1))
+        for tensor in self.state:
+            size = len(whole) * tensor.shape[2]
+            whole = np.einsum("abl,lrcd->acbdr", whole, tensor).reshape(size, size, -1)
+        return [whole[:, :, 0]]
 
     def needs(self, duration: float) -> Iterable[str]:
         yield Need.FINITE

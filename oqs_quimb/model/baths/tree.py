@@ -48,9 +48,11 @@ class TreeBath(Bath):
                 raise TypeError(f"sites[{k}] must be a FiniteBath, but is {type(site).__name__}")
         checked = _links(links, len(members))
         sizes = _dimensions([site.dimension for site in members], checked)
-        tensors = None if state is None else _state(state, sizes)
+        tensors, ket = (None, None) if state is None else _state(state, sizes)
         filled = tuple(site.sub_bath(size) for site, size in zip(members, sizes))
-        vars(self).update(sites=members, links=checked, _cluster=Cluster(filled, checked, tensors))
+        vars(self).update(
+            sites=members, links=checked, _cluster=Cluster(filled, checked, tensors, ket)
+        )
 
     def describe(self, dimension: int, duration: float) -> Environment:
         return Environment((self._cluster,))
@@ -99,8 +101,10 @@ def _dimensions(given: Sequence[int | None], links: Sequence[Link]) -> list[int]
     return [size or 1 for size in sizes]
 
 
-def _state(state: object, sizes: Sequence[int]) -> tuple[Array, ...]:
-    """(left, right, ket, bra) tensors of unit total trace."""
+def _state(
+    state: object, sizes: Sequence[int]
+) -> tuple[tuple[Array, ...], tuple[Array, ...] | None]:
+    """(left, right, ket, bra) tensors of unit total trace, and those of the ket if there is one."""
     import quimb.tensor as qtn
 
     if not isinstance(state, qtn.MatrixProductState | qtn.MatrixProductOperator):
@@ -110,7 +114,7 @@ def _state(state: object, sizes: Sequence[int]) -> tuple[Array, ...]:
     if (found := [state.phys_dim(k) for k in range(state.L)]) != list(sizes):
         raise ValueError(f"state must have the sites' dimensions {list(sizes)}, but has {found}")
     pure = isinstance(state, qtn.MatrixProductState)
-    tensors, trace = [], np.ones(1)
+    tensors, ket, trace = [], [], np.ones(1)
     for k, size in enumerate(sizes):
         ends = [
             sorted(state[k].bonds(state[n])) if 0 <= n < state.L else [] for n in (k - 1, k + 1)
@@ -120,6 +124,7 @@ def _state(state: object, sizes: Sequence[int]) -> tuple[Array, ...]:
         data = checks.as_array(state[k].transpose(*ends[0], *ends[1], *legs).data, "state")
         data = data.reshape(*shape, *[size] * len(legs))
         if pure:
+            ket.append(data.transpose(0, 2, 1))
             data = np.einsum("abi,cdj->acbdij", data, data.conj())
         data = data.reshape(len(trace), -1, size, size)
         trace = np.einsum("a,abii->b", trace, data)
@@ -129,7 +134,7 @@ def _state(state: object, sizes: Sequence[int]) -> tuple[Array, ...]:
         trace = trace / norm
     tensors[-1] = tensors[-1] / trace[0]
     _check_windows(tensors)
-    return tuple(map(checks.frozen, tensors))
+    return tuple(map(checks.frozen, tensors)), tuple(ket) or None
 
 
 def _check_windows(tensors: Sequence[Array]) -> None:

@@ -105,6 +105,7 @@ def _object_members(value: object) -> list[object]:
         return []
     state = getattr(value, "__dict__", {})
     cached = {name for name in state if isinstance(getattr(type(value), name, 0), cached_property)}
+    cached |= {"losses"} if state.get("losses") == () else set()  # Version 0.1 had none.
     return [type(value), {name: item for name, item in state.items() if name not in cached}]
 
 

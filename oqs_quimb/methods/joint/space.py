@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ... import clock
 from ...checks import Array
-from ...model.baths.base import Cluster
 from ...model.operators import traceless
 from ...model.problem import Problem
 
@@ -34,6 +34,7 @@ class Space:
 
     def lift(self, operator: Array, factors: Sequence[int] = (0,)) -> Sparse:
         """An operator on some factors, by default the system, as one on the whole space."""
+        clock.tick()
         labels = np.moveaxis(
             np.arange(self.size).reshape(self.factors), factors, range(len(factors))
         )
@@ -46,9 +47,11 @@ class Space:
     @cached_property
     def bath_hamiltonian(self) -> Sparse:
         """Everything but the system's own Hamiltonian."""
-        return sum((self.lift(*term) for term in self._terms()), self.lift(np.zeros((1, 1)), ()))
+        terms = (self.lift(*term) for term in self.terms() if term[0].any())
+        return sum(terms, sp.csr_array((self.size, self.size), dtype=complex))
 
-    def _terms(self) -> Iterator[tuple[Array, tuple[int, ...]]]:
+    def terms(self) -> Iterator[tuple[Array, tuple[int, ...]]]:
+        """Those of `bath_hamiltonian`, each with the factors that it acts on."""
         for k, site in enumerate(self._sites, 1):
             yield traceless(site.hamiltonian), (k,)
             if site.couplings:
@@ -69,7 +72,7 @@ class Space:
         if self._problem.terms is not None:
             return [[rho, *omegas] for rho, omegas in self._problem.terms]
         clusters = self._problem.environment.clusters
-        return [[self._problem.state, *(part for c in clusters for part in _factors(c))]]
+        return [[self._problem.state, *(part for c in clusters for part in c.factors)]]
 
     @property
     def state_entries(self) -> float:
@@ -94,16 +97,6 @@ class Space:
         d = self.factors[0]
         matrices = np.einsum("naibi->nab", vectors.reshape(-1, *(d, self.size // d) * 2))
         return ((1 + 1j) * matrices + (1 - 1j) * matrices.swapaxes(1, 2)) / 2
-
-
-def _factors(cluster: Cluster) -> list[Array]:
-    if cluster.state is None:
-        return [site.state for site in cluster.sites]
-    whole = np.ones((1, 1, 1))
-    for tensor in cluster.state:
-        size = len(whole) * tensor.shape[2]
-        whole = np.einsum("abl,lrcd->acbdr", whole, tensor).reshape(size, size, -1)
-    return [whole[:, :, 0]]
 
 
 def as_vector(matrix: Array) -> Array:

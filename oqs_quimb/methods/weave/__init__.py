@@ -1,0 +1,1 @@
+"""Weave: the grid contracted along time, with the sub-baths kept."""

@@ -1,0 +1,148 @@
+"""Weave: the state of the system and its sub-baths is carried along time."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...model.baths.base import Baths
+from ...model.needs import Need
+from ...model.problem import Problem, pose
+from ...model.rewriting import with_sinks
+from ...model.states import StateLike
+from ...model.system import System
+from ...network.compression import FLOPS, SPLIT_SECONDS
+from ..context import Context
+from ..contract import Ladder, Run
+from ..joint.closed import MOST_LEVELS, Closed, is_closed
+from ..joint.space import joint_dimension
+from ..stepped.ladder import Refinement
+from ..stepped.method import SteppedMethod
+from ..stepped.scales import Scales
+from . import pictures, sampling
+from .weaver import Weaver
+
+SURELY_QUICK = 0.02
+"""Seconds below which a way is taken without pricing the next."""
+
+PATIENT = 30.0
+"""One vector has a known price. Beyond these seconds an MPS that seems much cheaper is tried."""
+
+
+@dataclass(frozen=True, repr=False)
+class Weave(SteppedMethod):
+    """For `FiniteBath`, `SpinBath` and `TreeBath`: a molecule's nuclei, chains and trees.
+
+    Where the system and its baths fit into one vector and nothing is damped, that vector is
+    evolved with no time step, and the trace over mixed baths is sampled. Otherwise, or if `step`,
+    `cutoff` or `max_bond` is given without `samples`, the state is an MPS over the sub-baths.
+
+    Args:
+        step: The longest time step. If it is given there is one run and no error estimate.
+        cutoff: Singular values below this multiple of the largest are dropped.
+        max_bond: A hard limit on every bond.
+        samples: How many random states stand for the baths' trace. As many as the baths' state
+            has ranks make it exact.
+        seed: Of those states. The same call always gives the same numbers.
+        halvings: Halve the steps this often, and extrapolate from the last two grids.
+    """
+
+    cutoff: float | None = None
+    max_bond: int | None = None
+    samples: int | None = None
+    seed: int | None = None
+    order: None = field(default=None, init=False)
+    rule: str = field(default="relative", init=False)
+    open_arms: bool = field(default=False, init=False)
+    backend: str = field(default="numpy", init=False)
+    device: None = field(default=None, init=False)
+
+    _supports = frozenset(
+        {
+            Need.DRIVE,
+            Need.DAMPING,
+            Need.LOSSES,
+            Need.KICKS,
+            Need.CORRELATED,
+            Need.FINITE,
+            Need.LINKS,
+        }
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, least in (("samples", 1), ("seed", 0)):
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = checks.integer(value, name, least)
+
+    def start(
+        self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
+    ) -> Weaver:
+        """An MPS at t = 0, to step by hand. The arguments are those of `solve`."""
+        scales = Scales(with_sinks(pose(system, baths, initial_state, times)))
+        kind = pictures.choose(scales.problem, by_hand=True)
+        return Weaver(self._completed(scales, 1e-3), scales, Context(), kind)
+
+    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        def as_mps() -> Ladder:
+            return Refinement(self, Scales(with_sinks(problem)), tol, context).ladder()
+
+        asks_for_mps = self.step or self.cutoff is not None or self.max_bond
+        if (
+            (asks_for_mps and not self.samples)
+            or Need.DAMPING in problem.needs
+            or not sampling.fits(problem)
+        ):
+            return (yield from as_mps())
+        closed, exact = None, math.inf
+        if not self.samples and is_closed(problem) and joint_dimension(problem) <= MOST_LEVELS:
+            closed = Closed(problem, context)
+            exact = quote.seconds if (quote := closed.quote()).memory < context.memory else math.inf
+            if exact < SURELY_QUICK:
+                return (yield from closed.ladder(self))
+        shared = sampling.Sampling(problem, tol, context)
+        quote = shared.quote(*shared.first_samples(self.samples))
+        if closed and exact < quote.remaining:
+            return (yield from closed.ladder(self))
+        if not self.samples and (quote.remaining > PATIENT or quote.memory > context.memory):
+            scales = Scales(with_sinks(problem))
+            guess = (
+                20 * self._guess(scales, math.ceil(problem.duration / self._first_step(scales)))[0]
+            )
+            if guess < quote.remaining / 3 or quote.memory > context.memory:
+                return (yield from as_mps())
+        yield from shared.ladder(lambda n: replace(self, samples=n), self.samples, self.seed or 0)
+
+    def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
+        return tol / 15 * min(1, 100 / steps) ** 0.5
+
+    def _first_step(self, scales: Scales) -> float:
+        rates = [scales.system, scales.finite_coupling, scales.finite_motion]
+        return 0.6 / max(*rates, 4.8 / scales.problem.duration)
+
+    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+        """Along links the bond grows slowly. A star's sub-baths all get entangled at once."""
+        problem, kind = scales.problem, pictures.choose(scales.problem)
+        sites, power = problem.environment.sub_baths, 1 if kind is pictures.Kets else 2
+        widths = np.array(
+            [problem.dimension**power, *(site.dimension**power for site in sites)], float
+        )
+        coupled, channels = sum(bool(site.couplings) for site in sites), len(scales.channels)
+        linked = coupled < len(sites)
+        turns = problem.duration * scales.finite_motion * linked
+        bond = widths[0] * (
+            1 + (turns / 2 if kind is pictures.Observables else 2 ** min(turns / 2, 30))
+        )
+        if coupled > 2:
+            bond *= (1 + scales.finite_coupling * problem.duration / 2) ** (channels * power / 2)
+        bond = min(bond, widths[0] * np.prod(widths[:40]) ** 0.5, self.max_bond or np.inf)
+        layers = 2 * (channels * (coupled > 2) + 2 * linked + coupled * (coupled <= 2)) - 1
+        work = (2 * SPLIT_SECONDS + (120 / power) * widths * bond**3 / FLOPS).sum()
+        memory = 60 * widths.sum() * min(bond, 256) ** 2 + 200 * widths.max() ** 2 * len(widths)
+        return steps * max(layers, 1) * work, memory + 100 * steps * problem.dimension**2
+
+    def _run(self, scales: Scales, context: Context) -> Run:
+        kind = pictures.choose(scales.problem)
+        return context.finish(lambda: Weaver(self, scales, context, kind), repr(self))._finished()

@@ -1,0 +1,225 @@
+"""What the sites of the MPS hold: a ket, a density matrix, or the system's observables.
+
+    system -- bath -- bath -- ...
+     |   |     |       |
+   spare own  own     own
+
+The spare leg purifies a mixed start of the system, or runs over the observables.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import expm
+
+from ...checks import Array
+from ...model import liouville
+from ...model.baths.base import SubBath
+from ...model.needs import Need
+from ...model.problem import Problem
+from ...network.arms import ExactArms
+from ...network.backend import Backend
+from ...network.chain import Chain
+from ...network.closing import close
+from ...network.picking import add
+from ...network.timeline import Timeline
+from .order import Order
+
+STIRRED = 2
+"""A pure state that more links than this disturb gets entangled faster than an observable does."""
+
+
+class Picture(ABC):
+    def __init__(self, timeline: Timeline, order: Order) -> None:
+        self.timeline, self.problem, self.order = timeline, timeline.problem, order
+
+    @abstractmethod
+    def start(self) -> list[Array]: ...
+
+    @abstractmethod
+    def free(self, site: SubBath) -> Array:
+        """A sub-bath's own generator."""
+
+    @abstractmethod
+    def product(self, a: Array, b: Array) -> Array:
+        """The generator of a term a (x) b of the Hamiltonian."""
+
+    @abstractmethod
+    def slice(
+        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+    ) -> list[Array]:
+        """The cores of one coupling's exact step, given each sub-bath's operator and generator."""
+
+    @abstractmethod
+    def evolve(self, head: Array, start: float, end: float) -> Array:
+        """The system's (spare, own, bond) core after its free evolution."""
+
+    def kick(self, head: Array, node: int) -> Array:
+        return self.timeline.kick(node) @ head
+
+    @abstractmethod
+    def read(self, chain: Chain) -> Array:
+        """The components of the system's state."""
+
+
+class Kets(Picture):
+    """For pure baths with no damping. After an insertion on one side, bras join the spare leg."""
+
+    def start(self) -> list[Array]:
+        weights, vectors = np.linalg.eigh(self.problem.state)
+        root = (vectors * np.sqrt(np.abs(weights)))[:, weights > 1e-14].T
+        cores = [np.tile(root, (2 - self.problem.hermitian, 1)).reshape(1, -1, 1)]
+        for cluster, sites in self.order.clusters:
+            own = cluster.ket or [np.linalg.eigh(site.state)[1][None, :, -1:] for site in sites]
+            cores += Chain.of(own, -np.log(Chain.of(own).norm())).scaled_cores()
+        return cores
+
+    def free(self, site: SubBath) -> Array:
+        return -1j * site.hamiltonian
+
+    def product(self, a: Array, b: Array) -> Array:
+        return -1j * np.kron(a, b)
+
+    def slice(
+        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+    ) -> list[Array]:
+        """The bond is the coupling's eigenvalue."""
+        values, vectors = np.linalg.eigh(coupling)
+        level = np.cumsum(np.diff(values, prepend=values[0]) > 1e-10)
+        member, levels = (
+            np.eye(level[-1] + 1)[level],
+            np.bincount(level, values) / np.bincount(level),
+        )
+        cores = [np.einsum("ik,ok,ks->ios", vectors.conj(), vectors, member)[None]]
+        for b, free in baths:
+            steps = expm(length * (free - 1j * levels[:, None, None] * b))
+            cores.append(np.einsum("soi,st->siot", steps, np.eye(len(levels))))
+        return [*cores[:-1], cores[-1].sum(3, keepdims=True)]
+
+    def evolve(self, head: Array, start: float, end: float) -> Array:
+        """U, up to a phase, is a column of the Choi matrix of rho -> U rho U^+."""
+        basis = liouville.basis(self.problem.dimension)
+        images = liouville.operator(self.timeline.free(start, end).T)
+        b, j = np.unravel_index(
+            np.einsum("nbb,njj->bj", images, basis).real.argmax(), basis.shape[1:]
+        )
+        column = images[:, :, b].T @ basis[:, j, :]
+        return column / np.sqrt(column[b, j].real) @ head
+
+    def kick(self, head: Array, node: int) -> Array:
+        for kick in self.timeline.kicks_at(node):
+            sides = [kick.left, kick.right.conj().T][: 2 - self.problem.hermitian]
+            head = np.concatenate([s @ half for s, half in zip(sides, np.split(head, len(sides)))])
+        return head
+
+    def read(self, chain: Chain) -> Array:
+        """The other sites are isometries, as compression leaves them."""
+        head = chain.cores[0].reshape(
+            2 - self.problem.hermitian, -1, self.problem.dimension, chain.cores[0].shape[2]
+        )
+        return liouville.vector(
+            np.einsum("sab,scb->ac", head[0], head[-1].conj()) * np.exp(2 * chain.log_scale)
+        )
+
+
+class Densities(Picture):
+    """For any state, and for damping. Each site is a vector in the real Hermitian basis."""
+
+    def start(self) -> list[Array]:
+        problem = self.problem
+        if problem.terms is not None:
+            products = (
+                [rho, *(omegas[k] for k in self.order.places)] for rho, omegas in problem.terms
+            )
+            return reduce(
+                add, ([liouville.vector(f)[None, :, None] for f in fs] for fs in products)
+            )
+        cores = [liouville.vector(problem.state)[None, :, None]]
+        for cluster, sites in self.order.clusters:
+            tensors = cluster.state or [site.state[None, None] for site in sites]
+            cores += [liouville.vector(tensor).transpose(0, 2, 1) for tensor in tensors]
+        return cores
+
+    def free(self, site: SubBath) -> Array:
+        return liouville.lindbladian(site.hamiltonian, site.jumps)
+
+    def product(self, a: Array, b: Array) -> Array:
+        minus, plus = liouville.minus, liouville.plus
+        return np.kron(minus(a), plus(b)) + np.kron(plus(a), minus(b))
+
+    def slice(
+        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+    ) -> list[Array]:
+        """The bond is an arm, and the picking tensor joins what each sub-bath adds to it."""
+        arms = ExactArms(coupling)
+        reach = length * np.sqrt(sum(np.linalg.norm(b, 2) ** 2 for b, _ in baths))
+        weights = arms.weights(np.full((1, 2), np.clip(2 * reach, 1e-3, 1)))
+        picking = arms.picking * weights[:, None, None] / weights
+        cores = [(arms.superoperators * weights[:, None, None]).T[None]]
+        for b, free in baths:
+            side = arms.bath_side({0: (liouville.plus(b), liouville.minus(b))}, free, length)
+            cores.append(liouville.chop(np.einsum("pqr,qoi->riop", picking, side)))
+        return [*cores[:-1], cores[-1][..., :1]]
+
+    def evolve(self, head: Array, start: float, end: float) -> Array:
+        return self.timeline.free(start, end) @ head
+
+    def read(self, chain: Chain) -> Array:
+        traces = [liouville.trace(site.dimension) for site in self.order.sites[::-1]]
+        mirrored = Chain.of([core.T for core in chain.cores[::-1]], chain.log_scale)
+        return close(mirrored, traces, Backend())
+
+
+class Observables(Densities):
+    """Heisenberg's picture, if nothing depends on time. Distant sites hold the identity."""
+
+    def start(self) -> list[Array]:
+        self._initial = super().start()
+        traces = (liouville.trace(site.dimension)[None, :, None] for site in self.order.sites)
+        return [np.eye(self.problem.dimension**2).reshape(1, -1, 1), *traces]
+
+    def free(self, site: SubBath) -> Array:
+        return super().free(site).T
+
+    def product(self, a: Array, b: Array) -> Array:
+        return super().product(a, b).T
+
+    def slice(
+        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+    ) -> list[Array]:
+        return super().slice(coupling, [(-b, free) for b, free in baths], length)
+
+    def evolve(self, head: Array, start: float, end: float) -> Array:
+        return self.timeline.free(start, end).T @ head
+
+    def read(self, chain: Chain) -> Array:
+        edge, scale = np.ones((1, 1)), chain.log_scale
+        for own, state in zip(chain.cores[:0:-1], self._initial[:0:-1]):
+            edge = np.tensordot(own @ edge, state, ((1, 2), (1, 2)))
+            size = np.abs(edge).max() or 1.0
+            edge, scale = edge / size, scale + np.log(size)
+        head = (chain.cores[0][0] @ edge).reshape(self.problem.dimension**2, -1)
+        return head @ self._initial[0].ravel() * np.exp(scale)
+
+
+def choose(problem: Problem, by_hand: bool = False) -> type[Picture]:
+    """By hand it is always the state that evolves."""
+    clusters = problem.environment.clusters
+    pure = problem.terms is None and Need.DAMPING not in problem.needs
+    pure = pure and all(
+        c.ket or (c.state is None and all(_is_pure(s.state) for s in c.sites)) for c in clusters
+    )
+    if by_hand or problem.driven or problem.kicks:
+        return Kets if pure else Densities
+    stirred = 0
+    for cluster in clusters:
+        for i, j, link in cluster.links:
+            pair = np.kron(cluster.sites[i].state, cluster.sites[j].state)
+            stirred += np.abs(link @ pair - pair @ link).max() > 1e-9 * np.abs(link).max()
+    return Kets if pure and stirred <= STIRRED else Observables
+
+
+def _is_pure(state: Array) -> bool:
+    return bool(np.vdot(state, state).real > 1 - 1e-12)

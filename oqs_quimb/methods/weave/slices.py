@@ -1,0 +1,107 @@
+"""One step as a few MPOs, split symmetrically: one for each coupling, and some for the links.
+
+A slice holds terms that commute. Each sub-bath's own evolution joins the innermost slice that
+touches it. If only a few sub-baths touch the system, their couplings count as links.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import expm
+
+from ...checks import Array
+from ...model import liouville
+from ...network.layer import Layer
+from ...network.picking import passing
+from ...network.split import factorise
+from .pictures import Picture
+
+FEW, WIDEST = 2, 32
+"""Up to so many sub-baths are linked to the system, if their slices' bond is within the second."""
+
+Link = tuple[int, int, Sequence[tuple[Array, Array]]]
+"""Two places, and the Hermitian pairs of the term between them."""
+
+
+class Slices:
+    def __init__(self, picture: Picture, spare: int) -> None:
+        self._picture, self._spare = picture, spare
+        sites, channels = picture.order.sites, picture.timeline.channels
+        self._free = [picture.free(site) for site in sites]
+        self._sizes = [len(picture.free(site)) for site in sites]
+        own = len(picture.product(np.eye(picture.problem.dimension), np.eye(1)))
+        self._sizes.insert(0, own)
+        links: list[Link] = [
+            (i, j, _pairs(link, sites[i - 1].dimension)) for i, j, link in picture.order.links
+        ]
+        coupled = [k for k, site in enumerate(sites, 1) if site.couplings]
+        self._partners = [channels.partners(site.couplings) for site in sites]
+        self._groups: list[int | list[Link]] = [c for family in channels.families for c in family]
+        narrow = all(min(own, self._sizes[k]) ** 2 <= WIDEST for k in coupled)
+        if not coupled or (len(coupled) <= FEW and narrow):
+            links, self._groups = [(0, k, sites[k - 1].couplings) for k in coupled] + links, []
+        self._groups = [*_layered(links)[::-1], *self._groups] or [[]]
+        self._home = {k: n for n, group in enumerate(self._groups) for k in self._touched(group)}
+        self._known: dict[str, list[Layer]] = {}
+
+    def _touched(self, group: int | list[Link]) -> list[int]:
+        if isinstance(group, int):
+            return [k for k, partners in enumerate(self._partners, 1) if group in partners]
+        return [k for i, j, _ in group for k in (i, j) if k]
+
+    def __call__(self, length: float) -> list[Layer]:
+        if (key := f"{length:.11e}") not in self._known:
+            last = len(self._groups) - 1
+            outer = [self._layer(n, length / 2) for n in range(last)]
+            self._known = dict(list(self._known.items())[-8:])
+            self._known[key] = [*outer, self._layer(last, length), *outer[::-1]]
+        return self._known[key]
+
+    def _layer(self, number: int, length: float) -> Layer:
+        group, sizes, last = self._groups[number], self._sizes, len(self._groups) - 1
+        free = [f * (self._home.get(k, last) == number) for k, f in enumerate(self._free, 1)]
+        free.insert(0, np.zeros((sizes[0],) * 2))
+        if isinstance(group, int):
+            picture = self._picture
+            zeros = (np.zeros((site.dimension,) * 2) for site in picture.order.sites)
+            baths = [(p.get(group, zero), f) for p, zero, f in zip(self._partners, zeros, free[1:])]
+            cores = picture.slice(picture.timeline.channels.operators[group], baths, length)
+        else:
+            cores = [expm(length * f).T[None, :, :, None] for f in free]
+            for i, j, pairs in group:
+                cores[i], cores[j] = self._gate(pairs, free[i], free[j], length)
+                for k in range(i + 1, j):
+                    cores[k] = passing(cores[i].shape[3]).core * cores[k]
+        head = np.einsum("st,aiob->asitob", np.eye(self._spare), cores[0])
+        return Layer.of(
+            [head.reshape(1, self._spare * sizes[0], self._spare * sizes[0], -1), *cores[1:]]
+        )
+
+    def _gate(
+        self, pairs: Sequence[tuple[Array, Array]], first: Array, second: Array, length: float
+    ) -> tuple[Array, Array]:
+        m, n = len(first), len(second)
+        generator = np.kron(first, np.eye(n)) + np.kron(np.eye(m), second)
+        generator = generator + sum(self._picture.product(a, b) for a, b in pairs)
+        gate = liouville.chop(expm(length * generator)).reshape(m, n, m, n)
+        u, sizes, v = factorise(gate.transpose(2, 0, 3, 1).reshape(m * m, n * n), "svd")
+        kept = sizes > 1e-14 * sizes[0]
+        left, right = u[:, kept] * sizes[kept] / np.sqrt(n), v[kept] * np.sqrt(n)
+        return left.reshape(1, m, m, -1), right.reshape(-1, n, n, 1)
+
+
+def _pairs(link: Array, first: int) -> list[tuple[Array, Array]]:
+    tensor = link.reshape(first, len(link) // first, first, -1)
+    return [(e, np.einsum("ji,iajb->ab", e, tensor)) for e in liouville.basis(first)]
+
+
+def _layered(links: Sequence[Link]) -> list[list[Link]]:
+    """Groups within which no two links share a site or overlap."""
+    groups: list[list[Link]] = []
+    for link in sorted(links, key=lambda link: link[:2]):
+        home = next((group for group in groups if group[-1][1] < link[0]), None)
+        if home is None:
+            groups.append([link])
+        else:
+            home.append(link)
+    return groups

@@ -1,0 +1,80 @@
+"""The initial state as kets and bras, which are random where a bath is mixed.
+
+Each factor of a term is F G^+. With r a vector of random phases, (F r)(G r)^+ has that mean, and
+its error falls with the root of the baths' dimension.
+"""
+
+import math
+from functools import reduce
+
+import numpy as np
+
+from ...checks import Array
+from ...model.baths.base import Cluster
+from ...model.problem import Problem
+
+Roots = tuple[Array, Array]
+
+LARGEST_MIXED = 1024
+"""A correlated mixed state of a tree is factorised as one matrix."""
+
+
+class Start:
+    """
+    Attributes:
+        two_sided: Whether the bras differ from the kets, at the start or after an insertion.
+        vectors: How many a sample has.
+        rank: With so many samples the baths' basis is gone through, and nothing is random.
+        scatter: A bound on the standard deviation of an element of a state, for one sample.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        if problem.terms is None:
+            baths = [roots for c in problem.environment.clusters for roots in _of_cluster(c)]
+            self._terms = [[_roots(problem.state), *baths]]
+        else:
+            self._terms = [
+                [_roots(factor) for factor in (rho, *omegas)] for rho, omegas in problem.terms
+            ]
+        self.two_sided = not problem.hermitian or any(
+            f is not g for term in self._terms for f, g in term
+        )
+        self.vectors = sum(term[0][0].shape[1] for term in self._terms) * (1 + self.two_sided)
+        self.rank = max(math.prod(f.shape[1] for f, _ in term[1:]) for term in self._terms)
+        sizes = [math.prod(np.linalg.norm(g.conj().T @ g) for _, g in term) for term in self._terms]
+        self.scatter = math.hypot(*sizes) * (1 if self.two_sided else 0.5)
+
+    def sample(self, number: int, seed: int | None) -> Array:
+        """(vectors, system, baths): the kets, and then any bras. With no seed, a basis state."""
+        sides: list[list[Array]] = [[] for _ in range(1 + self.two_sided)]
+        shape = [len(f) for f, _ in self._terms[0]]
+        dice = np.random.default_rng([seed or 0, number, *shape])
+        for system, *baths in self._terms:
+            count, rank = system[0].shape[1], math.prod(f.shape[1] for f, _ in baths)
+            if seed is None:
+                picked = np.tile(math.sqrt(self.rank) * (np.arange(rank) == number), (count, 1))
+            else:
+                picked = np.exp(2j * np.pi * dice.random((count, rank), np.float32))
+            for k, side in enumerate(sides):
+                vectors = picked
+                for roots in baths:
+                    root, vectors = roots[k], vectors.reshape(count, roots[k].shape[1], -1)
+                    vectors = vectors.swapaxes(1, 2) @ root.T
+                side.append(system[k].T[:, :, None] * vectors.reshape(count, 1, -1))
+        return np.concatenate([vectors for side in sides for vectors in side])
+
+
+def _of_cluster(cluster: Cluster) -> list[Roots]:
+    if cluster.ket is None:
+        return list(map(_roots, cluster.factors))
+    ket = reduce(lambda a, b: np.tensordot(a, b, 1), cluster.ket).reshape(-1, 1)
+    ket = ket / np.linalg.norm(ket)
+    return [(ket, ket)]
+
+
+def _roots(factor: Array) -> Roots:
+    """F and G, as one object if they are equal."""
+    u, sizes, v = np.linalg.svd(factor)
+    used = slice(max(1, int(np.count_nonzero(sizes > 1e-14 * sizes[0]))))
+    f, g = (side[:, used] * np.sqrt(sizes[used]) for side in (u, v.conj().T))
+    return (f, f) if np.abs(f - g).max() < 1e-9 else (f, g)

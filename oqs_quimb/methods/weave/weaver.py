@@ -1,0 +1,170 @@
+"""A run of Weave in progress, as an MPS over the system and its sub-baths."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import quimb.tensor as qtn
+
+from ... import checks
+from ...checks import Array
+from ...network.backend import Backend
+from ...network.chain import Chain, as_mps
+from ...network.compression import Truncation, compress
+from ...network.layer import Layer
+from ...summary import Summarised
+from ..context import Context, Snapshot
+from ..contract import Quote, Run
+from ..stepped.interpolation import at_outputs
+from ..stepped.method import SteppedMethod, to_states
+from ..stepped.scales import Scales
+from ..stepped.stepper import recompressed
+from .order import Order
+from .pictures import Picture
+from .slices import Slices
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Weaver(Summarised):
+    """`Weave(...).start(...)` makes one.
+
+    Attributes:
+        method: The settings.
+        position: How many steps are done.
+        length: How many there are.
+        bonds: The largest bond after each step so far.
+    """
+
+    def __init__(
+        self, method: SteppedMethod, scales: Scales, context: Context, kind: type[Picture]
+    ) -> None:
+        self.method, self._problem = method, scales.problem
+        self._timeline = method._timeline(scales, readout=False)
+        self._picture = kind(self._timeline, Order(self._problem.environment))
+        self._truncation = method._truncation(self._problem, context, blocks=False)
+        self._chain = compress(Chain.of(self._picture.start()), [], Truncation(1e-14), False)
+        self._own = len(self._picture.product(np.eye(self._problem.dimension), np.eye(1)))
+        self._slices = Slices(self._picture, self._chain.cores[0].shape[1] // self._own)
+        self.position, self.length = 0, self._timeline.steps
+        self.bonds: list[int] = []
+        self._peak, self._readings = (
+            0,
+            np.zeros((self.length + 1, self._problem.dimension**2), complex),
+        )
+        self._arrive()
+
+    @property
+    def time(self) -> float:
+        return float(self._timeline.nodes[self.position])
+
+    @property
+    def state(self) -> Array:
+        """The density matrix now."""
+        vector = self._picture.read(self._chain)
+        size = self._problem.dimension - self._problem.sinks
+        return to_states(self._problem, vector[None])[0][0, :size, :size]
+
+    @property
+    def network(self) -> qtn.MatrixProductState:
+        """A copy of the MPS, whose site 0 is the system.
+
+        It is a ket if the baths are pure and nothing is damped. Otherwise each site holds the
+        components of a density matrix in an orthonormal Hermitian basis.
+        """
+        return as_mps(self._chain.scaled_cores())
+
+    @property
+    def layers(self) -> list[Layer]:
+        """The MPOs that the last step applied, between two halves of the system's own evolution."""
+        if not self.position:
+            raise ValueError("no step has been made yet: advance() first")
+        return self._slices(float(np.diff(self._timeline.nodes)[self.position - 1]))
+
+    def advance(self, steps: int = 1) -> "Weaver":
+        """Make some steps, in place."""
+        if self.position + checks.integer(steps, "steps", 0) > self.length:
+            raise ValueError(f"only {self.length - self.position} steps are left, not {steps}")
+        for _ in range(steps):
+            self._step(*self._timeline.nodes[self.position : self.position + 2])
+        return self
+
+    def _step(self, start: float, end: float) -> None:
+        self._on_system(lambda head: self._picture.evolve(head, start, (start + end) / 2))
+        for layer in self._slices(end - start):
+            self._chain = compress(self._chain, [layer], self._truncation)
+        self._on_system(lambda head: self._picture.evolve(head, (start + end) / 2, end))
+        self.position += 1
+        self.bonds.append(max(self._chain.widths))
+        self._peak = max(self._peak, self._chain.numbers)
+        self._arrive()
+
+    def _arrive(self) -> None:
+        self._readings[self.position] = self._picture.read(self._chain)
+        if self._timeline.kicks_at(self.position):
+            self._on_system(lambda head: self._picture.kick(head, self.position))
+
+    def _on_system(self, action: Callable[[Array], Array]) -> None:
+        first = self._chain.cores[0]
+        self._chain.splice(
+            0, 1, [action(first.reshape(-1, self._own, first.shape[2])).reshape(first.shape)]
+        )
+
+    def draw(self, **options: Any) -> "Figure":
+        """Draw the MPS now; `oqs_quimb.draw.draw_layer` has the options."""
+        from ...render.networks import draw_layer
+
+        network = self.network
+        for k in range(network.L):
+            network[k].add_tag("CORRELATION" if k else "SYSTEM")
+        return draw_layer(network, **options)
+
+    def copy(self) -> "Weaver":
+        """A branch that goes on independently."""
+        other = copy(self)
+        other._chain, other._truncation = self._chain.copy(), copy(self._truncation)
+        other._readings, other.bonds = self._readings.copy(), list(self.bonds)
+        return other
+
+    def recompress(self, cutoff: float = 1e-12, max_bond: int | None = None) -> "Weaver":
+        """Truncate the MPS once, in place."""
+        self._chain = recompressed(self._chain, self._truncation, cutoff, max_bond)
+        return self
+
+    def _finished(self) -> Run:
+        account, timeline = self._truncation, self._timeline
+        vectors, between = at_outputs(timeline, self._readings)
+        states, drift = to_states(self._problem, vectors)
+        return Run(
+            self.method,
+            states,
+            between,
+            bond_dimensions=np.array([1, *self.bonds])[timeline.before_output + ~timeline.on_node],
+            trace_drift=drift,
+            discarded_weight=account.discarded,
+            cost=Quote(account.seconds, 0.0, 60.0 * self._peak),
+            capped=account.capped,
+        )
+
+    def snapshot(self) -> Snapshot:
+        own = {
+            "readings": self._readings.copy(),
+            "bonds": np.array(self.bonds, int),
+            "peak": np.array(self._peak),
+        }
+        return self._chain.to_arrays() | own | {"account": self._truncation.to_array()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._chain = Chain.from_arrays(snapshot, self._chain.L, Backend())
+        self._readings, self.bonds = np.array(snapshot["readings"]), snapshot["bonds"].tolist()
+        self.position, self._peak = len(self.bonds), int(snapshot["peak"])
+        self._truncation.restore(snapshot["account"])
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "step": f"{self.position} of {self.length}",
+            "time": f"{self.time:g}",
+            "largest bond": str(max(self._chain.widths)),
+        }

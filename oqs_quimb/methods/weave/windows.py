@@ -1,0 +1,78 @@
+"""Carry vectors through one window of time: by a Chebyshev series, or under a drive in steps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import jv
+
+from ... import clock
+from ...checks import Array
+from ...model.drive import Drive
+from ..context import Unstable
+from .hamiltonian import Hamiltonian
+
+TOGETHER = 8
+"""So many times are read from a series in one product."""
+
+
+def terms(angle: float, precision: float) -> int:
+    """How many Chebyshev terms exp(-i angle x) needs. Losses can make the last ones grow."""
+    orders = np.arange(int(angle), int(2 * angle) + 40)
+    return max(2, int(orders[np.argmax(np.abs(jv(orders, angle)) < precision / 10)]))
+
+
+def chebyshev(
+    hamiltonian: Hamiltonian, kets: Array, lags: Array, precision: float
+) -> Iterator[Array]:
+    """The vectors at each of the rising `lags`, a few at a time."""
+    angles = hamiltonian.radius * lags
+    growth = np.exp(2 * hamiltonian.width * lags[-1])
+    series = np.empty((terms(angles[-1], precision / growth), *kets.shape), kets.dtype)
+    series[0], series[1] = kets, hamiltonian(kets) / 2
+    for k in range(2, len(series)):
+        clock.tick()
+        np.subtract(hamiltonian(series[k - 1]), series[k - 2], out=series[k])
+    n = np.arange(len(series))
+    weights = (2 - (n == 0)) * (-1j) ** (n % 4) * jv(n, angles[:, None])
+    weights = (np.exp(-1j * hamiltonian.centre * lags)[:, None] * weights).astype(kets.dtype)
+    for first in range(0, len(lags), TOGETHER):
+        yield np.tensordot(weights[first : first + TOGETHER], series, 1)
+
+
+def driven(
+    hamiltonian: Hamiltonian, drive: Drive, kets: Array, start: float, lags: Array, precision: float
+) -> Iterator[Array]:
+    """The same within one panel of a drive, by Dormand and Prince's eighth order."""
+    from scipy.integrate import DOP853
+
+    panel = drive.panels[drive.panels.locate(np.array([start + lags[-1] / 2]))]
+    shift = hamiltonian.centre * np.eye(kets.shape[1])
+
+    def slope(lag: float, flat: Array) -> Array:
+        own = (
+            np.tensordot(panel(np.array([start + lag]))[0], drive.hamiltonians, 1) + 1j * shift.imag
+        )
+        vectors = flat.reshape(kets.shape)
+        return (-0.5j * hamiltonian.radius * hamiltonian(vectors) - 1j * own @ vectors).ravel()
+
+    error = max(precision * np.linalg.norm(kets) / np.sqrt(kets.size) / 10, 1e-300)
+    first = min(lags[-1], 1 / hamiltonian.radius)
+    solver = DOP853(
+        slope,
+        0,
+        kets.ravel(),
+        lags[-1],
+        atol=error,
+        rtol=max(precision / 10, 1e-13),
+        first_step=first,
+    )
+    done = 0
+    while solver.status == "running":
+        clock.tick()
+        solver.step()
+        if solver.status == "failed":
+            raise Unstable("the drive cannot be followed")
+        if (passed := int(np.searchsorted(lags, solver.t, "right"))) > done:
+            curve = solver.dense_output()
+            yield from (curve(lag).reshape(1, *kets.shape) for lag in lags[done:passed])
+            done = passed

@@ -1,0 +1,292 @@
+"""Pure dephasing: between pulses the system keeps its level, and each bath only watches.
+
+An element of the state is then a sum over the paths of its ket and its bra through the pulses. On
+each pair of paths it is a product: one small trace for each sub-bath, and a closed form for the
+Gaussian baths.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from ... import clock
+from ...checks import Array
+from ..baths.base import SubBath
+from ..needs import Need
+from ..operators import hermitian_parts
+from ..problem import Problem
+
+TAKES = {
+    Need.DRIVE,
+    Need.DAMPING,
+    Need.KICKS,
+    Need.CORRELATED,
+    Need.GAUSSIAN,
+    Need.TWO_TIMES,
+    Need.FINITE,
+    Need.LINKS,
+}
+
+MOST_PATHS = 5000
+LARGEST, LARGEST_DAMPED = 256, 16
+"""The most levels of a cluster."""
+
+
+def find(problem: Problem) -> "Dephasing | None":
+    environment, drive = problem.environment, problem.drive
+    if not environment.sources or not TAKES.issuperset(problem.needs):
+        return None
+    for cluster in environment.clusters:
+        if cluster.dimension > (LARGEST_DAMPED if Need.DAMPING in cluster.needs(0) else LARGEST):
+            return None
+    jumps = [*problem.jumps, *(drive.jumps if drive else ())]
+    own = drive.hamiltonians if drive else [problem.hamiltonian(0.0)]
+    operators = np.array(
+        [*own, *environment.couplings, *(p for j in jumps for p in hermitian_parts(j))]
+    )
+    sizes = np.abs(operators).max(axis=(1, 2))
+    apart, basis = ~np.eye(problem.dimension, dtype=bool), np.eye(problem.dimension)
+    if operators[:, apart].any():
+        mix = np.random.default_rng(0).normal(size=len(sizes)) / np.where(sizes, sizes, 1)
+        basis = np.linalg.eigh(np.tensordot(mix, operators, 1))[1]
+        rest = np.abs((basis.conj().T @ operators @ basis)[:, apart]).max(axis=1)
+        if (rest > 1e-12 * sizes).any() or (not drive and rest[0] * problem.duration > 1e-9):
+            return None
+    found = Dephasing(problem, basis)
+    return found if found.paths <= MOST_PATHS else None
+
+
+class _Watchers:
+    """Sub-baths of one size. While ket and bra keep their levels, rho is a sum of exponentials."""
+
+    def __init__(self, sites: Sequence[SubBath], basis: Array) -> None:
+        self._hamiltonians = np.tile(
+            [site.hamiltonian for site in sites], (len(basis), 1, 1, 1)
+        ).astype(complex)
+        pairs = [(k, s, b) for k, site in enumerate(sites) for s, b in site.couplings]
+        if pairs:
+            owners, couplings, partners = map(np.array, zip(*pairs))
+            values = _diagonal(basis, couplings).real
+            np.add.at(
+                self._hamiltonians.swapaxes(0, 1),
+                owners,
+                values[:, :, None, None] * partners[:, None],
+            )
+        self._energies, self._vectors = np.linalg.eigh(self._hamiltonians)
+        self.fastest = float(np.abs(self._energies).max(axis=(0, 2)).sum())
+
+    def expand(self, rho: Array, a: int, b: int) -> tuple[Array, Array, Array]:
+        """(sites, n, n) rates and amplitudes, and what each adds to the trace."""
+        u, v = self._vectors[a], self._vectors[b]
+        rates = -1j * (self._energies[a][:, :, None] - self._energies[b][:, None])
+        return rates, u.conj().swapaxes(1, 2) @ rho @ v, u.swapaxes(1, 2) @ v.conj()
+
+    def collect(self, amplitudes: Array, a: int, b: int) -> Array:
+        return self._vectors[a] @ amplitudes @ self._vectors[b].conj().swapaxes(1, 2)
+
+
+class _DampedWatchers(_Watchers):
+    def __init__(self, sites: Sequence[SubBath], basis: Array) -> None:
+        super().__init__(sites, basis)
+        unit, dampings = np.eye(sites[0].dimension), []
+        for site in sites:
+            decay = sum(jump.conj().T @ jump for jump in site.jumps) / 2
+            gain = sum(np.kron(jump, jump.conj()) for jump in site.jumps)
+            dampings.append(gain - np.kron(decay, unit) - np.kron(unit, np.transpose(decay)))
+        kets, bras = np.kron(self._hamiltonians, unit), np.kron(unit, self._hamiltonians.conj())
+        self._rates, self._modes = np.linalg.eig(-1j * (kets[:, None] - bras) + dampings)
+        # Near a critical damping, two modes are nearly parallel.
+        self.fastest += float(np.abs(self._rates).max() * np.linalg.cond(self._modes).max())
+
+    def expand(self, rho: Array, a: int, b: int) -> tuple[Array, Array, Array]:
+        modes = self._modes[a, b]
+        amplitudes = np.linalg.solve(modes, rho.reshape(len(rho), -1, 1))
+        traces = np.eye(rho.shape[1]).ravel() @ modes
+        return (
+            self._rates[a, b].reshape(rho.shape),
+            amplitudes.reshape(rho.shape),
+            traces.reshape(rho.shape),
+        )
+
+    def collect(self, amplitudes: Array, a: int, b: int) -> Array:
+        return (self._modes[a, b] @ amplitudes.reshape(len(amplitudes), -1, 1)).reshape(
+            amplitudes.shape
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Paths:
+    """The levels of the ket and of the bra in each stretch so far, and what they have caused."""
+
+    kets: Array
+    bras: Array
+    amplitude: complex
+    baths: list[Array]
+
+
+class Dephasing:
+    text = "pure dephasing: each element of the state is a product over the baths"
+
+    def __init__(self, problem: Problem, basis: Array) -> None:
+        self._problem, self._basis = problem, basis
+        self._kicks = [(self._turned(k.left), self._turned(k.right)) for k in problem.kicks]
+        self._edges = np.array([0, *(kick.time for kick in problem.kicks), problem.duration])
+        self._starts = [self._turned(rho) for rho, _ in problem.terms or [(problem.state, ())]]
+        counts = sum(1.0 * (start != 0) for start in self._starts)
+        self.paths = float(np.sum(counts))
+        for left, right in self._kicks:
+            counts = np.minimum((left != 0) @ counts @ (right != 0), 1e9)
+            self.paths = max(self.paths, counts.sum())
+        work = sum(cluster.dimension**2 for cluster in problem.environment.clusters)
+        gaussian = (
+            len(problem.environment.gaussian)
+            * len(self._edges)
+            * (len(self._edges) + len(problem.times))
+        )
+        self.seconds = 2e-6 * gaussian + self.paths * (
+            len(self._edges) * (1e-4 + 2e-7 * work) + 5e-8 * work * len(problem.times)
+        )
+
+    def _turned(self, operator: Array) -> Array:
+        turned = self._basis.conj().T @ operator @ self._basis
+        return np.where(np.abs(turned) > 1e-14 * np.abs(turned).max(), turned, 0)
+
+    def solve(self) -> tuple[Array, float]:
+        """The states, and their round-off."""
+        problem, (watchers, starts) = self._problem, self._watch()
+        branches = [
+            _Paths(np.array([a]), np.array([b]), rho[a, b], baths)
+            for rho, baths in zip(self._starts, starts)
+            for a, b in zip(*np.nonzero(rho))
+        ]
+        states = np.zeros((len(problem.times), *problem.state.shape), complex)
+        stretch = np.searchsorted(self._edges[1:-1], problem.times, "right")
+        for k in range(len(self._kicks) + 1):
+            outputs, following = np.flatnonzero(stretch == k), []
+            times = np.r_[problem.times[outputs], self._edges[k + 1]]
+            own, memory = self._own(self._edges[k], times), self._memory(k, times)
+            for paths in branches:
+                clock.tick()
+                a, b = paths.kets[-1], paths.bras[-1]
+                amplitudes = paths.amplitude * np.exp(own[:, a, b] + _influence(memory, paths))
+                traces, baths = _watched(watchers, paths, times - self._edges[k])
+                states[outputs, a, b] += amplitudes[:-1] * traces
+                if k < len(self._kicks):
+                    left, right = self._kicks[k]
+                    for c, e in zip(*np.nonzero(np.outer(left[:, a], right[b]))):
+                        factor = left[c, a] * right[b, e] * amplitudes[-1]
+                        following.append(
+                            _Paths(
+                                np.append(paths.kets, c), np.append(paths.bras, e), factor, baths
+                            )
+                        )
+            branches = following
+        turns = problem.duration * (problem.system._pace + sum(w.fastest for w in watchers))
+        calls = (10 + len(problem.environment.sub_baths)) * len(self._edges)
+        return self._basis @ states @ self._basis.conj().T, 1e-15 * (turns + calls)
+
+    def _watch(self) -> tuple[list[_Watchers], list[list[Array]]]:
+        """The clusters by kind, and their states for each term of the start."""
+        problem, kinds = self._problem, defaultdict(list)
+        sites = [cluster.merged() for cluster in problem.environment.clusters]
+        for k, site in enumerate(sites):
+            kinds[site.dimension, bool(site.jumps)].append(k)
+        states = [[site.state for site in sites]]
+        if problem.terms:
+            ends = np.cumsum([0, *(len(cluster.sites) for cluster in problem.environment.clusters)])
+            states = [
+                [reduce(np.kron, omegas[a:b]) for a, b in pairwise(ends)]
+                for _, omegas in problem.terms
+            ]
+        watchers = [
+            (_DampedWatchers if damped else _Watchers)([sites[k] for k in members], self._basis)
+            for (_, damped), members in kinds.items()
+        ]
+        return watchers, [
+            [np.array([term[k] for k in members]) for members in kinds.values()] for term in states
+        ]
+
+    def _own(self, start: float, times: Array) -> Array:
+        """(times, d, d): the exponent from the system's own evolution since `start`."""
+        problem, drive = self._problem, self._problem.drive
+
+        def turning(hamiltonian: Array) -> Array:
+            levels = _diagonal(self._basis, hamiltonian).real
+            return -1j * np.subtract.outer(levels, levels)
+
+        def damping(jump: Array) -> Array:
+            values = _diagonal(self._basis, jump)
+            return (
+                np.outer(values, values.conj())
+                - np.add.outer(abs(values) ** 2, abs(values) ** 2) / 2
+            )
+
+        constant = sum(
+            map(damping, problem.jumps),
+            turning(0 * problem.state if drive else problem.hamiltonian(0.0)),
+        )
+        total = (times - start)[:, None, None] * constant
+        if not drive:
+            return total
+        areas = drive.areas(np.r_[start, times])
+        return total + np.tensordot(
+            areas[1:] - areas[0], [*map(turning, drive.hamiltonians), *map(damping, drive.jumps)], 1
+        )
+
+    def _memory(self, stretch: int, times: Array) -> list[tuple[Array, Array]]:
+        """For each Gaussian bath: (levels, m) couplings, and eta as (stretches, times, m, m)."""
+        found, edges = [], self._edges[: stretch + 1]
+        now = np.c_[np.full(len(times), edges[-1]), times]
+        later, earlier = (
+            np.tile(now, (stretch, 1)),
+            np.repeat(np.c_[edges[:-1], edges[1:]], len(times), axis=0),
+        )
+        for noise in self._problem.environment.gaussian:
+            eta = np.array([noise.correlation.triangle(window) for window in now])
+            if stretch:
+                eta = np.concatenate([noise.correlation.rectangles(later, earlier), eta])
+            values = _diagonal(self._basis, np.array(noise.couplings)).real.T
+            found.append((values, eta.reshape(stretch + 1, len(times), *eta.shape[1:])))
+        return found
+
+
+def _diagonal(basis: Array, operators: Array) -> Array:
+    return np.einsum("ia,...ij,ja->...a", basis.conj(), operators, basis)
+
+
+def _influence(memory: Sequence[tuple[Array, Array]], paths: _Paths) -> Array | float:
+    total: Array | float = 0.0
+    for values, eta in memory:
+        kets, bras = values[paths.kets], values[paths.bras]
+        past = np.einsum("stab,sb->ta", eta.real, kets - bras) + 1j * np.einsum(
+            "stab,sb->ta", eta.imag, kets + bras
+        )
+        total = total - past @ (kets[-1] - bras[-1])
+    return total
+
+
+def _watched(
+    watchers: Sequence[_Watchers], paths: _Paths, lags: Array
+) -> tuple[Array, list[Array]]:
+    """The product of all traces at each lag but the last, and the sub-baths at the last."""
+    a, b = paths.kets[-1], paths.bras[-1]
+    product, baths = np.ones(len(lags) - 1, complex), []
+    for kind, rho in zip(watchers, paths.baths):
+        rates, amplitudes, traces = kind.expand(rho, a, b)
+        baths.append(kind.collect(amplitudes * np.exp(rates * lags[-1]), a, b))
+        if a == b:
+            product *= np.einsum("kii->k", rho).prod()
+            continue
+        weights = (amplitudes * traces).reshape(len(rho), 1, -1)
+        for chunk in np.array_split(
+            np.arange(len(product)), 1 + len(product) * rho.size // 200_000
+        ):
+            clock.tick()
+            product[chunk] *= (weights @ np.exp(rates.reshape(len(rho), -1, 1) * lags[chunk]))[
+                :, 0
+            ].prod(axis=0)
+    return product, baths

@@ -1,0 +1,198 @@
+"""The ladders that compete for a problem: those of the methods, and those of its reductions."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..checks import Array
+from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach, OutOfTime, Snapshot
+from ..methods.contract import Ladder, Method, Quote, Run
+from ..methods.joint.closed import is_closed, tidied
+from ..methods.weave import sampling
+from ..methods.weave.method import Weave
+from ..model.baths.base import Source
+from ..model.problem import Problem
+from ..model.questions import Steady
+from ..model.reductions import conserved, dephasing, groups, spins, total_spins
+from ..model.reductions.total_spins import Mixture
+from .choice import candidates
+from .race import Climber, Race, first_quotes
+
+PRICING = 3e-3
+"""Seconds for each sub-bath that it takes only to price the methods on the whole problem."""
+
+QUICK = 5.0
+"""Pure dephasing within these seconds has no rival."""
+
+
+def climbers(
+    method: Method | None, problem: Problem, tol: float, context: Context
+) -> list[Climber]:
+    """With a given method there are no reductions."""
+    methods = candidates(problem, method)
+    if method is not None:
+        return _of_methods(methods, problem, tol, context)
+    found, timed = [], not isinstance(problem.question, Steady)
+    if timed and (product := dephasing.find(problem)):
+        found.append(Climber("pure dephasing", _dephasing(product, problem)))
+        if product.seconds < QUICK:
+            return found
+    if timed and (smaller := conserved.of_system(problem) or conserved.of_baths(problem)):
+        inner = context.nested(smaller.text)
+        return found + [
+            replace(c, ladder=_lifted(c.ladder, smaller))
+            for c in climbers(None, smaller.problem, tol, inner)
+        ]
+    families, others = spins.families(problem) if timed else ({}, [])
+    equal = total_spins.equal(families)
+    if (
+        any(group.count > 1 for group in equal)
+        and (mixture := Mixture(problem, equal, others, tol)).fits
+    ):
+        found.append(Climber("total spins", _mixture(mixture, problem, tol, context)))
+    if not groups.matched(families, 2)[1]:
+        found.append(Climber("matched groups", _matched(families, others, problem, tol, context)))
+    pricing = PRICING * len(problem.environment.sub_baths) * bool(found)
+    return found + _of_methods(methods, problem, tol, context, pricing)
+
+
+def _of_methods(
+    methods: Sequence[Method], problem: Problem, tol: float, context: Context, pricing: float = 0.0
+) -> list[Climber]:
+    def ladder(method: Method) -> Ladder:
+        yield from method._ladder(problem, tol, context)
+
+    return [
+        Climber(type(m).__name__, ladder(m), Quote(0.0, pricing, 0.0), method=m) for m in methods
+    ]
+
+
+def _dephasing(product: dephasing.Dephasing, problem: Problem) -> Ladder:
+    yield Quote(product.seconds, product.seconds, 0.0)
+    values, floor = product.solve()
+    (states, drift), count = tidied(problem, values), len(values)
+    run = Run(Weave(), states, np.zeros(count), floor=floor, bond_dimensions=np.ones(count, int))
+    yield replace(run, trace_drift=drift, reductions=(product.text,))
+
+
+def _lifted(ladder: Ladder, smaller: conserved.Smaller) -> Ladder:
+    for event in ladder:
+        if isinstance(event, Run):
+            event = replace(
+                event,
+                values=smaller.lift(event.values),
+                edm=None,
+                reductions=(smaller.text, *event.reductions),
+            )
+        yield event
+
+
+def _of_part(problem: Problem, tol: float, context: Context) -> list[Climber]:
+    """Weave prices the closed cases itself, and there are too many parts to ask everyone."""
+    alone = is_closed(problem) and sampling.fits(problem)
+    return _of_methods([Weave()] if alone else candidates(problem, None), problem, tol, context)
+
+
+def _price(mixture: Mixture, tol: float, context: Context) -> Quote:
+    """From a few parts, spread over their sizes."""
+    order, count = np.argsort(mixture.sizes), min(len(mixture), 4)
+    quotes = []
+    for k in order[((np.arange(count) + 0.6) * len(order) / count).astype(int)]:
+        quoted = first_quotes(_of_part(mixture[k], tol, replace(context, progress=False)))
+        if not quoted:
+            raise OutOfReach("no method can take the sectors")
+        quotes.append(quoted[0].quote)
+    seconds = len(mixture) * float(np.mean([quote.remaining + 5e-3 for quote in quotes]))
+    return Quote(seconds, seconds, max(quote.memory for quote in quotes))
+
+
+def _mixture(mixture: Mixture, problem: Problem, tol: float, context: Context) -> Ladder:
+    yield _price(mixture, 0.9 * tol, context)
+    yield context.finish(partial(_Sum, mixture, problem, 0.9 * tol, context), mixture.text).run()
+
+
+def _matched(
+    families: spins.Families,
+    others: Sequence[Source],
+    problem: Problem,
+    tol: float,
+    context: Context,
+) -> Ladder:
+    """One more group in each run. The error is told from how the changes fall."""
+    last, changes, total = None, [], sum(map(len, families.values()))
+    for count in itertools.count(1):
+        chosen, exact = groups.matched(families, count)
+        if not (mixture := Mixture(problem, chosen, others, tol)).fits:
+            raise OutOfReach(f"{count} groups have too many sectors")
+        quote = _price(mixture, tol / 2, context)
+        yield replace(
+            quote, remaining=quote.seconds * (1 if exact else {1: 40, 2: 7}.get(count, 1.5))
+        )
+        text = f"matched groups: {total} spins as {len(chosen)} groups of equal ones"
+        run = context.finish(partial(_Sum, mixture, problem, tol / 2, context), text).run()
+        assert run.errors is not None
+        if exact:
+            yield run
+            return
+        errors = np.full(len(run.errors), np.inf)
+        if last is not None:
+            changes.append(np.maximum.accumulate(np.abs(run.values - last).max(axis=(1, 2))))
+            ratio = changes[-1][-1] / (changes[-2][-1] + 1e-300) if len(changes) > 1 else 0.4
+            errors = changes[-1] * np.clip(2.5 * ratio, 0.2, 2) + run.errors
+        last = run.values
+        yield replace(run, errors=errors, reductions=(text, *run.reductions))
+
+
+class _Sum:
+    """A `Resumable` that solves one part after another. Random errors add as squares."""
+
+    def __init__(self, mixture: Mixture, problem: Problem, tol: float, context: Context) -> None:
+        self._mixture, self._problem, self._tol, self._context = mixture, problem, tol, context
+        self.length, self.position = len(mixture), 0
+        self._method: Method = Weave()
+        size = problem.dimension + len(problem.system.losses)
+        self._values: Array = np.zeros((len(problem.times), size, size), complex)
+        self._sums = np.zeros((3, len(problem.times)))
+
+    def advance(self) -> None:
+        part = self._mixture[self.position]
+        context = replace(self._context, progress=False, checkpoints=None, _bar=None)
+        race = Race(part, self._tol, context)
+        outcome = race.run(_of_part, shorten=False)
+        if (run := race.best) is None or run.errors is None or outcome is Outcome.OUT_OF_TIME:
+            kinds = {Outcome.OUT_OF_TIME: OutOfTime, Outcome.OUT_OF_MEMORY: OutOfMemory}
+            raise kinds.get(outcome, OutOfReach)("; ".join(race.limits))
+        self._values = self._values + part.weight * run.values
+        systematic = np.maximum(run.errors - run.noise * part.weight**0.5, 0)
+        self._sums[0] += part.weight * systematic
+        self._sums[1] += (part.weight * run.noise) ** 2
+        self._sums[2] = np.maximum(self._sums[2], run.bond_dimensions)
+        self._method = self._method if self.position else run.method
+        self.position += 1
+
+    def run(self) -> Run:
+        systematic, squares, bonds = self._sums
+        errors = systematic + np.sqrt(squares) + self._mixture.error
+        return Run(
+            self._method,
+            self._values,
+            errors,
+            bond_dimensions=bonds.astype(int),
+            reductions=(self._mixture.text,),
+        )
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "values": self._values,
+            "sums": self._sums.copy(),
+            "done": np.array([self.position, self.length]),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.position, length = snapshot["done"].tolist()
+        if length != self.length or snapshot["values"].shape != self._values.shape:
+            raise ValueError("the parts differ")
+        self._values, self._sums = np.array(snapshot["values"]), np.array(snapshot["sums"])
