@@ -1,8 +1,17 @@
 # Needs Python 3.11 or later. Everything is installed into .venv on first use.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint docs clean
+# Between them, these tests use every dependency that has a lower bound.
+SHORT := tests/storage tests/tables/test_tables.py tests/render/test_plots.py \
+	tests/cli/test_cli.py tests/cli/test_draw_command.py tests/solver/test_questions.py \
+	tests/solver/test_control.py::test_the_chosen_method_repeats_the_run \
+	tests/methods/march/test_march.py::test_pytorch_agrees_with_numpy \
+	tests/runs/test_sweeps.py::test_units_and_times_that_differ_between_points \
+	'tests/project/test_examples.py::test_a_notebook_is_stored_clean_and_runs[1_first_steps]'
+
+.PHONY: demo test lowest lint docs clean
 
 demo: .venv/core
 	mkdir -p output
@@ -10,6 +19,9 @@ demo: .venv/core
 
 test: .venv/development
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+
+lowest: $(LOWEST)/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -n auto $(SHORT)
 
 lint: .venv/development
 	$(BIN)/ruff check .
@@ -21,7 +33,7 @@ docs: .venv/development
 	$(BIN)/mkdocs build --strict
 
 clean:
-	rm -rf .venv output site
+	rm -rf .venv $(LOWEST) output site
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -33,3 +45,10 @@ $(BIN)/python:
 .venv/development: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint,docs]'
 	touch $@ .venv/core
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --editable . \
+		--requirement $(LOWEST)/pins.txt hypothesis nbclient pytest pytest-xdist
+	touch $@

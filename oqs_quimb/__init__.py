@@ -8,7 +8,11 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+from . import caches
+
 __version__ = "0.1.0"
+
+caches.provide()
 
 _STUB = Path(__file__).with_suffix(".pyi").read_text("utf-8")
 _HOMES = {name: home for home, name in re.findall(r"(?m)^from (\S+) import \(?\s*(\w+)", _STUB)}
