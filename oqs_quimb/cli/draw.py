@@ -18,10 +18,10 @@ STEPS = 3
 
 
 def register(commands: console.Commands) -> argparse.ArgumentParser:
-    text = "draw a diagram of the gallery, or the network of a run file"
-    parser = commands.add_parser("draw", help=text, description=text.capitalize() + ".")
+    text = "draw a diagram of the gallery, the network of a run file, or a saved EDM"
+    parser = commands.add_parser("draw", help=text, description=f"D{text[1:]}.")
     what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("name", metavar="NAME|FILE.toml", nargs="?", help="what to draw")
+    what.add_argument("name", metavar="NAME|FILE.toml|RESULT.h5", nargs="?", help="what to draw")
     what.add_argument("--list", action="store_true", help="list the gallery's diagrams")
     parser.add_argument(
         "-o", "--output", metavar="FIGURE.svg", help=".svg, .pdf or .png; by default NAME.svg"
@@ -31,7 +31,7 @@ def register(commands: console.Commands) -> argparse.ArgumentParser:
     options.add_argument("--steps", type=int, help=f"how many steps to draw; by default {STEPS}")
     view = options.add_mutually_exclusive_group()
     view.add_argument("--tree", action="store_true", help="draw the order of contraction")
-    view.add_argument("--edm", action="store_true", help="do the whole run, and draw its EDM")
+    view.add_argument("--edm", action="store_true", help="draw the whole run's EDM")
     return parser
 
 
@@ -49,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> int:
     is_file = arguments.name not in GALLERY and (source.exists() or bool(source.suffix))
     outputs.check_distinct([output], [source] * is_file)
     files.check_writable(output, arguments.overwrite, "--overwrite")
-    figure = _of_run_file(source, arguments) if is_file else _of_gallery(arguments)
+    figure = _of_file(source, arguments) if is_file else _of_gallery(arguments)
     figure.savefig(buffer, format=suffix, dpi=150)
     files.write(output, buffer.getbuffer(), arguments.overwrite)
     console.note(f"wrote {output}")
@@ -62,6 +62,26 @@ def _of_gallery(arguments: argparse.Namespace) -> "Figure":
     if arguments.steps is not None or arguments.tree or arguments.edm:
         raise ValueError("--steps, --tree and --edm are for run files, not for the gallery")
     return draw_gallery(arguments.name)
+
+
+def _of_file(path: Path, arguments: argparse.Namespace) -> "Figure":
+    import h5py
+
+    is_result = path.suffix.lower() == ".h5" or h5py.is_hdf5(path)
+    return _of_result(path, arguments) if is_result else _of_run_file(path, arguments)
+
+
+def _of_result(path: Path, arguments: argparse.Namespace) -> "Figure":
+    from ..solver.loading import load
+    from ..solver.result import Result
+
+    if arguments.steps is not None or arguments.tree:
+        raise ValueError(f"--steps and --tree are for run files, and {path} is a result")
+    if not isinstance(result := load(path), Result):
+        raise ValueError(f"{path} holds no EDM: only a single run of the dynamics has one")
+    if result.edm is None:
+        raise ValueError(f"{path} was saved without its EDM: use run --edm, or save(edm=True)")
+    return result.edm.draw()
 
 
 def _of_run_file(path: Path, arguments: argparse.Namespace) -> "Figure":

@@ -102,7 +102,7 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
 
     rows = {"question": dataset.attrs["question"]}
     for name in export.swept(dataset):
-        values, unit = dataset[name].values, dataset[name].attrs.get("units", "")
+        values, unit = export.labels(dataset[name].values), dataset[name].attrs.get("units", "")
         rows[f"sweep of {name}"] = f"{len(values)} from {values[0]} to {values[-1]} {unit}".rstrip()
     if axis := export.abscissa(dataset):
         points = axis[1]
@@ -117,10 +117,15 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
 
 
 def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
+    """At the last time that has a state."""
     from ..runs import export
 
     if export.swept(dataset) or "expectation" not in dataset:
         return {}
-    when = f" at t = {float(dataset['time'][-1]):g}" if "time" in dataset.dims else ""
+    when = ""
+    if "time" in dataset.dims:
+        held = dataset["expectation"].notnull().all("observable").values.nonzero()[0]
+        dataset = dataset.isel(time=held[-1] if len(held) else -1)
+        when = f" at t = {float(dataset['time']):g}"
     curves = export.curves(dataset)[:SHOWN]
     return {f"<{name}>{when}": f"{values.flat[-1]:.6g}" for name, values in curves}

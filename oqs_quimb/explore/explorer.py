@@ -13,6 +13,7 @@ from ..methods.march.method import Marcher
 from ..methods.stack.stacker import Stacker
 from ..network.edm import EDM
 from ..render.figures import INK, label_axes, legend, line_style, new_figure
+from ..render.lettering import shortened
 from ..render.networks import draw_edm
 from ..render.plots import curves, plot_singular_values
 from ..render.subjects import Observables
@@ -121,7 +122,7 @@ class Explorer:
             handles += ax.plot(times[now], values[now], **line_style(index))
         if self._marching:
             ax.axvline(self.edm.time, color=INK, lw=0.7)
-        legend(ax, handles, [name for name, _, _ in final], columns=3)
+        legend(ax, handles, [shortened(name) for name, _, _ in final], columns=3)
         label_axes(ax, "t", "expectation value")
 
     def _show(self, panel: str, plot: Callable[[Axes], object]) -> None:

@@ -82,6 +82,11 @@ class Method(ABC):
 
     _supports: ClassVar[frozenset[str]]
 
+    @property
+    def _has_bonds(self) -> bool:
+        """If not, `bond_dimensions` holds the length of one state vector."""
+        return True
+
     def _objection(self, problem: Problem) -> str | None:
         """Why this method cannot solve the problem."""
         if missing := [need for need in problem.needs if need not in self._supports]:

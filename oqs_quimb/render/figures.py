@@ -4,9 +4,14 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from ..checks import Array
+from . import fonts
+from .lettering import ems, write
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, YELLOW, INK, GREY = "#56b4e9", "#cc79a7", "#f0e442", "#222222", "#777777"
@@ -18,6 +23,10 @@ DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)))
 
 class Picture(Figure):
     """A figure that pyplot does not hold on to. It shows itself in a notebook."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with fonts.truetype(fname):
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -35,7 +44,9 @@ class Picture(Figure):
 
 
 def new_figure(width: float, height: float) -> Picture:
-    return Picture(figsize=(width, height), layout="constrained")
+    figure = Picture(figsize=(width, height), layout="constrained")
+    fonts.forbid_type_3(figure)
+    return figure
 
 
 def panel(ax: Axes | None, width: float = 5.5, height: float = 3.4) -> Axes:
@@ -43,6 +54,7 @@ def panel(ax: Axes | None, width: float = 5.5, height: float = 3.4) -> Axes:
         return new_figure(width, height).subplots()
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be a matplotlib Axes, but is a {type(ax).__name__}")
+    fonts.forbid_type_3(figure_of(ax))
     return ax
 
 
@@ -57,26 +69,31 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def label_axes(ax: Axes, x: str, y: str) -> None:
-    """As plain text, since users choose some of it."""
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+    write(ax.set_xlabel(""), x)
+    write(ax.set_ylabel(""), y)
     ax.yaxis.get_offset_text().set_horizontalalignment("right")
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def span(ax: Axes, points: Array) -> None:
+    """Keep all these points on the x axis, though the curves may be NaN at some."""
+    ax.update_datalim(np.c_[points, np.zeros(len(points))], updatey=False)
+    ax.autoscale_view()
+
+
 def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], columns: int = 4) -> None:
-    """Above the axes, where it hides nothing. Names are plain text, whatever they start with."""
-    longest = max(map(len, names), default=0)
+    """Above the axes, where it hides nothing. Names may start with an underscore."""
+    widest = max(map(ems, names), default=0)
     box = ax.legend(
         handles,
         ["."] * len(names),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=max(1, min(columns, 70 // (longest + 8))),
+        ncols=max(1, min(columns, int(40 / (widest + 4.5)))),
         frameon=False,
         fontsize="small",
         borderaxespad=0,
         columnspacing=1.2,
     )
     for text, name in zip(box.get_texts(), names):
-        text.set(text=name, parse_math=False)
+        write(text, name)

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
-from matplotlib.cbook import is_math_text
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 
 from ..checks import Array
 from .diagram import Arm, Diagram, Node, Sheet
 from .figures import GREY, INK, VERMILION
+from .lettering import ems
 from .symbols import SYMBOLS, line_width
 
 LETTER = 0.23
@@ -54,11 +52,8 @@ def rule(*points: tuple[float, float], size: float = 0.8, colour: str = GREY) ->
     return Mark("rule", np.array(points), colour=colour, size=size)
 
 
-@lru_cache(maxsize=4096)
 def text_width(words: str, size: float = 1.0) -> float:
-    font = FontProperties(size=100)
-    width = text_to_path.get_text_width_height_descent(words, font, is_math_text(words))[0]
-    return width / 100 * LETTER * size
+    return ems(words) * LETTER * size
 
 
 def bounds(marks: list[Mark]) -> tuple[Array, Array]:
@@ -72,6 +67,16 @@ def moved(marks: list[Mark], x: float, y: float) -> list[Mark]:
 
 def of_sheet(sheet: Sheet, key: bool) -> list[Mark]:
     return stacked([_of_row(row) for row in sheet], key)
+
+
+def of_strips(strips: Sequence[Diagram], key: bool) -> list[Mark]:
+    """One below another, flush left."""
+    marks, top = [], 0.0
+    for strip in map(of_diagram, strips):
+        low, high = bounds(strip)
+        marks += moved(strip, -low[0], top - high[1])
+        top -= high[1] - low[1] + 0.4
+    return stacked([marks], key)
 
 
 def stacked(rows: list[list[Mark]], key: bool) -> list[Mark]:
@@ -128,7 +133,7 @@ def _wires(diagram: Diagram, centres: Array) -> Iterator[Mark]:
     ellipses: dict[tuple[float, ...], Array] = {}
     for index, numbers in diagram.network.ind_map.items():
         first, *others = sorted((diagram.nodes[n] for n in numbers), key=lambda node: node.hidden)
-        if first.hidden:
+        if first.hidden and not _passes([first, *others], centres):
             continue
         lane, colour = diagram.lanes.get(index), VERMILION if index == diagram.highlight else INK
         wire = partial(
@@ -143,13 +148,21 @@ def _wires(diagram: Diagram, centres: Array) -> Iterator[Mark]:
             if other.hidden:
                 way = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
                 ellipses[tuple(points[-1])] = way
-                points = np.array([points[0], points[-1] - 0.33 * way])
+                if first.hidden:
+                    ellipses[tuple(points[0])] = way
+                points = points + 0.33 * np.outer([first.hidden, -1], way)
             elif index in diagram.names:
                 yield _wire_label(points, diagram.names[index], colour)
             yield wire("wire", points)
     for place, way in ellipses.items():
         for step in (-0.13, 0, 0.13):
             yield Mark("shape", 0.09 * SYMBOLS["SYSTEM"].outline + place + step * way, "ELLIPSIS")
+
+
+def _passes(nodes: Sequence[Node], centres: Array) -> bool:
+    """Whether a wire between hidden tensors runs past all those that are shown."""
+    xs = [node.x for node in nodes]
+    return min(xs) < centres[:, 0].min() and centres[:, 0].max() < max(xs)
 
 
 def _joined(first: Node, second: Node, lane: float | None, centres: Array) -> Array:

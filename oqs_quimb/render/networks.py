@@ -6,9 +6,13 @@ from matplotlib.figure import Figure
 
 from .. import checks
 from . import layouts
-from .marks import of_sheet
-from .painting import paint
+from .grids import Grid
+from .marks import of_sheet, of_strips
+from .painting import fits_page, paint
 from .subjects import EDMLike, NetworkLike
+
+FEWEST, USUAL = 4, 12
+"""Of the sites that a diagram shows."""
 
 
 def draw_edm(
@@ -23,12 +27,14 @@ def draw_edm(
 
     Args:
         ax: Where to draw; by default a new figure of the right size.
-        max_sites: Beyond this many, an ellipsis stands for the middle. `None` shows all.
+        max_sites: Beyond this many, an ellipsis stands for the middle, under its largest bond.
+            `None` shows all.
         bond: Mark the bond after this site, and keep it in view.
         key: Whether to name the symbols.
     """
     bond = None if bond is None else bond_position(bond, len(edm) - 1)
-    return paint(of_sheet([[layouts.of_edm(edm, _most(max_sites, "max_sites"), bond)]], key), ax)
+    diagram = layouts.of_edm(edm, checked_limit(max_sites, "max_sites"), bond)
+    return paint(of_sheet([[diagram]], key), ax)
 
 
 def draw_layer(
@@ -39,7 +45,8 @@ def draw_layer(
     key: bool = True,
 ) -> Figure:
     """A kernel, a layer, or its `picking` or `correlation`. `draw_edm` has the options."""
-    return paint(of_sheet([[layouts.of_layer(layer, _most(max_sites, "max_sites"))]], key), ax)
+    diagram = layouts.of_layer(layer, checked_limit(max_sites, "max_sites"))
+    return paint(of_sheet([[diagram]], key), ax)
 
 
 def draw_network(
@@ -53,12 +60,18 @@ def draw_network(
     """The system along the bottom, under one layer for each kernel or sub-bath.
 
     `max_rows` does for the layers what `max_sites` does for the columns. The other options are
-    those of `draw_edm`.
+    those of `draw_edm`. A new figure is set in strips as wide as a page, and unless `max_sites` is
+    raised it shows no more sites than fit on one.
     """
     if not network.places:
         raise ValueError("this network has no tensors to draw")
-    limits = _most(max_sites, "max_sites"), _most(max_rows, "max_rows")
-    return paint(of_sheet([[layouts.of_network(network, *limits)]], key), ax)
+    sites, rows = checked_limit(max_sites, "max_sites"), checked_limit(max_rows, "max_rows")
+    grid = Grid(network, sites, rows)
+    marks = of_strips(grid.strips() if ax is None else [grid.diagram(grid.shown)], key)
+    while ax is None and sites and FEWEST < sites <= USUAL and not fits_page(marks):
+        sites -= 1
+        marks = of_strips(Grid(network, sites, rows).strips(), key)
+    return paint(marks, ax, page=True)
 
 
 def bond_position(bond: int, count: int) -> int:
@@ -69,5 +82,5 @@ def bond_position(bond: int, count: int) -> int:
     return bond % count
 
 
-def _most(value: int | None, name: str) -> int | None:
-    return None if value is None else checks.integer(value, name, 4)
+def checked_limit(value: int | None, name: str) -> int | None:
+    return None if value is None else checks.integer(value, name, FEWEST)

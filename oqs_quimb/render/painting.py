@@ -11,17 +11,27 @@ from matplotlib.text import Text
 from quimb.schematic import Drawing
 
 from .figures import INK, Picture, figure_of, panel
+from .lettering import is_latex
 from .marks import LETTER, Mark, bounds
 
 INCHES, MARGIN, LARGEST = 0.62, 0.12, 60
 """The length of a unit in a new figure, the border in units, and its largest side in inches."""
 
+PAGE, SMALLEST = (7.5, 9.5), 0.46
+"""The room on a page, and the length of a unit at which small text has 6 points, in inches."""
 
-def paint(marks: list[Mark], ax: Axes | None) -> Figure:
+
+def fits_page(marks: list[Mark]) -> bool:
+    return bool((SMALLEST * (np.ptp(bounds(marks), axis=0) + 2 * MARGIN) <= PAGE).all())
+
+
+def paint(marks: list[Mark], ax: Axes | None, page: bool = False) -> Figure:
+    """With `page`, a new figure shrinks towards that size for as long as it stays legible."""
     low, high = bounds(marks)
     low, high = low - MARGIN, high + MARGIN
     if ax is None:
-        size = (high - low) * min(INCHES, LARGEST / (high - low).max())
+        unit = np.clip((PAGE / (high - low)).min(), SMALLEST, INCHES) if page else INCHES
+        size = (high - low) * min(unit, LARGEST / (high - low).max())
         ax = Picture(figsize=tuple(size)).add_axes((0, 0, 1, 1))
     before = set(panel(ax).get_children())
     drawing = Drawing(ax=ax)
@@ -36,7 +46,8 @@ def _paint(drawing: Drawing, mark: Mark) -> None:
     points = [tuple(point) for point in mark.points]
     common = {"color": mark.colour, "label": f"_{mark.form}:{mark.name}"}
     if mark.form == "text":
-        font = {"fontsize": 72 * INCHES * LETTER * mark.size, "usetex": False, "parse_math": True}
+        font = {"fontsize": 72 * INCHES * LETTER * mark.size, "usetex": False}
+        font["parse_math"] = is_latex(mark.name)
         drawing.text(
             points[0], mark.name, horizontalalignment=mark.align, zorder=6, **font, **common
         )

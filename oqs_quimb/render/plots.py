@@ -11,23 +11,38 @@ from matplotlib.ticker import MaxNLocator
 
 from .. import checks
 from ..checks import Array
-from .figures import BLUE, GREY, INK, figure_of, label_axes, legend, line_style, new_figure, panel
+from .figures import (
+    BLUE,
+    GREY,
+    INK,
+    figure_of,
+    label_axes,
+    legend,
+    line_style,
+    new_figure,
+    panel,
+    span,
+)
+from .lettering import shortened
 from .networks import bond_position
 from .subjects import EDMLike, Observables, ResultLike
 
-NAMED, LONGEST_NAME = 12, 60
-"""A legend names this many curves, with this many characters."""
+NAMED = 12
+"""A legend names this many curves."""
 
 
 def plot_result(
     result: ResultLike, observables: Observables | None = None, *, time_label: str = "t"
 ) -> Figure:
-    """Observables with their error bands, above the bond dimensions.
+    """Observables with their error bands, above the bond dimensions if those change.
 
     Args:
-        observables: Matrices by name. By default, the populations.
+        observables: Matrices by name, which may hold LaTeX. By default, the populations.
         time_label: The label of the time axis.
     """
+    if not (result.method._has_bonds and np.ptp(result.bond_dimensions) > 0):
+        ax = panel(None, 6.4, 3.8)
+        return plot_observables(result, observables, ax=ax, time_label=time_label)
     figure = new_figure(6.4, 5.2)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[2.2, 1])
     plot_observables(result, observables, ax=upper, time_label="")
@@ -46,13 +61,13 @@ def plot_observables(
     """Expectation values against time.
 
     The band is `result.errors` times the sum of the operator's absolute elements. It is missing
-    where there is no estimate. A complex value gives two curves.
+    where there is no estimate. A complex value gives two curves. Times without a state are shaded.
     """
     ax, handles, names = panel(ax), [], []
     for index, (name, values, size) in enumerate(curves(result.states, observables)):
         style = line_style(index)
         handles += ax.plot(result.times, values, marker=_marker(result.times), ms=3, **style)
-        names.append(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…")
+        names.append(shortened(name))
         if result.errors is not None:
             band = size * np.where(np.isfinite(result.errors), result.errors, np.nan)
             ax.fill_between(
@@ -62,10 +77,31 @@ def plot_observables(
         handles[NAMED - 1 :] = ax.plot([], [], linestyle="")
         names[NAMED - 1 :] = [f"and {len(names) - NAMED + 1} more"]
     legend(ax, handles, names)
-    known = result.error is not None and np.isfinite(result.error)
-    note = f"state error {result.error:.0e}" if known else "error not estimated"
-    label_axes(ax, time_label, f"expectation value\n({note})")
+    _shade_missing(ax, result)
+    label_axes(ax, time_label, f"expectation value\n({_error_note(result)})")
     return figure_of(ax)
+
+
+def _shade_missing(ax: Axes, result: ResultLike) -> None:
+    """From the last state that holds."""
+    span(ax, result.times)
+    if len(missing := np.flatnonzero(~np.isfinite(result.states).all(axis=(1, 2)))):
+        start, end = result.times[max(missing[0] - 1, 0)], result.times[missing[-1]]
+        ax.axvspan(start, end, color="#eeeeee", lw=0, zorder=0)
+        note = ax.annotate(
+            "no states", (end, 1), (-2, -4), ("data", "axes fraction"), "offset points"
+        )
+        note.set(ha="right", va="top", rotation=90, color=GREY, size="small")
+
+
+def _error_note(result: ResultLike) -> str:
+    """The largest error up to the first time without an estimate."""
+    errors = np.zeros(0) if result.errors is None else result.errors
+    count = int(np.isfinite(errors).cumprod().sum())
+    if not count:
+        return "error not estimated"
+    note = f"state error {errors[:count].max():.0e}"
+    return note if count == len(errors) else f"{note} until {result.times[count - 1]:.4g}"
 
 
 def curves(states: Array, observables: Observables | None) -> list[tuple[str, Array, float]]:
@@ -93,18 +129,20 @@ def _marker(points: Array) -> str:
 def plot_bonds(result: ResultLike, *, ax: Axes | None = None, time_label: str = "t") -> Figure:
     """`result.bond_dimensions` against time, with the paper's bound d^2 t / step.
 
-    The bound is drawn for comparison: no method enforces it. `Fold` has no step, and so no bound.
+    The bound is drawn for comparison: no method enforces it. `Fold` has no bonds: it gives the
+    length of its state vector.
     """
     ax, bonds, settings = panel(ax), result.bond_dimensions, result.method.settings()
     handles = ax.plot(result.times, bonds, color=BLUE, marker=_marker(bonds), ms=3)
     ax.set_ylim(0, 1.25 * bonds.max() + 1)
-    if stepped := "step" in settings:
+    if result.method._has_bonds and "step" in settings:
         slope = result.states.shape[-1] ** 2 * 2 ** settings.get("halvings", 0) / settings["step"]
         ends = np.array([0, result.times[-1]])
         handles += ax.plot(ends, slope * ends, color=INK, linestyle="--", lw=1)
         legend(ax, handles, ["largest bond", "the paper's bound, d² t / ε"])
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    label_axes(ax, time_label, "bond dimension" if stepped else "length of the\nstate vector")
+    name = "bond dimension" if result.method._has_bonds else "length of the\nstate vector"
+    label_axes(ax, time_label, name)
     return figure_of(ax)
 
 
@@ -133,7 +171,7 @@ def plot_convergence(
     """How far each earlier run's states lie from the result's, and the result's estimated error."""
     ax, handles, names = panel(ax, 6.4, 4.2), [], []
     gaps = [np.abs(run.states - result.states).max(axis=(1, 2)) for run in result.runs]
-    earlier = [k for k, gap in enumerate(gaps) if gap.any()][-6:]
+    earlier = [k for k, gap in enumerate(gaps) if (gap > 0).any()][-6:]
     if not earlier and result.errors is None:
         raise ValueError("there was one run and no error estimate: leave out step or threshold")
     colours = colormaps["viridis"](np.linspace(0.8, 0, len(earlier)))
@@ -145,9 +183,14 @@ def plot_convergence(
     if result.errors is not None:
         handles += ax.plot(result.times, _positive(result.errors), color=GREY, lw=3, alpha=0.6)
         names.append("estimated error of the result")
+    if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
+        ax.set_ylim(1e-16, 1)
     ax.set_yscale("log")
+    _shade_missing(ax, result)
     low, high = ax.get_ylim()
-    ax.set_ylim(max(low, min(high, result.error or high) * 1e-4), high)
+    errors = np.zeros(0) if result.errors is None else result.errors
+    error = errors[np.isfinite(errors)].max(initial=0)
+    ax.set_ylim(max(low, min(high, error or high) * 1e-4), high)
     legend(ax, handles, names, columns=1)
     label_axes(ax, time_label, "largest difference of an element")
     return figure_of(ax)

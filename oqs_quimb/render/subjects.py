@@ -44,6 +44,8 @@ class NetworkLike(Protocol):
 
 
 class MethodLike(Protocol):
+    @property
+    def _has_bonds(self) -> bool: ...
     def settings(self) -> Mapping[str, Any]: ...
 
 

@@ -48,6 +48,7 @@ SYMBOLS = {
     "PROBE": Symbol("probe", YELLOW, _rounded(0.15, 0.07)),
     "ISOMETRY": Symbol("isometry", YELLOW, _TRAPEZIUM),
     "INVERSE": Symbol("its inverse", YELLOW, _TRAPEZIUM * [1, -1]),
+    "GROUP": Symbol("group of so many tensors", "#e6e6e6", _rounded(0.26, 0.03)),
     "OTHER": Symbol("", "#e6e6e6", _polygon(4, 0.33, 0.5)),
 }
 

@@ -30,6 +30,19 @@ def points(dataset: "xr.Dataset") -> Iterator[tuple[list[float | str], "xr.Datas
         yield [point[name].item() for name in names], point
 
 
+def labels(values: Array) -> list[str]:
+    """A parameter's values, each rounded by at most a tenth of the way to its nearest neighbour."""
+    if values.dtype.kind != "f":
+        return [str(value) for value in values]
+    distinct = np.unique(values)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    room = np.minimum(gaps[:-1], gaps[1:])[np.searchsorted(distinct, values)] / 10
+    for digits in range(4, 18):
+        if (np.abs((rounded := _rounded(values, digits)) - values) <= room).all():
+            break
+    return [str(value).removesuffix(".0") for value in rounded.tolist()]
+
+
 def abscissa(point: "xr.Dataset") -> tuple[str, "xr.DataArray"] | None:
     """The times or frequencies. The steady state has neither."""
     for name, label in ABSCISSAS.items():
@@ -53,7 +66,10 @@ def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
             found += [(name + suffix, v.real if real else v) for name, real, v in columns]
     parts = []
     for name, values in found:
-        pair = [(f"{name}.re", values.real), (f"{name}.im", values.imag)]
+        pair = [
+            (f"{name}.re", values.real),
+            (f"{name}.im", np.where(np.isnan(values), np.nan, values.imag)),
+        ]
         parts += pair if np.iscomplexobj(values) else [(name, values)]
     return parts
 
@@ -77,6 +93,6 @@ def as_text(name: str) -> str:
     return "'" + name if name.lstrip()[:1] in tuple("=+-@") else name
 
 
-def _rounded(values: Array) -> Array:
+def _rounded(values: Array, digits: int = 15) -> Array:
     """0.3, and not 0.30000000000000004."""
-    return np.array([float(f"{value:.15g}") for value in values])
+    return np.array([float(f"{value:.{digits}g}") for value in values])

@@ -52,30 +52,37 @@ def _dynamics(result: "Result") -> "Figure":
 def _curves(dataset: "xr.Dataset") -> "Figure":
     """One panel for each curve, and in it one line for each of up to `CURVES` points."""
     from matplotlib import colormaps
-    from matplotlib.figure import Figure
+
+    from ..render.figures import new_figure, span
+    from ..render.lettering import shortened, write
 
     names = export.swept(dataset)
     lines = _lines(dataset, names)
     titles = [name for name, _ in lines[0][2]][:PANELS]
     if not titles:
         raise ValueError("there is nothing to plot: the result has no observables")
-    figure = Figure(figsize=(7, 1.2 + 2.2 * len(titles)), layout="constrained")
+    figure = new_figure(7, 1.2 + 2.2 * len(titles))
     panels = figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(lines)))
     for (_, (label, x), curves), colour in zip(lines, colours):
         for panel, (name, values) in zip(panels, curves):
             panel.plot(x, np.atleast_1d(values), color=colour, marker="o" if len(x) < 20 else "")
-            panel.set_ylabel(name, parse_math=False)
-        panels[-1].set_xlabel(label, parse_math=False)
-    for panel in panels:
-        for text in panel.get_xticklabels():
-            text.set_parse_math(False)
+            write(panel.set_ylabel(""), shortened(name))
+            places = np.asarray(panel.convert_xunits(x), float)
+            span(panel, places[np.isfinite(places)])
+        write(panels[-1].set_xlabel(""), label)
+    if np.asarray(x).dtype.kind in "OU":
+        panels[-1].set_xticks(places, x)
+        for panel in panels:
+            for tick, name in zip(panel.xaxis.get_major_ticks(), x):
+                write(tick.label1, name)
+                write(tick.label2, name)
     if lines[0][0]:
         shown = np.unique(np.linspace(0, len(lines) - 1, LEGEND).round().astype(int))
         handles = [panels[0].lines[k] for k in shown]
         legend = figure.legend(handles, ["."] * len(shown), loc="outside right upper")
         for text, k in zip(legend.get_texts(), shown):
-            text.set(text=lines[k][0], parse_math=False)
+            write(text, lines[k][0])
     return figure
 
 
@@ -85,11 +92,13 @@ def _lines(dataset: "xr.Dataset", names: list[str]) -> list[tuple[str, tuple[str
     others = [name for name in names if name != along]
     shape = [dataset.sizes[name] for name in others]
     count, lines = int(np.prod(shape)), []
+    values = {name: export.labels(dataset[name].values) for name in others}
     for flat in np.unique(np.linspace(0, count - 1, min(count, CURVES)).round().astype(int)):
-        point = dataset.isel(dict(zip(others, np.unravel_index(flat, shape))) if others else {})
+        index = dict(zip(others, np.unravel_index(flat, shape))) if others else {}
+        point = dataset.isel(index)
         legend = ", ".join(
-            f"{name} = {point[name].item()} {point[name].attrs.get('units', '')}".rstrip()
-            for name in others
+            f"{name} = {values[name][k]} {point[name].attrs.get('units', '')}".rstrip()
+            for name, k in index.items()
         )
         label, x = (along, point[along]) if along else export.abscissa(point) or ("", None)
         axis = (_label(label, x.attrs.get("units")), x.values) if x is not None else ("", [0])

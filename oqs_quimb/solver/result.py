@@ -156,9 +156,14 @@ class Result(Summarised):
             "times": f"{len(self.times)} from {self.times[0]:g} to {self.times[-1]:g}",
             "dimension": str(self.states.shape[-1]),
             **quality(self.method, self.error, self.runs),
-            "largest bond": str(self.bond_dimensions.max()),
-            "discarded weight": f"{self.discarded_weight:.1e}",
-            "trace drift": f"{self.trace_drift:.1e}",
         }
         rows |= {"reductions": "; ".join(self.reductions)} if self.reductions else {}
+        if self.method._has_bonds:
+            rows["largest bond"] = str(self.bond_dimensions.max())
+            rows["discarded weight"] = f"{self.discarded_weight:.1e}"
+        else:
+            rows["vector length"] = str(self.bond_dimensions.max())
+        rows["trace drift"] = f"{self.trace_drift:.1e}"
+        if len(missing := self.times[~np.isfinite(self.states).all(axis=(1, 2))]):
+            rows["no states"] = f"from t = {missing[0]:g}"
         return rows | ({"warning": " ".join(self.warnings)} if self.warnings else {})

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import oqs_quimb as oq
 from oqs_quimb.cli import main
 from oqs_quimb.draw import GALLERY
 
@@ -52,6 +53,19 @@ def test_a_run_file(options, word):
     assert word in Path("model.svg").read_text()
 
 
+def test_a_saved_edm(command):
+    assert command("run", "model.toml", "-o", "bare.h5")[0] == 0
+    status, _, err = command("draw", "bare.h5", "--edm")
+    assert status == 2 and "saved without its EDM" in err
+    Sx, _, Sz = oq.spin_operators(0.5)
+    bath, method = oq.BosonBath(Sz, oq.Ohmic(0.1, 5.0)), oq.March(0.25, fuse=False)
+    oq.solve(oq.System(Sx), bath, [1, 0], [1.0], method=method).save("result.nc", edm=True)
+    assert command("draw", "result.nc", "--edm")[0] == 0
+    assert "phi_{3}" in Path("result.svg").read_text()
+    status, _, err = command("draw", "result.nc", "--tree", "--overwrite")
+    assert status == 2 and "for run files" in err
+
+
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
 def test_the_examples(path):
     assert main(["draw", str(path), "--steps", "2", "-o", "example.svg"]) == 0
@@ -63,6 +77,7 @@ def test_the_examples(path):
     [
         (["pickin"], "Did you mean 'picking'"),
         (["missing.toml"], "missing.toml"),
+        (["missing.h5", "--edm"], "missing.h5 does not exist"),
         (["picking", "-o", "a.doc"], ".svg"),
         (["picking", "--tree"], "for run files"),
         (["model.toml", "--steps", "0"], "steps"),

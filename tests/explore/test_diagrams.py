@@ -1,6 +1,7 @@
 """Diagrams show the networks that they are given, legibly."""
 
 import io
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -107,6 +108,67 @@ def test_a_large_network_is_cut_both_ways():
     assert_legible(figure, smallest=7)
 
 
+@pytest.mark.parametrize("options", [{}, {"max_sites": 4, "bond": 7}])
+def test_a_long_edm_shows_its_largest_bond(options):
+    edm = long_edm(40)
+    cores = list(edm._chain.cores)
+    cores[20:22] = np.ones((9, 2, 137)), np.ones((137, 2, 9))
+    figure = oq.EDM(Chain.of(cores), edm.legs, UP).draw(**options)
+    assert "max 137" in words(figure)
+    assert_legible(figure, smallest=7)
+
+
+def test_a_long_layer_marks_what_it_hides():
+    stacker = stacked()
+    assert f"max {stacker.layer.max_bond()}" in words(stacker.layer.draw(max_sites=4))
+    assert "• • •" in words(stacker.picking.draw(max_sites=4))
+
+
+@pytest.mark.parametrize("stacking", [True, False])
+def test_a_layer_gives_out_the_arms_and_the_state_of_its_edm(stacking):
+    run = stacked() if stacking else marched(3, fuse=False)
+    layer = run.layer if stacking else run.kernel
+    given = [w for w in words(layer.draw(max_sites=None)) if "prime" in w and "start" not in w]
+    names = ", ".join(given).replace("^{\\prime}", "").split(", ")
+    assert sorted(names) == sorted(w for w in words(run.draw(max_sites=None)) if "$" in w)
+
+
+def linked(parents, steps):
+    sites = [oq.FiniteBath([(SX, SX), (SY, SY)])] + [oq.FiniteBath([])] * len(parents)
+    links = [(parent, k, np.kron(SX, SX)) for k, parent in enumerate(parents, 1)]
+    return whole(oq.TreeBath(sites, links), steps=steps)
+
+
+def assert_fits_a_page(figure):
+    assert (figure.get_size_inches() <= [7.501, 9.501]).all()
+    assert_legible(figure, smallest=6)
+
+
+@pytest.mark.parametrize(
+    ("parents", "steps"), [([0, 0, 1, 1], 3), (range(11), 8), ([0] * 6, 6)], ids=str
+)
+def test_a_tree_bath_fits_a_page_and_names_every_step(parents, steps):
+    figure, named = linked(parents, steps).draw(), []
+    for match in filter(None, (re.fullmatch(r"steps? (\d+)–?(\d*)", w) for w in words(figure))):
+        named += range(int(match[1]), int(match[2] or match[1]) + 1)
+    assert sorted(named) == list(range(steps))
+    assert_fits_a_page(figure)
+
+
+def test_strips_show_each_tensor_once_and_groups_count_each_once():
+    network = linked([0, 0, 1, 1], 3)
+    figure, count = network.draw(key=False), network.network.num_tensors
+    assert sum(kind != "ELLIPSIS" for kind, _ in marks(figure, "shape")) == count
+    assert {index for index, _ in marks(figure, "wire")} == set(network.network.ind_map)
+    figure = draw.draw_contraction(network, "greedy", key=False)
+    groups = [a.get_path() for kind, a in marks(figure, "shape") if kind == "GROUP"]
+    inside = [
+        w for w, a in marks(figure, "text") for g in groups if g.contains_point(a.get_position())
+    ]
+    assert len(marks(figure, "shape")) == 24 == count - sum(map(int, inside)) + len(groups)
+    assert_fits_a_page(draw.draw_contraction(network))
+
+
 def test_a_fused_site_shows_its_steps_and_times():
     edm = marched(14).edm
     first = edm.legs[0]
@@ -155,7 +217,7 @@ def test_a_network_by_hand_keeps_its_names():
     network.add(np.eye(2), ["$a^$", "b"], (0, 2), "mine")
     network.add(np.eye(2), ["b", "phi3"], (1, 2), "KERNEL")
     figure = network.draw()
-    assert {"\\$a^\\$", "$\\phi_{3}$"} <= set(words(figure))
+    assert {"$a^$", "$\\phi_{3}$"} <= set(words(figure))
     assert_legible(figure)
 
 

@@ -27,7 +27,7 @@ def rendered(figure):
 
 def test_observables_of_a_free_spin():
     free = oq.solve(oq.System(SZ), [], PLUS, TIMES)
-    upper, _ = rendered(free.plot({"S+": SX + 1j * SY})).axes
+    (upper,) = rendered(free.plot({"S+": SX + 1j * SY})).axes
     real, imaginary = (line.get_ydata() for line in upper.lines)
     assert distance(real + 1j * imaginary, np.exp(1j * TIMES) / 2) < 1e-8
     assert {"Re S+", "Im S+"} <= set(words(upper))
@@ -68,6 +68,36 @@ def test_bonds_and_the_papers_bound():
     assert bound.get_xydata()[-1] == pytest.approx([2, 4 * 20])
     with pytest.raises(ValueError, match="one run"):
         draw.plot_convergence(result)
+
+
+def test_only_bonds_that_change_have_a_panel_and_only_bonds_are_called_so(result):
+    folded = oq.solve(SYSTEM, BATH, UP, TIMES, method=oq.Fold())
+    constant = replace(result, bond_dimensions=np.full(21, 7))
+    assert [len(found.plot().axes) for found in (result, constant, folded)] == [2, 1, 1]
+    assert folded.plot(time_label="t / ps").axes[0].get_xlabel() == "t / ps"
+    assert "bond" not in repr(folded) + "".join(words(draw.plot_bonds(folded)))
+    assert constant._summary()["largest bond"] == "7"
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.parametrize(
+    ("held", "note"), [(11, "state error 1e-04 until 1"), (0, "not estimated")]
+)
+def test_states_that_end_early(result, held, note, command, tmp_path):
+    states, errors = result.states.copy(), np.full(21, 1e-4)
+    states[held:], errors[held:] = np.nan, np.inf
+    inputs = {**result.inputs, "observable:Z": SZ, "observable:P": SX + 1j * SY}
+    replace(result, states=states, errors=errors, inputs=inputs).save(path := tmp_path / "r.h5")
+    loaded = oq.load(path)
+    assert np.array_equal(loaded.states, states, equal_nan=True) and loaded.error == np.inf
+    for figure in map(rendered, (loaded.plot(), draw.plot_convergence(loaded))):
+        assert "no states" in words(figure) and figure.axes[0].get_xlim()[1] >= 2
+    assert note in loaded.plot().axes[0].get_ylabel()
+    status, out, err = command("show", path, "--csv", "-", "--plot", tmp_path / "p.png")
+    table = np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1)
+    assert status == 0 and f"from t = {TIMES[held]:g}" in err
+    assert np.isfinite(table[:held]).all() and np.isnan(table[held:, 1:]).all()
+    assert not held or f"<Z> at t = 1 {result.expect(SZ)[10]:.6g}" in " ".join(err.split())
 
 
 def test_singular_values_are_those_of_the_dense_edm():

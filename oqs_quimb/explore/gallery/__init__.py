@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...render.contractions import tree_marks
 from ...render.diagram import Sheet
-from ...render.layouts import of_network
+from ...render.grids import of_network
 from ...render.marks import of_diagram, of_sheet, stacked
 from ...render.painting import paint
 from . import cumulants, definitions, runs, theorems

@@ -9,7 +9,8 @@ from ...model.baths.tree import TreeBath
 from ...model.spectra import Ohmic
 from ...network.contraction import Network
 from ...render.diagram import Sheet
-from ...render.layouts import of_edm, of_network
+from ...render.grids import of_network
+from ...render.layouts import of_edm
 from ..whole import whole_network
 from .model import SPIN, START, STEP, SX, SYSTEM, SZ
 

@@ -11,7 +11,8 @@ from ...model import liouville
 from ...model.baths.boson import BosonBath
 from ...model.spectra import Ohmic
 from ...render.diagram import RIGHT, Arm, Diagram, Node, Sheet
-from ...render.layouts import of_edm, of_network
+from ...render.grids import of_network
+from ...render.layouts import of_edm
 from ..vectors import independent_vectors
 from ..whole import whole_network
 from .cumulants import combined

@@ -59,6 +59,7 @@ class Fold(Method):
         }
         | {Need.GAUSSIAN, Need.STEADY}
     )
+    _has_bonds = False
 
     def __post_init__(self) -> None:
         for name, value in self.settings().items():
