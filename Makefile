@@ -5,8 +5,7 @@ LOWEST := .venv-lowest
 
 # Between them, these tests use every dependency that has a lower bound.
 SHORT := tests/storage tests/tables/test_tables.py tests/render/test_plots.py \
-	tests/cli/test_cli.py tests/cli/test_draw_command.py tests/solver/test_questions.py \
-	tests/solver/test_control.py::test_the_chosen_method_repeats_the_run \
+	tests/cli/test_cli.py tests/runs/test_run_files.py \
 	tests/methods/march/test_march.py::test_pytorch_agrees_with_numpy \
 	tests/runs/test_sweeps.py::test_units_and_times_that_differ_between_points \
 	'tests/project/test_examples.py::test_a_notebook_is_stored_clean_and_runs[1_first_steps]'
