@@ -77,6 +77,10 @@ class Weave(SteppedMethod):
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = checks.integer(value, name, least)
 
+    @property
+    def _has_bonds(self) -> bool:
+        return self.step is not None and not self.samples
+
     def start(
         self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
     ) -> Weaver:
@@ -87,7 +91,7 @@ class Weave(SteppedMethod):
 
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
         def as_mps() -> Ladder:
-            return Refinement(self, Scales(with_sinks(problem)), tol, context).ladder()
+            return Refinement(replace(self, samples=None), Scales(with_sinks(problem)), tol, context).ladder()
 
         asks_for_mps = self.step or self.cutoff is not None or self.max_bond
         if (
