@@ -64,7 +64,14 @@ class Refinement:
             self._compare_at_more_times(method)
         method = replace(method, halvings=1)
         if long and isfinite(self.context.deadline):
-            yield from self._scout(*self._affordable(method))
+            # The scout's own price must not win this method its turn.
+            whole = 8 * method._guess(self.scales, steps)[0]
+            for event in self._scout(*self._affordable(method)):
+                yield (
+                    replace(event, remaining=max(whole, event.remaining))
+                    if isinstance(event, Quote)
+                    else event
+                )
         try:
             yield from self._refine(method)
         except OutOfMemory:

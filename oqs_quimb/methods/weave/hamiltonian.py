@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks import Array
+from ...model.operators import embed
 from ...model.problem import Problem
 from ..joint.space import Space
 
@@ -30,18 +31,20 @@ class Hamiltonian:
         entries = 1 + sum(
             np.count_nonzero(t - np.diag(t.diagonal())) / len(t) for t, _ in space.terms()
         )
-        dense = sum(2.5e-9 + 2e-10 * len(block) for block in self._blocks)
-        linked = any(cluster.links for cluster in problem.environment.clusters)
-        self._sparse = linked or (space.size <= LARGEST_SPARSE and 2.5e-9 * entries < dense)
-        self.seconds = (
-            2e-10 * space.size
-            if space.size <= DENSE
-            else 2.5e-9 * entries + 2e-9
-            if self._sparse
-            else dense
+        self._real = not any(
+            np.imag(term).any() for term in (self._own, *(t for t, _ in space.terms()))
         )
-        self.memory = 60.0 * entries * space.size * self._sparse
-        terms = [term for term, _ in space.terms()] if linked else self._blocks
+        dense = sum(2.5e-9 + 2e-10 * len(block) for block in self._blocks)
+        sparse = 2e-9 + entries * (5e-10 if self._real else 1.5e-9)
+        linked = any(cluster.links for cluster in problem.environment.clusters)
+        self.sparse = space.size > DENSE and (
+            linked or (space.size <= LARGEST_SPARSE and sparse < dense)
+        )
+        self.seconds = (
+            2e-10 * space.size if space.size <= DENSE else sparse if self.sparse else dense
+        )
+        self.memory = 60.0 * entries * space.size * self.sparse
+        terms = _patches(space) if linked else self._blocks
         own, losses = (self._own + self._own.conj().T) / 2, np.linalg.eigvalsh(problem.loss) / 2
         low, high = np.sum([np.linalg.eigvalsh(term)[[0, -1]] for term in [own, *terms]], axis=0)
         self.centre = (low + high - 1j * (losses[0] + losses[-1])) / 2
@@ -52,21 +55,37 @@ class Hamiltonian:
         """Build 2 (H - centre) / radius, which a call then applies."""
         space, size = self.space, len(self._own)
         own = self._own - self.centre * np.eye(size)
-        if self._sparse or space.size <= DENSE:
+        if self.sparse or space.size <= DENSE:
             matrix = (2 / self.radius * (space.bath_hamiltonian + space.lift(own))).astype(kind)
-            self._matrix = matrix.toarray().T if space.size <= DENSE else sp.csr_array(matrix)
+            matrix = sp.csr_array(matrix.real.copy() if self._real and self.sparse else matrix)
+            self._matrix = matrix if self.sparse else matrix.toarray().T
             return
         first, *rest = self._blocks
         first = first + np.kron(own, np.eye(len(first) // size))
         self._terms = [(2 / self.radius * term).astype(kind) for term in (first, *rest)]
 
+    def inward(self, kets: Array) -> Array:
+        """(vectors, system, baths) as a call takes them. A sparse product wants vectors last."""
+        return (
+            np.moveaxis(kets, 0, -1).copy().reshape(1, kets.shape[1], -1) if self.sparse else kets
+        )
+
+    def outward(self, kets: Array) -> Array:
+        """The inverse, after one leading axis."""
+        if not self.sparse:
+            return kets
+        return np.moveaxis(
+            kets.reshape(len(kets), len(self._own), self.space.size // len(self._own), -1), -1, 1
+        ).copy()
+
     def __call__(self, kets: Array) -> Array:
-        """On (vectors, system, baths). Each block in turn comes next to the system's axis."""
+        """Each block in turn comes next to the system's axis."""
         count, size = kets.shape[:2]
         if self.space.size <= DENSE:
             return (kets.reshape(count, -1) @ self._matrix).reshape(kets.shape)
-        if self._sparse:
-            return (self._matrix @ kets.reshape(count, -1).T).T.reshape(kets.shape)
+        if self.sparse:
+            columns = kets.reshape(self.space.size, -1).view(self._matrix.dtype)
+            return (self._matrix @ columns).view(kets.dtype).reshape(kets.shape)
         total = None
         for term in self._terms:
             product = term @ kets.reshape(count, len(term), -1)
@@ -78,6 +97,27 @@ class Hamiltonian:
                 kets = np.ascontiguousarray(kets.reshape(shape).swapaxes(1, 2))
         assert total is not None
         return total.reshape(count, size, -1)
+
+
+def _patches(space: Space) -> list[Array]:
+    """Terms that share a site, added up. Their spectra bound the whole more tightly."""
+    patches: list[tuple[set[int], list[tuple[Array, tuple[int, ...]]]]] = []
+    for term in sorted((t for t in space.terms() if t[0].any()), key=lambda t: -len(t[1])):
+        for places, members in reversed(patches):
+            both = places.union(term[1])
+            if places.intersection(term[1]) and math.prod(space.factors[k] for k in both) <= 128:
+                places |= both
+                members.append(term)
+                break
+        else:
+            patches.append((set(term[1]), [term]))
+    sums = []
+    for places, members in patches:
+        order, sizes = sorted(places), [space.factors[k] for k in sorted(places)]
+        sums.append(
+            np.sum([embed(t, list(map(order.index, own)), sizes) for t, own in members], axis=0)
+        )
+    return sums
 
 
 def _blocks(problem: Problem) -> list[Array]:

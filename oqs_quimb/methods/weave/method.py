@@ -27,8 +27,8 @@ from .weaver import Weaver
 SURELY_QUICK = 0.02
 """Seconds below which a way is taken without pricing the next."""
 
-PATIENT = 30.0
-"""One vector has a known price. Beyond these seconds an MPS that seems much cheaper is tried."""
+PATIENT, TRIAL_BOND = 30.0, 24
+"""If one vector takes more seconds than this, an MPS of a small bond is tried first."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +91,9 @@ class Weave(SteppedMethod):
 
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
         def as_mps() -> Ladder:
-            return Refinement(replace(self, samples=None), Scales(with_sinks(problem)), tol, context).ladder()
+            return Refinement(
+                replace(self, samples=None), Scales(with_sinks(problem)), tol, context
+            ).ladder()
 
         asks_for_mps = self.step or self.cutoff is not None or self.max_bond
         if (
@@ -110,14 +112,22 @@ class Weave(SteppedMethod):
         quote = shared.quote(*shared.first_samples(self.samples))
         if closed and exact < quote.remaining:
             return (yield from closed.ladder(self))
-        if not self.samples and (quote.remaining > PATIENT or quote.memory > context.memory):
-            scales = Scales(with_sinks(problem))
-            guess = (
-                20 * self._guess(scales, math.ceil(problem.duration / self._first_step(scales)))[0]
-            )
-            if guess < quote.remaining / 3 or quote.memory > context.memory:
-                return (yield from as_mps())
+        if not self.samples and quote.memory > context.memory:
+            return (yield from as_mps())
+        if not self.samples and quote.remaining > PATIENT:
+            yield from self._trial(Scales(with_sinks(problem)), tol, context, quote.remaining / 4)
         yield from shared.ladder(lambda n: replace(self, samples=n), self.samples, self.seed or 0)
+
+    def _trial(self, scales: Scales, tol: float, context: Context, seconds: float) -> Ladder:
+        """For at most these seconds, and only while the bond stays below its limit."""
+        method = replace(self, max_bond=TRIAL_BOND)
+        for event in Refinement(method, scales, tol, context).ladder():
+            if isinstance(event, Run):
+                if event.bond_dimensions.max() >= TRIAL_BOND * 0.7:
+                    return
+            elif (seconds := seconds - event.seconds) < event.remaining:
+                return
+            yield event
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         return tol / 15 * min(1, 100 / steps) ** 0.5

@@ -25,7 +25,7 @@ from .starts import LARGEST_MIXED, Start
 
 MOST_AMPLITUDES = 2**24
 
-BATCH = 2**16
+BATCH, SPARSE_BATCH = 2**16, 2**18
 """Samples go together up to so many amplitudes: fewer calls, but more misses of the cache."""
 
 WIDEST, SERIES_BYTES = 40.0, 4e8
@@ -50,7 +50,10 @@ class Sampling:
         self.problem, self.context, self._tol = problem, context, tol
         self.start, self.hamiltonian = Start(problem), Hamiltonian(problem)
         self._size = self.hamiltonian.space.size * self.start.vectors
-        self.batch, drive = max(1, BATCH // self._size), problem.drive
+        self.batch, drive = (
+            max(1, (SPARSE_BATCH if self.hamiltonian.sparse else BATCH) // self._size),
+            problem.drive,
+        )
         turns = self.hamiltonian.radius * problem.duration + (
             drive.panels.sizes.sum() if drive else 0
         )
@@ -67,6 +70,7 @@ class Sampling:
         self.precision = float(np.clip(tol / 300 / count, 1e-15, 1e-6))
         self._floor = 3 * count * self.precision + (1e-7 if single else 1e-15) * (30 + turns)
         self._terms = 30 if drive else windows.terms(angle, self.precision) + windows.TOGETHER
+        self.room = 0 if drive else (self._terms - windows.TOGETHER + 4) * self.batch * self._size
         self._products = 14 * turns + 30 * count if drive else turns + 12 * count
 
     def windows(self) -> list[tuple[float, float]]:
@@ -99,7 +103,11 @@ class Sampling:
             return 3e-3 + self._products * (count * self._size * each + calls) + 2e-4 * count
 
         results = 16.0 * expected * len(self.problem.times) * self.problem.dimension**2
-        memory = self._bytes * (self._terms + 6) + self.hamiltonian.memory + 2 * results
+        memory = (
+            self._bytes * (self._terms + 10 + windows.TOGETHER)
+            + self.hamiltonian.memory
+            + 2 * results
+        )
         return Quote(seconds(samples), seconds(expected), memory)
 
     def first_samples(self, given: int | None) -> tuple[int, int]:
@@ -185,6 +193,7 @@ class Samples:
         size = shared.problem.dimension + len(shared.problem.system.losses)
         self.values = np.zeros((len(numbers), len(shared.problem.times), size, size), complex)
         self._done = self._window = 0
+        self._rooms = [np.empty(shared.room, shared.kind) for _ in range(workers)]
         self._kets, self._lost = np.zeros((0, 1, 1, 1)), np.zeros((0, 0))
         self.length = len(numbers) * len(self._windows)
 
@@ -218,7 +227,11 @@ class Samples:
         inside = np.flatnonzero((start < problem.times) & (problem.times < end))
         if end > start:
             states, yields, kets = self._evolve(
-                kets, start, end - start, problem.times[inside] - start
+                kets,
+                part.start // self._shared.batch,
+                start,
+                end - start,
+                problem.times[inside] - start,
             )
             values[:, inside] = with_yields(states, self._lost[part, None] + yields[:, :-1])
             self._lost[part] += yields[:, -1]
@@ -233,7 +246,7 @@ class Samples:
             values[:, at_end[0]] = with_yields(self._reduce(kets), self._lost[part])
 
     def _evolve(
-        self, kets: Array, start: float, length: float, lags: Array
+        self, kets: Array, slot: int, start: float, length: float, lags: Array
     ) -> tuple[Array, Array, Array]:
         """The states at the lags, the yields there and at the end, and the last vectors."""
         shared, drive = self._shared, self._problem.drive
@@ -249,12 +262,15 @@ class Samples:
         losses = np.reshape(self._problem.system.losses, (-1, *self._problem.state.shape))
         fitted = len(losses) or len(lags) > count
         points = (chebyshev.chebpts2(count) + 1) / 2 * length if fitted else np.r_[lags, length]
-        flat, found = kets.reshape(-1, *kets.shape[2:]), []
+        flat, found = shared.hamiltonian.inward(kets.reshape(-1, *kets.shape[2:])), []
         if drive:
             path = windows.driven(shared.hamiltonian, drive, flat, start, points, shared.precision)
         else:
-            path = windows.chebyshev(shared.hamiltonian, flat, points, shared.precision)
+            path = windows.chebyshev(
+                shared.hamiltonian, flat, points, shared.precision, self._rooms[slot]
+            )
         for chunk in path:
+            chunk = shared.hamiltonian.outward(chunk)
             found.append(self._reduce(chunk.reshape(-1, *kets.shape)))
         states, last = np.concatenate(found), chunk[-1].reshape(kets.shape)
         if not fitted:
@@ -288,6 +304,8 @@ class Samples:
         self._done, self._window, count = snapshot["done"].tolist()
         if count != len(self._windows) or snapshot["values"].shape != self.values.shape:
             raise ValueError("the windows differ")
+        self._workers = max(self._workers, math.ceil(len(snapshot["kets"]) / self._shared.batch))
+        self._rooms += [np.empty(0)] * (self._workers - len(self._rooms))
         self._kets, self._lost, self.values = (
             np.array(snapshot[k]) for k in ("kets", "lost", "values")
         )

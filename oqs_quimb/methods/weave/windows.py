@@ -11,7 +11,7 @@ from ...model.drive import Drive
 from ..context import Unstable
 from .hamiltonian import Hamiltonian
 
-TOGETHER = 8
+TOGETHER = 12
 """So many times are read from a series in one product."""
 
 
@@ -22,21 +22,26 @@ def terms(angle: float, precision: float) -> int:
 
 
 def chebyshev(
-    hamiltonian: Hamiltonian, kets: Array, lags: Array, precision: float
+    hamiltonian: Hamiltonian, kets: Array, lags: Array, precision: float, room: Array
 ) -> Iterator[Array]:
-    """The vectors at each of the rising `lags`, a few at a time."""
+    """The vectors at each of the rising `lags`, a few at a time, and up to a common phase.
+
+    `room` is flat, and holds the series: fresh memory for each window would cost as much again.
+    """
     angles = hamiltonian.radius * lags
-    growth = np.exp(2 * hamiltonian.width * lags[-1])
-    series = np.empty((terms(angles[-1], precision / growth), *kets.shape), kets.dtype)
+    count = terms(angles[-1], precision / np.exp(2 * hamiltonian.width * lags[-1]))
+    room = room if len(room) >= count * kets.size else np.empty(count * kets.size, kets.dtype)
+    series = room[: count * kets.size].reshape(count, *kets.shape)
     series[0], series[1] = kets, hamiltonian(kets) / 2
-    for k in range(2, len(series)):
+    for k in range(2, count):
         clock.tick()
         np.subtract(hamiltonian(series[k - 1]), series[k - 2], out=series[k])
-    n = np.arange(len(series))
-    weights = (2 - (n == 0)) * (-1j) ** (n % 4) * jv(n, angles[:, None])
-    weights = (np.exp(-1j * hamiltonian.centre * lags)[:, None] * weights).astype(kets.dtype)
+    series[1::2] *= -1j  # which makes all weights real
+    n, real = np.arange(count), series.reshape(count, -1).view(kets.real.dtype)
+    weights = (2 - (n == 0)) * (-1) ** (n // 2) * jv(n, angles[:, None])
+    weights = (np.exp(hamiltonian.centre.imag * lags)[:, None] * weights).astype(real.dtype)
     for first in range(0, len(lags), TOGETHER):
-        yield np.tensordot(weights[first : first + TOGETHER], series, 1)
+        yield (weights[first : first + TOGETHER] @ real).view(kets.dtype).reshape(-1, *kets.shape)
 
 
 def driven(
