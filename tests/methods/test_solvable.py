@@ -6,7 +6,7 @@ import oqs_quimb as oq
 from tests.exact import distance
 from tests.solvable import PROBLEMS, REFUSED_BY
 
-METHODS = [None, oq.Fold, oq.March, oq.Stack]
+METHODS = [None, oq.Fold, oq.March, oq.Stack, oq.Weave]
 
 
 def pairs(refused):

@@ -8,7 +8,7 @@ import pytest
 import oqs_quimb as oq
 from oqs_quimb.methods.context import Context, OutOfTime
 from tests import exact
-from tests.exact import PLUS, SX, SZ, UP, distance
+from tests.exact import SX, SZ, UP, distance
 
 TABLE = exact.reference("spin_boson_0.5.csv")[:41]
 BOSON = (oq.System(SX), oq.BosonBath(SZ, oq.Ohmic(0.5, 5.0)), UP, TABLE[:, 0])
@@ -80,12 +80,12 @@ def test_what_cannot_fit_is_refused_at_once(method):
 
 
 def test_another_method_takes_over_from_one_that_is_too_large():
-    couplings, times = np.linspace(0.2, 0.4, 30), np.linspace(0, 3, 7)
-    bath = oq.SpinBath([np.diag([0, 0, g]) for g in couplings])
-    result = oq.solve(oq.System(SZ), bath, PLUS, times)
-    decay = np.cos(np.outer(couplings, times) / 2).prod(0)
-    assert isinstance(result.method, oq.Stack)
-    assert distance(result.expect(SX), 0.5 * np.cos(times) * decay) < 1e-3
+    spin = {"hamiltonian": SZ, "jumps": [0.5 * exact.LOWER]}
+    baths, times = [oq.FiniteBath([(SZ, g * SX)], **spin) for g in (0.5, 0.4, 0.3, 0.2)], [0.5, 1]
+    assert isinstance(oq.solve(oq.System(SX), baths, UP, times).method, oq.Fold)
+    result = oq.solve(oq.System(SX), baths, UP, times, memory_limit=6e5)
+    assert not isinstance(result.method, oq.Fold)
+    assert distance(result.states, exact.with_finite_baths(oq.System(SX), baths, UP, times)) < 1e-3
 
 
 def test_long_runs_with_damped_baths_keep_their_early_readings():

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ...checks import Array
 from ...model.baths.base import Cluster, CumulantNoise, GaussianNoise
-from ...model.integrals.panels import Panels, sample
+from ...model.integrals.panels import Panels
 from ...model.integrals.resolving import PROBES, quadrature, resolve
 from ...model.operators import commute, spread
 from ...model.problem import Problem
@@ -74,7 +74,7 @@ class Scales:
         for other in environment.cumulant:
             for order in () if other.stationary else other.cumulants:
                 own = _cumulant_line(other, order, problem, lambda t: (t, t), PROBES // 4)
-                rates.append(sample(partial(_root, own, order), own.starts, own.ends)[0])
+                rates.append(own.root(order))
         return rates
 
     @cached_property
@@ -211,10 +211,6 @@ def _cumulant_line(
         return width**order * noise.cumulants[order](times).reshape(len(x), -1)
 
     return resolve(values, problem.duration, np.r_[problem.times, noise.landmarks], 1e-6, probes)
-
-
-def _root(panels: Panels, order: int, times: Array) -> Array:
-    return np.abs(panels(times)) ** (1 / order)
 
 
 def _turning(hamiltonian: Array, coupling: Array) -> float:

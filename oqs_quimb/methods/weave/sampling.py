@@ -21,7 +21,7 @@ from ..contract import Ladder, Method, Quote, Run
 from ..joint.closed import tidied
 from . import windows
 from .hamiltonian import LARGEST_SPARSE, Hamiltonian
-from .starts import LARGEST_MIXED, Start
+from .starts import LARGEST_MIXED, SET, Start
 
 MOST_AMPLITUDES = 2**24
 
@@ -30,6 +30,9 @@ BATCH, SPARSE_BATCH = 2**16, 2**18
 
 WIDEST, SERIES_BYTES = 40.0, 4e8
 """A window turns by this angle at most, and by less if its series would not fit."""
+
+THREADED_SECONDS = 0.5
+"""Shorter runs gain nothing from threads."""
 
 SIGMAS = 3.0
 """The estimate counts so many standard errors."""
@@ -111,14 +114,19 @@ class Sampling:
         return Quote(seconds(samples), seconds(expected), memory)
 
     def first_samples(self, given: int | None) -> tuple[int, int]:
-        """How many to start with, and how many will be needed if the scatter is half its bound."""
+        """How many to start with, and how many will be needed for a usual scatter."""
         wanted = (self._tol - min(self._floor, self._tol / 2)) / self.problem.weight**0.5
         sure = math.ceil((SIGMAS * self.start.scatter / wanted) ** 2)
         first, expected = (
             (given, given)
             if given
-            else (max(min(sure, 3), sure // 16), max(min(sure, 3), sure // 4))
+            else (max(min(sure, 3), sure // 16), max(min(sure, 3), sure // 6))
         )
+        if not given:
+            first, expected = (
+                _rounded(max(first, 4 * SET * (expected > 6 * SET))),
+                _rounded(expected),
+            )
         if self.start.rank <= (expected if given else 1.5 * expected):
             return self.start.rank, self.start.rank
         return first, expected
@@ -127,18 +135,16 @@ class Sampling:
         (samples, expected), rank = self.first_samples(given), self.start.rank
         found = np.zeros((0, 1, 1, 1), complex)
         while True:
-            found = found[: len(found) * (samples < rank)]
+            if samples == rank or _together(samples) != _together(len(found)):
+                found = found[:0]
             yield (quote := self.quote(samples - len(found), expected - len(found)))
             self.context.reserve(quote.memory, "the vectors")
             if not len(found):
                 self.hamiltonian.prepare(self.kind)
-            workers = int(max(1, min(self.context.threads, self.context.memory // quote.memory)))
-            job = (
-                range(len(found), samples),
-                None if samples == rank else seed,
-                workers if quote.seconds > 0.5 else 1,
-            )
-            more = self.context.finish(partial(Samples, self, *job), repr(method(samples))).values
+            workers = max(1, int(min(self.context.threads, self.context.memory / quote.memory)))
+            job = range(len(found), samples), None if samples == rank else seed
+            start = partial(Samples, self, *job, workers if quote.seconds > THREADED_SECONDS else 1)
+            more = self.context.finish(start, repr(method(samples))).values
             found = np.concatenate([found, more]) if len(found) else more
             yield (run := self._run(method(samples), found))
             if samples == rank:
@@ -147,24 +153,24 @@ class Sampling:
                 raise OutOfReach(f"samples={given} is too few")
             assert run.errors is not None
             excess = run.errors.max() / max(self._tol - self._floor, self._floor)
-            expected = math.ceil(
-                samples * max(1.1 * excess**2 * _caution(10 * samples) / _caution(samples), 1.2)
-            )
-            samples, expected = (
-                (rank, rank)
-                if rank <= 1.5 * expected - samples
-                else (min(expected, 8 * samples), expected)
-            )
+            sets = samples // _together(samples)
+            needed = excess**2 * _caution(max(sets + 1, sets * excess**2 / 2)) / _caution(sets)
+            expected = _rounded(samples * max(1.05 * needed, 1.15))
+            if rank <= 1.5 * expected - samples:
+                samples = expected = rank
+            else:
+                samples = _rounded(min(expected, 4 * samples))
 
     def _run(self, method: Method, found: Array) -> Run:
         count, noise = len(found), np.zeros(found.shape[1])
         if count < self.start.rank:
             scatter = np.full(len(noise), self.start.scatter)
             if count > 2:
-                variances = found.var(axis=0, ddof=1).max(axis=(1, 2))
+                sets = found.reshape(-1, _together(count), *found.shape[1:]).mean(axis=1)
+                variances = _together(count) * sets.var(axis=0, ddof=1).max(axis=(1, 2))
                 pooled = np.abs(uniform_filter1d(variances, 1 + len(noise) // 8 * 2))
                 scatter = np.minimum(
-                    scatter, np.sqrt(_caution(count) * np.maximum(pooled, variances / 2))
+                    scatter, np.sqrt(_caution(len(sets)) * np.maximum(pooled, variances / 2))
                 )
             noise = SIGMAS * scatter / np.sqrt(count)
         states, drift = tidied(self.problem, found.mean(axis=0))
@@ -174,7 +180,16 @@ class Sampling:
         )
 
 
-def _caution(count: int) -> float:
+def _together(samples: int) -> int:
+    """The size of a set. The error is told from how the sets scatter, so there must be a few."""
+    return SET if samples >= 4 * SET and not samples % SET else 1
+
+
+def _rounded(samples: float) -> int:
+    return math.ceil(samples) if samples < 3 * SET else SET * max(4, math.ceil(samples / SET))
+
+
+def _caution(count: float) -> float:
     """A variance from few samples may be too low by this factor."""
     return 1 + 2 / max(count - 1, 1)
 
@@ -206,7 +221,12 @@ class Samples:
         if not self._window:
             numbers = self._numbers[self._done :][: shared.batch * self._workers]
             self._kets = np.array(
-                [shared.start.sample(n, self._seed).astype(shared.kind) for n in numbers]
+                [
+                    shared.start.sample(n, self._seed, _together(self._numbers.stop)).astype(
+                        shared.kind
+                    )
+                    for n in numbers
+                ]
             )
             self._lost = np.zeros((len(numbers), len(self._problem.system.losses)), complex)
         count = len(self._kets)

@@ -2,10 +2,15 @@
 
 Each factor of a term is F G^+. With r a vector of random phases, (F r)(G r)^+ has that mean, and
 its error falls with the root of the baths' dimension.
+
+Most of that error comes from pairs of basis states that differ in one or two sub-baths. The samples
+of a set share their r, but for signs from a Hamming code, in which those pairs cancel exactly.
 """
 
 import math
+from collections.abc import Sequence
 from functools import reduce
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -14,6 +19,9 @@ from ...model.baths.base import Cluster
 from ...model.problem import Problem
 
 Roots = tuple[Array, Array]
+
+SET = 16
+CODES = sorted(range(1, SET), key=lambda code: (code.bit_count() % 2 == 0, code.bit_count()))
 
 LARGEST_MIXED = 1024
 """A correlated mixed state of a tree is factorised as one matrix."""
@@ -44,17 +52,22 @@ class Start:
         sizes = [math.prod(np.linalg.norm(g.conj().T @ g) for _, g in term) for term in self._terms]
         self.scatter = math.hypot(*sizes) * (1 if self.two_sided else 0.5)
 
-    def sample(self, number: int, seed: int | None) -> Array:
-        """(vectors, system, baths): the kets, and then any bras. With no seed, a basis state."""
+    def sample(self, number: int, seed: int | None, together: int) -> Array:
+        """(vectors, system, baths): the kets, and then any bras. With no seed, a basis state.
+
+        Args:
+            together: The size of a set: 1, or `SET`.
+        """
         sides: list[list[Array]] = [[] for _ in range(1 + self.two_sided)]
         shape = [len(f) for f, _ in self._terms[0]]
-        dice = np.random.default_rng([seed or 0, number, *shape])
+        dice = np.random.default_rng([seed or 0, number // together, *shape])
         for system, *baths in self._terms:
             count, rank = system[0].shape[1], math.prod(f.shape[1] for f, _ in baths)
             if seed is None:
                 picked = np.tile(math.sqrt(self.rank) * (np.arange(rank) == number), (count, 1))
             else:
                 picked = np.exp(2j * np.pi * dice.random((count, rank), np.float32))
+                picked *= _signs([f.shape[1] for f, _ in baths], number % together)
             for k, side in enumerate(sides):
                 vectors = picked
                 for roots in baths:
@@ -62,6 +75,16 @@ class Start:
                     vectors = vectors.swapaxes(1, 2) @ root.T
                 side.append(system[k].T[:, :, None] * vectors.reshape(count, 1, -1))
         return np.concatenate([vectors for side in sides for vectors in side])
+
+
+def _signs(ranks: Sequence[int], member: int) -> Array:
+    """Over the product basis. Every level of a sub-bath but its first has a code."""
+    signs = cycle((-1) ** (code & member).bit_count() for code in CODES)
+    return reduce(
+        np.kron,
+        (np.array([1, *islice(signs, rank - 1)], np.int8) for rank in ranks),
+        np.ones(1, np.int8),
+    )
 
 
 def _of_cluster(cluster: Cluster) -> list[Roots]:

@@ -87,6 +87,14 @@ class Panels:
         basis = legendre.legvander(x, self.series.shape[1] - 1)
         return np.einsum("nj,njk->nk", basis, self.series[index])
 
+    def root(self, order: int) -> "Panels":
+        """That root of the norm of the components, roughly."""
+
+        def values(points: Array) -> Array:
+            return np.linalg.norm(self(points), axis=1) ** (1 / order)
+
+        return sample(values, self.starts, self.ends)[0]
+
     def integral(self) -> "Panels":
         """The antiderivative that starts at zero."""
         series = legendre.legint(self.series, lbnd=-1, axis=1) * self.halves[:, None, None]

@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 
 from ... import clock
 from ...checks import Array
-from .panels import NotIntegrable, Panels, lobatto, sample
+from .panels import NotIntegrable, Panels, lobatto
 from .resolving import resolve, roughness, subdivide
 
 ORDER = 12
@@ -54,8 +54,7 @@ class TwoTimeCorrelation:
         across = along(lambda lag: ((duration + lag) / 2, (duration - lag) / 2))
         lags = np.setdiff1d(_edges(across), np.linspace(0, duration, 9))
         self._tiles, series, self.error = _cover(function, edges, lags)
-        sizes, _ = sample(lambda t: np.abs(diagonal(t)) ** 0.5, diagonal.starts, diagonal.ends)
-        self.envelope = sizes
+        self.envelope = diagonal.root(2)
         self._series = legendre.legint(series, lbnd=-1, axis=2)
         self._size = isqrt(series.shape[-1])
 
