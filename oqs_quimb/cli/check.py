@@ -1,6 +1,7 @@
 """`oqs-quimb check`."""
 
 import argparse
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,13 +38,16 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _costs(model: "Model", points: int) -> dict[str, str]:
-    """Of each method that applies, cheapest first. A sweep's is that of one point, multiplied."""
-    rows = {}
-    for method, quote in model.forecast():
-        total = f"; {_duration(quote.remaining * points)} for the sweep" * (points > 1)
+    """Of each method or reduction, cheapest first. A sweep's is that of one point, multiplied."""
+    from ..progress import duration
+
+    rows, seen = {}, Counter[str]()
+    for name, quote in model._prices():
+        total = f"; {duration(max(quote.remaining * points, 1))} for the sweep" * (points > 1)
         memory = f"{max(quote.memory / 1e6, 1):,.0f} MB for the first run"
-        cost = f"about {_duration(quote.remaining)} on one core, {memory}{total}"
-        rows[f"cost with {type(method).__name__}"] = cost
+        cost = f"about {duration(max(quote.remaining, 1))} on one core, {memory}{total}"
+        seen[name] += 1
+        rows[f"cost with {name}" + f" ({seen[name]})" * (seen[name] > 1)] = cost
     return rows
 
 
@@ -56,10 +60,3 @@ def _check_ends(file: "RunFile", plan: "Sweep") -> None:
         except ValueError as error:
             where = ", ".join(f"{name} = {value}" for name, value in point.items())
             raise ValueError(f"{error} (at {where})") from None
-
-
-def _duration(seconds: float) -> str:
-    for size, name in ((86400, "days"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {name}"
-    return f"{max(seconds, 1):.0f} s"

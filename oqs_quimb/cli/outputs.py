@@ -79,7 +79,8 @@ def _dataset(answer: Answer) -> "xr.Dataset":
         return answer
     size = answer.states.shape[-1]
     observables = datasets.observables_of(answer.inputs) or datasets.populations(size)
-    return datasets.with_expectations(answer.to_xarray(), observables)
+    dataset = datasets.with_loss_names(answer.to_xarray(), answer.inputs)
+    return datasets.with_expectations(dataset, observables)
 
 
 def _write_table(dataset: "xr.Dataset", path: str, overwrite: bool) -> None:
@@ -112,6 +113,8 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
         rows["finished"] = f"{int(dataset['finished'].sum())} of {dataset['finished'].size} points"
     if "error" in dataset:
         rows["largest error"] = f"{float(dataset['error'].max()):.1e}"
+    if "reductions" in dataset and (used := [t for t in dataset["reductions"].values.flat if t]):
+        rows["reductions"] = f"at {len(used)} of the points, first {used[0]}"
     notes = json.loads(dataset.attrs.get("warnings", "[]"))
     return rows | ({"warning": " ".join(notes)} if notes else {})
 
@@ -120,12 +123,26 @@ def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
     """At the last time that has a state."""
     from ..runs import export
 
-    if export.swept(dataset) or "expectation" not in dataset:
+    if export.swept(dataset):
+        return _last_yields(dataset)
+    if "expectation" not in dataset:
         return {}
     when = ""
     if "time" in dataset.dims:
         held = dataset["expectation"].notnull().all("observable").values.nonzero()[0]
         dataset = dataset.isel(time=held[-1] if len(held) else -1)
         when = f" at t = {float(dataset['time']):g}"
-    curves = export.curves(dataset)[:SHOWN]
-    return {f"<{name}>{when}": f"{values.flat[-1]:.6g}" for name, values in curves}
+    curves = [(f"<{name}>", values) for name, values in export.curves(dataset)[:SHOWN]]
+    curves += export.yields(dataset)[:SHOWN]
+    return {name + when: f"{values.flat[-1]:.6g}" for name, values in curves}
+
+
+def _last_yields(sweep: "xr.Dataset") -> dict[str, str]:
+    """Their range over the points that reach the last time."""
+    import numpy as np
+
+    from ..runs import export
+
+    last = export.yields(sweep.isel(time=-1)) if "time" in sweep.dims else []
+    held = ((name, values[np.isfinite(values)]) for name, values in last[:SHOWN])
+    return {f"last {name}": f"from {v.min():.6g} to {v.max():.6g}" for name, v in held if v.size}

@@ -11,6 +11,7 @@ from .. import checks
 from ..checks import Array
 from ..methods.march.method import Marcher
 from ..methods.stack.stacker import Stacker
+from ..methods.weave.weaver import Weaver
 from ..network.edm import EDM
 from ..render.figures import INK, label_axes, legend, line_style, new_figure
 from ..render.lettering import shortened
@@ -47,6 +48,11 @@ class Explorer:
         *,
         frames: int = 200,
     ) -> None:
+        if isinstance(run, Weaver):
+            raise TypeError(
+                "Explorer shows EDMs, and a run of Weave has none. Use its draw(), bonds and state,"
+                " or start the run with Stack(...)"
+            )
         if not isinstance(run, Marcher | Stacker):
             raise TypeError(
                 "run must come from March(...).start(...) or Stack(...).start(...), but is a"

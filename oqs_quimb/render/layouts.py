@@ -1,4 +1,4 @@
-"""Where the tensors of an EDM or a layer go. Time runs to the right."""
+"""Where the tensors of an EDM, a layer or a woven state go. Time runs to the right."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -134,9 +134,27 @@ def of_layer(layer: qtn.TensorNetwork1D, most: int | None = None) -> Diagram:
             PICKED.format(k): Arm("", RIGHT) if width > 1 else Arm(f"$q_{{{place}}}$", DOWN),
         }
         diagram.arms |= {index: arm for index, arm in arms.items() if index in layer.ind_map}
-    diagram.names = {index: str(layer.ind_size(index)) for index in layer.inner_inds()}
+    return _with_bonds(diagram, layer, middles, shown)
+
+
+def of_weave(state: qtn.MatrixProductState, places: Sequence[int], most: int | None) -> Diagram:
+    """The system, and then each sub-bath with its number. Every leg shows its dimension."""
+    diagram, shown = Diagram(state), choose(state.L, most)
+    middles = spread([1.0] * state.L, shown)
+    for k, x in enumerate(middles):
+        kind, label = ("SUB_BATH", str(places[k - 1])) if k else ("SYSTEM", "S")
+        node = Node(kind, x, 0, label, hidden=k not in shown)
+        diagram.nodes[tensor_number(state, state.site_tag(k))] = node
+        diagram.arms[state.site_ind(k)] = Arm(str(state.phys_dim(k)), DOWN)
+    return _with_bonds(diagram, state, middles, shown)
+
+
+def _with_bonds(
+    diagram: Diagram, chain: qtn.TensorNetwork1D, middles: Sequence[float], shown: set[int]
+) -> Diagram:
+    diagram.names = {index: str(chain.ind_size(index)) for index in chain.inner_inds()}
     if diagram.names:
-        bonds = [layer[k].bonds_size(layer[k + 1]) for k in range(layer.L - 1)]
+        bonds = [chain[k].bonds_size(chain[k + 1]) for k in range(chain.L - 1)]
         diagram.notes += _hidden_bonds(bonds, middles, shown)
     else:  # No wire leads to an ellipsis.
         diagram.notes += {Note((n.x, 0), "• • •") for n in diagram.nodes.values() if n.hidden}

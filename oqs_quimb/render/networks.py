@@ -1,5 +1,7 @@
 """The diagrams of EDMs, layers and whole networks. Each function returns the figure."""
 
+from collections.abc import Sequence
+
 import quimb.tensor as qtn
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -46,6 +48,19 @@ def draw_layer(
 ) -> Figure:
     """A kernel, a layer, or its `picking` or `correlation`. `draw_edm` has the options."""
     diagram = layouts.of_layer(layer, checked_limit(max_sites, "max_sites"))
+    return paint(of_sheet([[diagram]], key), ax)
+
+
+def draw_weave(
+    state: qtn.MatrixProductState,
+    places: Sequence[int],
+    *,
+    ax: Axes | None = None,
+    max_sites: int | None = 12,
+    key: bool = True,
+) -> Figure:
+    """An MPS over the system and the sub-baths numbered `places`. `draw_edm` has the options."""
+    diagram = layouts.of_weave(state, places, checked_limit(max_sites, "max_sites"))
     return paint(of_sheet([[diagram]], key), ax)
 
 

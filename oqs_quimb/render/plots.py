@@ -1,6 +1,6 @@
 """Plots of results and EDMs. Each takes an optional `ax`, and returns the figure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from textwrap import shorten
 
 import numpy as np
@@ -23,7 +23,7 @@ from .figures import (
     panel,
     span,
 )
-from .lettering import shortened
+from .lettering import shortened, write
 from .networks import bond_position
 from .subjects import EDMLike, Observables, ResultLike
 
@@ -32,21 +32,34 @@ NAMED = 12
 
 
 def plot_result(
-    result: ResultLike, observables: Observables | None = None, *, time_label: str = "t"
+    result: ResultLike,
+    observables: Observables | None = None,
+    *,
+    time_label: str = "t",
+    loss_names: Sequence[str] | None = None,
 ) -> Figure:
-    """Observables with their error bands, above the bond dimensions if those change.
+    """Observables with their error bands, above any yields, and the bonds if those change.
 
     Args:
         observables: Matrices by name, which may hold LaTeX. By default, the populations.
         time_label: The label of the time axis.
+        loss_names: One for each of the system's losses. By default, their numbers.
     """
-    if not (result.method._has_bonds and np.ptp(result.bond_dimensions) > 0):
-        ax = panel(None, 6.4, 3.8)
-        return plot_observables(result, observables, ax=ax, time_label=time_label)
-    figure = new_figure(6.4, 5.2)
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=[2.2, 1])
-    plot_observables(result, observables, ax=upper, time_label="")
-    plot_bonds(result, ax=lower, time_label=time_label)
+    count = result.yields.shape[1]
+    names = [f"loss {k}" for k in range(count)] if loss_names is None else loss_names
+    if isinstance(names, str) or len(names) != count:
+        raise ValueError(f"loss_names must list {count} names, but is {names!r:.80}")
+    bonds = bool(result.method._has_bonds and np.ptp(result.bond_dimensions) > 0)
+    heights = [2.2, *[1.6] * bool(count), *[1] * bonds]
+    figure = new_figure(6.4, 3.8 + 1.4 * sum(heights[1:]))
+    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    plot_observables(result, observables, ax=axes[0], time_label="")
+    if count:
+        _plot_curves(axes[1], result, [(n, y, 1.0) for n, y in zip(names, result.yields.T)])
+        label_axes(axes[1], "", "yield")
+    if bonds:
+        plot_bonds(result, ax=axes[-1], time_label="")
+    write(axes[-1].set_xlabel(""), time_label)
     figure.align_ylabels()
     return figure
 
@@ -63,8 +76,14 @@ def plot_observables(
     The band is `result.errors` times the sum of the operator's absolute elements. It is missing
     where there is no estimate. A complex value gives two curves. Times without a state are shaded.
     """
-    ax, handles, names = panel(ax), [], []
-    for index, (name, values, size) in enumerate(curves(result.states, observables)):
+    _plot_curves(ax := panel(ax), result, curves(result.states, observables))
+    label_axes(ax, time_label, f"expectation value\n({_error_note(result)})")
+    return figure_of(ax)
+
+
+def _plot_curves(ax: Axes, result: ResultLike, found: list[tuple[str, Array, float]]) -> None:
+    handles, names = [], []
+    for index, (name, values, size) in enumerate(found):
         style = line_style(index)
         handles += ax.plot(result.times, values, marker=_marker(result.times), ms=3, **style)
         names.append(shortened(name))
@@ -78,8 +97,6 @@ def plot_observables(
         names[NAMED - 1 :] = [f"and {len(names) - NAMED + 1} more"]
     legend(ax, handles, names)
     _shade_missing(ax, result)
-    label_axes(ax, time_label, f"expectation value\n({_error_note(result)})")
-    return figure_of(ax)
 
 
 def _shade_missing(ax: Axes, result: ResultLike) -> None:
@@ -129,13 +146,14 @@ def _marker(points: Array) -> str:
 def plot_bonds(result: ResultLike, *, ax: Axes | None = None, time_label: str = "t") -> Figure:
     """`result.bond_dimensions` against time, with the paper's bound d^2 t / step.
 
-    The bound is drawn for comparison: no method enforces it. `Fold` has no bonds: it gives the
-    length of its state vector.
+    The bound is drawn for comparison: no method enforces it. It is that of an EDM, and so is left
+    out for `Weave`. A run that has no bonds, as with `Fold`, gives the length of its state vector.
     """
     ax, bonds, settings = panel(ax), result.bond_dimensions, result.method.settings()
     handles = ax.plot(result.times, bonds, color=BLUE, marker=_marker(bonds), ms=3)
     ax.set_ylim(0, 1.25 * bonds.max() + 1)
-    if result.method._has_bonds and "step" in settings:
+    along_time = type(result.method).__name__ != "Weave"
+    if result.method._has_bonds and along_time and "step" in settings:
         slope = result.states.shape[-1] ** 2 * 2 ** settings.get("halvings", 0) / settings["step"]
         ends = np.array([0, result.times[-1]])
         handles += ax.plot(ends, slope * ends, color=INK, linestyle="--", lw=1)

@@ -44,6 +44,7 @@ SYMBOLS = {
     "LINK": Symbol("link", "#f5dfeb", _polygon(6, 0.17, 0)),
     "CLOSING": Symbol("closing", GREY, _polygon(3, 0.17, 0.25) * [1, -1]),
     "EDM": Symbol("EDM", SKY, _rounded(0.26, 0.12)),
+    "SUB_BATH": Symbol("sub-bath", "#d993b9", _rounded(0.26, 0.12)),
     "READOUT": Symbol("readout", "white", _rounded(0.15, 0.07)),
     "PROBE": Symbol("probe", YELLOW, _rounded(0.15, 0.07)),
     "ISOMETRY": Symbol("isometry", YELLOW, _TRAPEZIUM),

@@ -74,11 +74,19 @@ def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
     return parts
 
 
+def yields(point: "xr.Dataset") -> list[tuple[str, Array]]:
+    """A curve for each loss. A sweep's function may give the name `yields` to anything else."""
+    if "yields" not in point or point["yields"].dims[-1:] != ("loss",):
+        return []
+    columns = np.moveaxis(point["yields"].values, -1, 0)
+    return [(f"yield {name}", values) for name, values in zip(point["loss"].values, columns)]
+
+
 def write_csv(dataset: "xr.Dataset", stream: TextIO) -> None:
     """One row for each time, or for each time of each point of a sweep, with all digits."""
     writer = csv.writer(stream, lineterminator="\n")
     for k, (values, point) in enumerate(points(dataset)):
-        columns = curves(point)
+        columns = curves(point) + yields(point)
         if axis := abscissa(point):
             columns.insert(0, (axis[0], _rounded(axis[1].values)))
         if not k:

@@ -43,10 +43,11 @@ def _label(name: str, unit: object) -> str:
 
 def _dynamics(result: "Result") -> "Figure":
     from ..render.plots import plot_result
-    from ..storage.datasets import observables_of
+    from ..storage.datasets import loss_names, observables_of
 
     label = _label("t", result.inputs.get("time_unit"))
-    return plot_result(result, observables_of(result.inputs) or None, time_label=label)
+    observables, losses = observables_of(result.inputs) or None, loss_names(result.inputs)
+    return plot_result(result, observables, time_label=label, loss_names=losses)
 
 
 def _curves(dataset: "xr.Dataset") -> "Figure":
@@ -87,7 +88,9 @@ def _curves(dataset: "xr.Dataset") -> "Figure":
 
 
 def _lines(dataset: "xr.Dataset", names: list[str]) -> list[tuple[str, tuple[str, Any], Any]]:
-    """(legend, (label, x), curves). Swept steady states are drawn against the last parameter."""
+    """(legend, (label, x), curves). With one time or none, x is the last parameter of a sweep."""
+    if names and dataset.sizes.get("time") == 1 and "time" not in names:
+        dataset = dataset.isel(time=0)
     along = None if export.abscissa(dataset) or not names else names[-1]
     others = [name for name in names if name != along]
     shape = [dataset.sizes[name] for name in others]
@@ -102,5 +105,5 @@ def _lines(dataset: "xr.Dataset", names: list[str]) -> list[tuple[str, tuple[str
         )
         label, x = (along, point[along]) if along else export.abscissa(point) or ("", None)
         axis = (_label(label, x.attrs.get("units")), x.values) if x is not None else ("", [0])
-        lines.append((legend, axis, export.curves(point)))
+        lines.append((legend, axis, export.yields(point) + export.curves(point)))
     return lines

@@ -18,11 +18,14 @@ if TYPE_CHECKING:
     from ..methods.context import Checkpoints
     from ..methods.contract import Method, Quote
     from ..model.baths.base import Bath
+    from ..model.problem import Problem
     from ..model.states import StateLike
     from ..model.system import System
     from ..solver.estimate import Estimate
     from ..solver.result import Result
     from ..storage.hdf5 import Entry
+
+Insertion = tuple[float, Array, Array]
 
 RECORDING = threading.RLock()
 """Python records warnings for the whole process at once, so only one thread may at a time."""
@@ -35,7 +38,8 @@ class Model(Summarised):
     Attributes:
         initial_state, times: `None` for the steady state and for spectra.
         method: `None` if the choice is left open.
-        question: "dynamics", "correlation", "steady_state", "emission" or "absorption".
+        question: "dynamics", "correlation", "multi_time", "steady_state", "emission" or
+            "absorption".
         arguments: The question's own, such as `a` and `b`.
         budgets: `tol`, and `time_limit` and `memory_limit` if they are set.
         record: What is stored with the result, such as the run file's text.
@@ -48,7 +52,7 @@ class Model(Summarised):
     method: "Method | None"
     observables: Mapping[str, Array]
     question: str
-    arguments: Mapping[str, Array | float]
+    arguments: Mapping[str, Array | float | list[Insertion]]
     budgets: Mapping[str, float]
     record: "Mapping[str, Entry]"
 
@@ -75,24 +79,47 @@ class Model(Summarised):
         )
 
     def forecast(self) -> "list[tuple[Method, Quote]]":
-        """Each method that could run, with its cost, the cheapest first."""
-        from ..model.problem import pose
+        """Each method that could run, with its cost, the cheapest first.
+
+        A reduction of the problem has an entry of its own, with the method `Weave()`.
+        """
         from ..solver.control import forecast
         from ..solver.limits import check_tol
+
+        return forecast(self._problem(), self.method, check_tol(self.budgets["tol"]))
+
+    def _prices(self) -> "list[tuple[str, Quote]]":
+        """The forecast, under the name of each method or reduction."""
+        from ..methods.context import Context
+        from ..solver.limits import check_tol
+        from ..solver.race import first_quotes
+        from ..solver.reducing import climbers
+
+        problem, tol = self._problem(), check_tol(self.budgets["tol"])
+        found = climbers(self.method, problem, tol, Context()) if problem.duration else []
+        return [(climber.name, climber.quote) for climber in first_quotes(found)]
+
+    def _problem(self) -> "Problem":
+        from ..model.problem import pose
         from ..solver.stationary import pose_steady
 
         if self.times is None or self.initial_state is None:
-            problem = pose_steady(self.system, self.baths)
-        else:
-            problem = pose(self.system, self.baths, self.initial_state, self.times)
-        return forecast(problem, self.method, check_tol(self.budgets["tol"]))
+            return pose_steady(self.system, self.baths)
+        return pose(self.system, self.baths, self.initial_state, self.times)
 
     def inputs(self) -> "dict[str, Entry]":
         """What is stored with the answer, beyond what `solve` records."""
         from ..storage.datasets import OBSERVABLE
 
         observables = {OBSERVABLE + name: matrix for name, matrix in self.observables.items()}
-        return {**self.record, **self.arguments, **observables}
+        arguments: dict[str, Entry] = {}
+        for name, value in self.arguments.items():
+            if isinstance(value, list):
+                parts = ("insertion_times", "insertion_lefts", "insertion_rights")
+                arguments |= zip(parts, map(np.array, zip(*value)))
+            else:
+                arguments[name] = value
+        return {**self.record, **arguments, **observables}
 
     def _method(self) -> str:
         return self.method._to_json() if self.method else json.dumps({"kind": "auto"})
@@ -102,6 +129,7 @@ class Model(Summarised):
 
         questions: dict[str, Callable[..., Any]] = {
             "correlation": correlations.correlation,
+            "multi_time": correlations.multi_time,
             "steady_state": stationary.steady_state,
             "emission": stationary.emission_spectrum,
             "absorption": stationary.absorption_spectrum,
@@ -133,9 +161,10 @@ class Model(Summarised):
 
     def _summary(self) -> dict[str, str]:
         kinds = [type(bath).__name__ for bath in self.baths]
+        traits = ", driven" * self.system.driven + ", with losses" * bool(self.system.losses)
         rows = {
             "question": self.question,
-            "system": f"dimension {self.system.dimension}" + ", driven" * self.system.driven,
+            "system": f"dimension {self.system.dimension}{traits}",
             "baths": ", ".join(f"{kinds.count(k)} {k}" for k in dict.fromkeys(kinds)) or "none",
         }
         if self.times is not None:

@@ -88,7 +88,9 @@ class RunFile:
         """Changes with the model and its data, but not with comments, budgets or the sweep."""
         model = {k: v for k, v in self.document.items() if k not in ("sweep", "title")}
         model["method"] = {k: v for k, v in model.get("method", {}).items() if "_limit" not in k}
-        text = json.dumps([model, list(self.spec.observables)], sort_keys=True)
+        losses = self.spec.system.losses
+        order = [*self.spec.observables, *(losses if isinstance(losses, dict) else ())]
+        text = json.dumps([model, order], sort_keys=True)
         total = hashlib.sha256(text.encode())
         for path in self.data_files().values():
             with open(path, "rb") as file:

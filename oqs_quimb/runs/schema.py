@@ -21,14 +21,16 @@ from ..spelling import advice
 
 FORMAT = 1
 HOMES = {
-    "[system]": ("hamiltonian", "initial_state"),
+    "[system]": ("hamiltonian", "initial_state", "jumps", "losses", "landmarks"),
     "[method]": ("tol", "step", "max_bond", "time_limit", "memory_limit"),
     "[time]": ("end", "points"),
     "[[bath]]": ("temperature", "spectrum"),
     "the bath's spectrum": ("alpha", "reorganization"),
 }
 SETTINGS = {
-    **dict.fromkeys(("step", "cutoff", "max_bond", "order"), "kind = 'march' or 'stack'"),
+    **dict.fromkeys(("step", "cutoff", "max_bond"), "kind = 'march', 'stack' or 'weave'"),
+    "order": "kind = 'march' or 'stack'",
+    **dict.fromkeys(("samples", "seed"), "kind = 'weave'"),
     **dict.fromkeys(("fit", "threshold"), "kind = 'fold'"),
 }
 
@@ -201,6 +203,11 @@ class Correlated(Section):
 
 
 State: Any = plain_or(Nested, terms=Correlated, values=Values, file=File)
+Losses: Any = either(
+    lambda value: "named" if isinstance(value, dict) else "listed",
+    named=dict[str, Operator],
+    listed=list[Operator],
+)
 
 
 class System(Section):
@@ -208,7 +215,9 @@ class System(Section):
     initial_state: State | None = None
     dimension: Dimension | None = None
     jumps: list[Operator] = []
+    losses: Losses = []
     pulses: list[Pulse] = []
+    landmarks: Numbers | None = None
 
 
 class Kind(Section):
@@ -254,6 +263,7 @@ class ModesList(Kind):
 
 class SpectrumFunction(Kind):
     value: Expression
+    landmarks: Numbers | None = None
 
 
 def _listed(value: Mapping[str, Any]) -> str:
@@ -298,6 +308,7 @@ class GaussianBath(Kind, Repeatable):
     mean: Nested | None = None
     memory: Expression | None = None
     stationary: bool = True
+    landmarks: Numbers | None = None
 
 
 class CumulantBath(Kind, Repeatable):
@@ -307,6 +318,7 @@ class CumulantBath(Kind, Repeatable):
     grid: Numbers | None = None
     memory: Expression | None = None
     stationary: bool = False
+    landmarks: Numbers | None = None
 
 
 class Coupling(Section):
@@ -375,19 +387,27 @@ class Stepped(Automatic):
     step: Expression | None = None
     cutoff: Expression | None = None
     max_bond: Expression | None = None
+    halvings: Expression | None = None
+
+
+class Weave(Stepped):
+    samples: Expression | None = None
+    seed: Expression | None = None
+
+
+class WithArms(Stepped):
     order: Expression | None = None
     rule: Rule | None = None
-    halvings: Expression | None = None
     open_arms: OpenArms | None = None
     backend: str | None = None
     device: str | None = None
 
 
-class March(Stepped):
+class March(WithArms):
     fuse: bool | None = None
 
 
-class Stack(Stepped):
+class Stack(WithArms):
     layers: list[Expression] | None = None
 
 
@@ -402,14 +422,30 @@ class TwoTimes(Kind):
     start: Expression = 0
 
 
+class Insertion(Repeatable):
+    time: Expression
+    left: Operator | None = None
+    right: Operator | None = None
+
+
+class MultiTime(Kind):
+    insertions: list[Insertion]
+    observable: Operator
+
+
 class Lineshape(Kind):
     operator: Operator
     frequencies: Numbers
 
 
-Method: Any = kinds("auto", auto=Automatic, march=March, stack=Stack, fold=Fold)
+Method: Any = kinds("auto", auto=Automatic, march=March, stack=Stack, fold=Fold, weave=Weave)
 Question: Any = kinds(
-    dynamics=Kind, correlation=TwoTimes, steady_state=Kind, emission=Lineshape, absorption=Lineshape
+    dynamics=Kind,
+    correlation=TwoTimes,
+    multi_time=MultiTime,
+    steady_state=Kind,
+    emission=Lineshape,
+    absorption=Lineshape,
 )
 Axis: Any = plain_or(list[Expression], values=Values, end=Range)
 

@@ -1,5 +1,6 @@
 """The parts that all datasets share: their axes and their observables."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,9 @@ from .hdf5 import Entry
 OBSERVABLE = "observable:"
 """Starts the names of the entries of `Result.inputs` that are observables."""
 
+LOSS_NAMES = "loss_names"
+"""The entry of `Result.inputs` that lists them, as JSON, if a run file gave any."""
+
 MATRIX = ("row", "column")
 
 
@@ -21,6 +25,15 @@ def observables_of(inputs: Mapping[str, Entry]) -> dict[str, Array]:
         for name, matrix in inputs.items()
         if name.startswith(OBSERVABLE)
     }
+
+
+def loss_names(inputs: Mapping[str, Entry]) -> list[str] | None:
+    return json.loads(str(inputs[LOSS_NAMES])) if LOSS_NAMES in inputs else None
+
+
+def with_loss_names(dataset: xr.Dataset, inputs: Mapping[str, Entry]) -> xr.Dataset:
+    names = loss_names(inputs)
+    return dataset.assign_coords(loss=np.array(names, object)) if names else dataset
 
 
 def populations(size: int) -> dict[str, Array]:

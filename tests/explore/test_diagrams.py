@@ -37,6 +37,11 @@ def stacked():
     return oq.Stack(0.3, max_bond=12).start(SYSTEM, oq.SpinBath([1, 0.5]), UP, [0.6]).advance()
 
 
+def woven(count):
+    bath = oq.SpinBath(np.linspace(1, 0.5, count))
+    return oq.Weave(0.3, max_bond=12).start(SYSTEM, [TREE, bath], UP, [0.6]).advance()
+
+
 def whole(baths, state=UP, **options):
     return oq.whole_network(SYSTEM, baths, state, **{"step": 0.2, "steps": 2} | options)
 
@@ -49,6 +54,7 @@ OBJECTS = {
     "stack": lambda: stacked().edm,
     "kernel": lambda: marched(3, order=2).kernel,
     "layer": lambda: stacked().layer,
+    "weave": lambda: woven(2),
     "step": lambda: marched(2, order=2).step_network(),
     "bosons": lambda: whole(BOSONS, steps=3, closed=False),
     "mixture": lambda: whole([BOSONS, SPIN], order=2),
@@ -70,6 +76,16 @@ def test_each_tensor_is_a_shape_and_each_index_a_wire_between_its_tensors(name):
     widths = sorted({(network.ind_size(index), a.get_linewidth()) for index, a in wires})
     assert (np.diff(widths, axis=0) > 0).all()
     assert_legible(figure)
+
+
+def test_a_woven_state_has_no_time_axis_and_states_its_largest_hidden_bond():
+    weaver = woven(9)
+    figure, bonds = weaver.draw(max_sites=6), weaver.network.bond_sizes()
+    assert {"S", "0", "1", "9", "10", "11", "system", "sub-bath"} <= set(words(figure))
+    assert f"max {max(bonds[2:-2])}" in words(figure) and not marks(figure, "rule")
+    assert_legible(figure)
+    with pytest.raises(TypeError, match="a run of Weave has none"):
+        draw.Explorer(weaver)
 
 
 def test_kinds_differ_in_both_shape_and_colour():

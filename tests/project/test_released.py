@@ -25,12 +25,30 @@ RELEASES = sorted(path.parent for path in ROOT.glob("*/released.json"))
 TOL = 1e-3
 STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
 
-ADDED_NAMES = {"Baths", "Estimate", "OperatorLike", "StateLike"}
+ADDED_NAMES = {
+    "Baths",
+    "Estimate",
+    "OperatorLike",
+    "StateLike",
+    "Weave",
+    "multi_time",
+    "read_nuclei",
+}
 ADDED_MEMBERS = {
     "Estimate": {"error", "errors", "method", "runs", "values", "warnings"},
     "Explorer": {"bond", "position", "widget"},
     "Marcher": {"picking"},
+    "Result": {"reductions", "yields"},
     "Stacker": {"correlation", "picking"},
+    "System": {"losses"},
+    "Weave": {
+        *("cutoff", "halvings", "max_bond", "samples", "seed", "settings", "start", "step"),
+        *("backend", "device", "open_arms", "order", "rule"),
+    },
+    "Weaver": {
+        *("advance", "bonds", "copy", "draw", "layers", "length", "method", "network"),
+        *("position", "recompress", "restore", "snapshot", "state", "time"),
+    },
 }
 """What is public, and in no release yet."""
 
@@ -66,6 +84,7 @@ def samples():
         *(oq.March(), oq.Stack(), oq.Fold(), result, result.runs[0], oq.AccuracyWarning()),
         *(marcher, marcher.edm, marcher.edm.legs[0], draw.Explorer(marcher)),
         oq.Stack(0.5).start(start[0], site, [1, 0], [1]).advance(),
+        *(oq.Weave(), oq.Weave(0.5).start(start[0], site, [1, 0], [1]).advance()),
         oq.whole_network(*start, step=0.1, steps=1),
         oq.independent_vectors(*start, step=0.1, steps=1),
         oq.load_run(RELEASES[0] / "run_files" / "chain.toml"),

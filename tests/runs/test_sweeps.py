@@ -47,6 +47,25 @@ def sweep(address, tmp_path):
     return sweep
 
 
+def test_each_point_has_its_yields_and_reductions(write, command, address):
+    write("""
+    system = { hamiltonian = 0, initial_state = "up", losses.leak = "rate * I" }
+    bath = { kind = "spin", couplings = { value = 0.2, last = 19 } }
+    time = [2]
+    sweep.rate = [0.30000000000000004, 1, -0.1234567]
+    """)
+    options = "--scheduler", address, "--csv", "a.csv", "--plot", "a.svg"
+    status, out, err = command("run", "run.toml", *options)
+    assert status == 1 and "At rate = -0.1235: " in err and "must be positive" in err
+    assert "last yield leak" in out and "from 0.451188 to 0.864665" in out
+    dataset = oq.load("run.h5")
+    found = dataset["yields"].sel(loss="leak", time=2).values
+    assert found == pytest.approx([1 - np.exp(-0.6), 1 - np.exp(-2), np.nan], nan_ok=True)
+    assert [bool(text) for text in dataset["reductions"].values] == [True, True, False]
+    assert Path("a.csv").read_text().startswith("rate,t,P0,P1,yield leak\n")
+    assert all(f"<!-- {word} -->" in Path("a.svg").read_text() for word in ("rate", "yield leak"))
+
+
 def test_a_run_file_with_a_failing_point(write, command, dephasing, address):
     text = dephasing.replace("0.1", '"alpha"').replace(
         "(up + down) / sqrt(2)", "(up + psi) / sqrt(2)"

@@ -113,13 +113,10 @@ class Weaver(Summarised):
         )
 
     def draw(self, **options: Any) -> "Figure":
-        """Draw the MPS now; `oqs_quimb.draw.draw_layer` has the options."""
-        from ...render.networks import draw_layer
+        """Draw the MPS now. It takes `ax`, `max_sites` and `key`, as `draw.draw_edm` does."""
+        from ...render.networks import draw_weave
 
-        network = self.network
-        for k in range(network.L):
-            network[k].add_tag("CORRELATION" if k else "SYSTEM")
-        return draw_layer(network, **options)
+        return draw_weave(self.network, self._picture.order.places, **options)
 
     def copy(self) -> "Weaver":
         """A branch that goes on independently."""

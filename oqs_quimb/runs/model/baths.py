@@ -81,16 +81,17 @@ def _spectrum(reader: Reader, source: Any) -> Any:
             return spectra.Modes.from_huang_rhys(listed("frequencies"), listed("huang_rhys", PURE))
         case schema.ModesList():
             return spectra.Modes(listed("frequencies"), listed("couplings"))
-    return _density(reader["value"], source.value)
+    return _density(reader.marking(source.landmarks, ENERGY)["value"], source.value)
 
 
 def _density(reader: Reader, source: Any) -> Callable[[float], Any]:
     term = reader.naming(w=variable("w")).term(source)
     function = reader.function(term, ENERGY, {"w": ENERGY}, guard=False)
-    return lambda w: function(float(w)) if np.ndim(w) == 0 else None
+    return reader.marked(lambda w: function(float(w)) if np.ndim(w) == 0 else None)
 
 
 def _gaussian(reader: Reader, source: schema.GaussianBath, size: int) -> Bath:
+    reader = reader.marking(source.landmarks)
     couplings = reader["couplings"].operators(source.couplings, PURE, size)
     mean = None
     if source.mean is not None:
@@ -121,7 +122,7 @@ def _correlation(reader: Reader, bath: schema.GaussianBath, count: int) -> Any:
 
 
 def _cumulant(reader: Reader, source: schema.CumulantBath, size: int) -> Bath:
-    cumulants = {}
+    reader, cumulants = reader.marking(source.landmarks), {}
     for name, given in source.cumulants.items():
         place = reader["cumulants"][name]
         with place.blame():

@@ -1,5 +1,6 @@
 """A whole run file, as the arguments of one question."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,15 @@ from ...spelling import advice
 from ...tables import limits
 from .. import schema, units
 from ..expressions import syntax
-from ..questions import Model
+from ..questions import Insertion, Model
 from ..schema import Mistake
 from .baths import build_baths
 from .reader import ANY, ENERGY, TIME, Reader
 from .system import build_state, build_system, open_reader
 
-TIMED = ("dynamics", "correlation")
+TIMED = ("dynamics", "correlation", "multi_time")
 WITH_STATES = ("dynamics", "steady_state")
-WHOLE = ("max_bond", "order", "halvings")
+WHOLE = ("max_bond", "order", "halvings", "samples", "seed")
 
 
 def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> Model:
@@ -35,7 +36,7 @@ def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> 
     state = None if start is None else build_state(reader["system"]["initial_state"], start, size)
     baths = build_baths(reader["bath"], spec.bath, size)
     if times is None and (system.driven or system.pulses):
-        raise Mistake("system", "a stationary question needs a constant Hamiltonian and no pulses")
+        raise Mistake("system", "a stationary question needs constant operators and no pulses")
     if times is not None and (baths or system.driven):
         phase = times[-1] * spread(system.hamiltonian_at(0.0))
         with reader["time"].blame():
@@ -47,6 +48,10 @@ def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> 
     _check_parameters(reader, spec, parameters)
     if reader.ledger.with_unit:
         labels["time_unit"] = reader.scope.clock.name
+    if isinstance(spec.system.losses, dict) and spec.system.losses:
+        from ...storage.datasets import LOSS_NAMES
+
+        labels[LOSS_NAMES] = json.dumps(list(spec.system.losses))
     return Model(
         system=system,
         baths=baths,
@@ -69,6 +74,8 @@ def _check_sections(spec: schema.RunFile) -> None:
             raise Mistake(key, "this key is missing")
         if given is not None and kind not in TIMED:
             raise Mistake(key, f"the question {kind!r} does not use it, so remove it")
+    if kind not in TIMED and spec.system.losses:
+        raise Mistake("system.losses", f"nothing is left in the end, so {kind!r} cannot have them")
     if kind not in TIMED and spec.method.kind not in ("auto", "fold"):
         raise Mistake("method.kind", f"the question {kind!r} needs 'fold' or 'auto'")
     if spec.observables and kind not in WITH_STATES:
@@ -117,6 +124,12 @@ def _arguments(reader: Reader, source: Any, size: int) -> tuple[dict[str, Any], 
             "b": reader["b"].operator(source.b, ANY, size),
             "start": reader["start"].number(source.start, TIME),
         }, {}
+    if isinstance(source, schema.MultiTime):
+        given = reader["insertions"].each(source.insertions)
+        return {
+            "insertions": [_insertion(place, insertion, size) for place, insertion in given],
+            "observable": reader["observable"].operator(source.observable, ANY, size),
+        }, {}
     if not isinstance(source, schema.Lineshape):
         return {}, {}
     operator = reader["operator"].operator(source.operator, ANY, size)
@@ -125,6 +138,19 @@ def _arguments(reader: Reader, source: Any, size: int) -> tuple[dict[str, Any], 
     written = [unit.name for unit in reader.scope.trace.units[seen:] if unit.power == ENERGY]
     labels = {"frequency_unit": [*written, "rad/ps"][0]} if reader.ledger.with_unit else {}
     return {"operator": operator, "frequencies": frequencies}, labels
+
+
+def _insertion(reader: Reader, source: schema.Insertion, size: int) -> Insertion:
+    """A side that is left out is the identity."""
+    if source.left is None and source.right is None:
+        raise Mistake(reader.key, "give left, right or both: rho becomes left * rho * right")
+    with reader["time"].blame():
+        time = checks.non_negative(reader["time"].number(source.time, TIME), "the value")
+    left, right = (
+        np.eye(size) if given is None else reader[side].operator(given, ANY, size)
+        for side, given in (("left", source.left), ("right", source.right))
+    )
+    return time, left, right
 
 
 def _budgets(reader: Reader, source: schema.Automatic) -> dict[str, float]:

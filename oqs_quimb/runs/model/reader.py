@@ -31,13 +31,17 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Reader:
-    """A place in a run file. `reader["bath"][0]` is a place further in."""
+    """A place in a run file. `reader["bath"][0]` is a place further in.
+
+    The functions that are made here and further in carry its `landmarks`.
+    """
 
     scope: Scope
     folder: Path
     key: str = ""
     ledger: Ledger = field(default_factory=Ledger)
     largest: int = limits.MATRIX_DIMENSION
+    landmarks: Array | None = None
 
     def __getitem__(self, part: str | int) -> "Reader":
         step = f"[{part}]" if isinstance(part, int) else f".{part}"
@@ -74,6 +78,15 @@ class Reader:
 
     def on(self, *factors: int) -> "Reader":
         return replace(self, scope=self.scope.on(*factors))
+
+    def marking(self, source: object, power: float = TIME) -> "Reader":
+        """This place with the value of its key `landmarks`, if it has one."""
+        if source is None:
+            return self
+        marks = self["landmarks"].reals(source, power).ravel()
+        if (marks < 0).any():
+            raise Mistake(self["landmarks"].key, f"must not be negative, but has {marks.min():g}")
+        return replace(self, landmarks=marks)
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -214,7 +227,13 @@ class Reader:
                 raise ValueError(f"must not depend on {', '.join(sorted(others))}")
             else:
                 self.checked(Value(1.0, _probe(value, len(variables)).power), power)
-        return guarded if guard else lambda *point: value(*point).data
+        function = guarded if guard else lambda *point: value(*point).data
+        return self.marked(function)
+
+    def marked(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        if self.landmarks is not None:
+            vars(function)["landmarks"] = self.landmarks
+        return function
 
     def _file(self, source: schema.File) -> Array:
         path = self.path(source.file)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ... import checks
+from ...checks import Array
 from ...model.states import Correlated
-from ...model.system import System
+from ...model.system import System, Varying
+from ...model.system import _loss as checked_loss
 from ...tables import limits, units
 from .. import schema
 from ..expressions import syntax, values
@@ -121,25 +123,53 @@ def _driven_size(reader: Reader, term: Term) -> int:
 
 
 def build_system(reader: Reader, source: schema.System) -> System:
+    reader = reader.marking(source.landmarks)
     place = replace(reader["hamiltonian"], largest=limits.SYSTEM_DIMENSION)
     declared = None if source.dimension is None else math.prod(reader.scope.factors)
-    term = place.term(source.hamiltonian)
-    function = place.function(term, ENERGY, {"t": TIME})
-    first = place.square(Value(function(0.0)), declared)
+    hamiltonian, first = _of_time(place, source.hamiltonian, ENERGY, declared)
     size = len(first)
     with place.blame():
         checks.hermitian(first, "the value")
-
-    def driven(time: float) -> Any:
-        return place.square(Value(function(time)), size)
-
     pulses = [
         (at["time"].number(pulse.time, TIME), at["unitary"].operator(pulse.unitary, PURE, size))
         for at, pulse in reader["pulses"].each(source.pulses)
     ]
-    jumps = reader["jumps"].operators(source.jumps, ENERGY / 2, size)
+    jumps = [
+        _of_time(at, jump, ENERGY / 2, size)[0] for at, jump in reader["jumps"].each(source.jumps)
+    ]
+    losses = _losses(reader["losses"], source, size)
     with reader.blame():
-        return System(first if isinstance(term, Value) else driven, jumps=jumps, pulses=pulses)
+        system = System(hamiltonian, jumps=jumps, pulses=pulses, losses=losses)
+    if source.landmarks is not None and not system.driven:
+        problem = "neither the Hamiltonian nor a jump depends on t. A bath takes its own landmarks"
+        raise Mistake(reader["landmarks"].key, problem)
+    return system
+
+
+def _of_time(
+    reader: Reader, source: object, power: float, size: int | None
+) -> tuple[Array | Varying, Array]:
+    """An operator or a function of t that gives one, and its value at t = 0."""
+    term = reader.term(source)
+    function = reader.function(term, power, {"t": TIME})
+    first = reader.square(Value(function(0.0)), size)
+    if isinstance(term, Value):
+        return first, first
+    return reader.marked(lambda time: reader.square(Value(function(time)), len(first))), first
+
+
+def _losses(reader: Reader, source: schema.System, size: int) -> list[Array]:
+    named = isinstance(source.losses, dict)
+    with reader.blame():
+        limits.check(len(source.losses), limits.SYSTEM_DIMENSION, "the number of losses")
+    losses = []
+    for key, given in source.losses.items() if named else enumerate(source.losses):
+        if named and not (key.strip() and key.isprintable()):
+            raise Mistake(reader[repr(key)].key, "needs a name that can be printed")
+        losses.append(reader[key].operator(given, ENERGY, size))
+        with reader[key].blame():
+            checked_loss(losses[-1], "the value", size)
+    return losses
 
 
 def build_state(reader: Reader, source: Any, size: int) -> Any:

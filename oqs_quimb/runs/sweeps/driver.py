@@ -16,6 +16,7 @@ from ...checks import Array, OperatorLike
 from ...paths import FilePath
 from ...progress import progress_bar
 from ...storage import files, hdf5
+from ..export import labels
 from ..runfile import RunFile, naming
 from . import cluster, grid, shipping, sources
 from .assembly import assemble
@@ -251,7 +252,8 @@ def complaints(dataset: "xr.Dataset") -> list[tuple[type[Warning], str]]:
         if texts is None or not (flagged := np.argwhere(texts.values != "")).size:
             continue
         first = texts[tuple(flagged[0])]
-        where = ", ".join(f"{dim} = {first[dim].item()}" for dim in texts.dims)
+        places = zip(texts.dims, flagged[0])
+        where = ", ".join(f"{dim} = {labels(texts[dim].values)[k]}" for dim, k in places)
         message = f"{len(flagged)} of {texts.size} points {what}. At {where}: {first.item()}"
         if name == "failure":
             found.append((RuntimeWarning, message))
