@@ -21,6 +21,7 @@ from ..model import liouville
 from ..model.baths.base import Baths
 from ..model.names import ARM, BOND, SITE
 from ..model.problem import pose
+from ..model.rewriting import with_sinks
 from ..model.states import StateLike
 from ..model.system import System
 from ..network.compression import Truncation
@@ -55,7 +56,7 @@ def whole_network(
     method = Stack(step, cutoff=0.0, order=order)
     if checks.integer(steps, "steps", 1) > MOST_STEPS:
         raise ValueError(f"steps must be at most {MOST_STEPS} without compression, but is {steps}")
-    scales = Scales(pose(system, baths, initial_state, [step * steps]))
+    scales = Scales(with_sinks(pose(system, baths, initial_state, [step * steps])))
     return _whole(method._timeline(scales, readout=False), closed)
 
 
@@ -74,6 +75,16 @@ def _whole(timeline: Timeline, closed: bool) -> Network:
             chain = correlations.of_node(tree, node, omegas[node] if omegas else None)
             builder.layer(chain, "CORRELATION", f"link{index}")
     return builder.finished(closed)
+
+
+def _ending(timeline: Timeline) -> Array:
+    """To the state's leg, without the levels that only collect what is lost."""
+    problem = timeline.problem
+    if not problem.sinks:
+        return timeline.ending()
+    size = problem.dimension - problem.sinks
+    kept = liouville.vector(liouville.basis(problem.dimension)[:, :size, :size])
+    return kept.real.T @ timeline.ending()
 
 
 def _kernels(timeline: Timeline, sites: Sequence[Site]) -> Iterator[dict[int, Array]]:
@@ -108,7 +119,7 @@ class _Builder:
         self.result.add(rows, [self._arms.get(0), BOND.format(0)], (0, 0), "INITIAL")
         for k, site in enumerate(frame.sites, 1):
             last = k == len(frame.sites)
-            tensor = frame.timeline.ending() @ site.tensor if last else site.tensor
+            tensor = _ending(frame.timeline) @ site.tensor if last else site.tensor
             indices = [self._arms[k], "state" if last else BOND.format(k), BOND.format(k - 1)]
             self.result.add(tensor, indices, (k, 0), "SYSTEM", *self._tags(k))
 

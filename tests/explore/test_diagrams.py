@@ -88,6 +88,13 @@ def test_a_woven_state_has_no_time_axis_and_states_its_largest_hidden_bond():
         draw.Explorer(weaver)
 
 
+def test_a_whole_network_has_the_systems_losses():
+    system, bath = oq.System(SZ, losses=[0.8 * UP]), oq.FiniteBath([(SZ, SZ)])
+    state = oq.whole_network(system, bath, PLUS, step=0.25, steps=2).contract()
+    coherence = np.exp(-0.2 - 0.5j) * np.cos(0.25)
+    assert distance(2 * state, [[np.exp(-0.4), coherence], [coherence.conjugate(), 1]]) < 1e-10
+
+
 def test_kinds_differ_in_both_shape_and_colour():
     kinds = [SYMBOLS[k] for k in ("SYSTEM", "PICKING", "KERNEL", "CORRELATION", "CLOSING", "EDM")]
     assert len({symbol.colour for symbol in kinds}) == len(kinds)
