@@ -64,7 +64,7 @@ def test_antibunching_agrees_with_the_closed_form_and_with_qutip(capsys, tmp_pat
     for _ in given["delays"]:
         expected.append(clicked[0].real / state[0].real ** 2)
         clicked = step @ clicked
-    assert distance(given["dressed"], expected) < 5e-3
+    assert distance(given["dressed"], expected) < 2e-3
 
 
 @pytest.mark.parametrize("theta", [0, 50, 90])

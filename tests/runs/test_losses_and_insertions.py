@@ -119,7 +119,9 @@ def test_weave(write, command, keys, method):
 
 
 def test_check_has_a_row_for_each_entry_of_the_forecast(write, command):
-    model = oq.load_run(write(SPINS.replace("0.7, 0.4", "0.7, 0.7, 0.7, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4, 0.3, 0.3")))
+    model = oq.load_run(
+        write(SPINS.replace("0.7, 0.4", "0.7, 0.7, 0.7, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4, 0.3, 0.3"))
+    )
     out = command("check", "run.toml")[1]
     assert out.count("cost with") == len(model.forecast())
     assert all(f"cost with {name}" in out for name in ("total spins", "matched groups", "Weave"))

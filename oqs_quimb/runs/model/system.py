@@ -164,7 +164,7 @@ def _losses(reader: Reader, source: schema.System, size: int) -> list[Array]:
         limits.check(len(source.losses), limits.SYSTEM_DIMENSION, "the number of losses")
     losses = []
     for key, given in source.losses.items() if named else enumerate(source.losses):
-        if named and not (key.strip() and key.isprintable()):
+        if isinstance(key, str) and not (key.strip() and key.isprintable()):
             raise Mistake(reader[repr(key)].key, "needs a name that can be printed")
         losses.append(reader[key].operator(given, ENERGY, size))
         with reader[key].blame():
