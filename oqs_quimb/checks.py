@@ -176,6 +176,16 @@ def tuples(value: object, name: str, size: int, what: str) -> list[Any]:
     return members
 
 
+def operator_list(value: object, name: str) -> list[Any]:
+    """The members of a list of matrices, which a single matrix is easily taken for."""
+    members = items(value, name, "matrices")
+    if members and isinstance(members[0], np.ndarray | list) and np.ndim(members[0]) == 1:
+        raise ValueError(
+            f"{name} must be a list of matrices, each of shape (d, d): for one, pass [matrix]"
+        )
+    return members
+
+
 def matrices(value: object, name: str, dimension: int | None = None) -> tuple[Array, ...]:
     members = items(value, name, "matrices")
     return tuple(square(m, f"{name}[{i}]", dimension) for i, m in enumerate(members))

@@ -102,14 +102,14 @@ def circular_drive():
 # Gaussian baths
 
 
-@solvable()
+@solvable(refused_by=[oq.Weave])
 def ohmic_dephasing():
     times = np.geomspace(0.003, 2, 7)
     factors = 2 * exact.ohmic_dephasing(0.2, 1.5, times)
     return dephased(oq.BosonBath(SZ, oq.Ohmic(0.2, 1.5)), times, factors, good_to=1e-13)
 
 
-@solvable()
+@solvable(refused_by=[oq.Weave])
 def hahn_echo_of_warm_modes():
     w, g, temperature = np.array([0.7, 1.9]), np.array([0.3, 0.5]), 0.8
     lags = np.array([TIMES, np.minimum(TIMES, 0.8), np.maximum(TIMES - 0.8, 0)])
@@ -123,14 +123,14 @@ def hahn_echo_of_warm_modes():
     return dephased(bath, TIMES, np.exp(free - 2 * before - 2 * after), system, good_to=1e-13)
 
 
-@solvable()
+@solvable(refused_by=[oq.Weave])
 def undamped_mode():
     _, finite = mode(SZ, 0.7, 1.3, 0, levels=10)
     bath = oq.BosonBath(SZ, oq.Modes([1.3], [0.7]))
     return whole(oq.System(SX + 0.3 * SZ), bath, UP, same=[finite], good_to=1e-8)
 
 
-@solvable(3, 4)
+@solvable(3, 4, refused_by=[oq.Weave])
 def damped_mode(dimension):
     rng = np.random.default_rng(dimension)
     noise, finite = mode(random_hermitian(rng, dimension, 0.5), 0.6, 1.2, 0.7)
@@ -138,13 +138,13 @@ def damped_mode(dimension):
     return whole(system, noise, random_state(rng, dimension), same=[finite], good_to=1e-7)
 
 
-@solvable()
+@solvable(refused_by=[oq.Weave])
 def modes_that_do_not_commute_with_drive_damping_and_pulses():
     noises, finite = zip(mode(SZ, 0.5, 1.0, 1.0, levels=5), mode(SX, 0.4, 2.0, 0.5, levels=4))
     return whole(DRIVEN, noises, UP, same=finite, good_to=2e-6)
 
 
-@solvable()
+@solvable(refused_by=[oq.Weave])
 def rotating_wave_coupling():
     g, width, times = 0.4, 0.5, np.linspace(0, 1, 4)
     matrix = g**2 * np.array([[1, -1j], [1j, 1]])
@@ -155,20 +155,20 @@ def rotating_wave_coupling():
     return Solvable((oq.System(SZ), bath, UP, times), answer, 1e-13)
 
 
-@solvable()
+@solvable(refused_by=[oq.Weave])
 def mean_that_depends_on_time():
     bath = oq.GaussianBath([SZ], lambda t: 0.3 * np.exp(-t), mean=lambda t: [np.cos(t)])
     exponent = 1j * np.sin(TIMES) + 0.3 * (TIMES - 1 + np.exp(-TIMES))
     return dephased(bath, TIMES, np.exp(-exponent), good_to=1e-13)
 
 
-@solvable(refused_by=[oq.Fold])
+@solvable(refused_by=[oq.Fold, oq.Weave])
 def noise_that_is_not_stationary():
     bath = oq.GaussianBath([SZ], lambda t, s: t * s, mean=lambda t: [np.cos(t)], stationary=False)
     return dephased(bath, TIMES, np.exp(-1j * np.sin(TIMES) - TIMES**4 / 8), good_to=1e-13)
 
 
-@solvable(refused_by=[oq.Fold])
+@solvable(refused_by=[oq.Fold, oq.Weave])
 def growing_random_field_across_a_drive():
     """The field is t times one Gaussian number, over which the answer is averaged."""
     numbers, weights = np.polynomial.hermite_e.hermegauss(16)
@@ -178,7 +178,7 @@ def growing_random_field_across_a_drive():
     return Solvable((oq.System(SX), bath, UP, times), np.average(runs, 0, weights))
 
 
-@solvable(refused_by=[oq.Fold])
+@solvable(refused_by=[oq.Fold, oq.Weave])
 def memory_that_cuts_the_correlation():
     bath, times = oq.GaussianBath([SZ], lambda t: [[0.3]], memory=0.73), np.array([0.5, 2.0, 4.0])
     exponent = 0.3 * (times**2 - np.maximum(times - 0.73, 0) ** 2) / 2
@@ -188,7 +188,7 @@ def memory_that_cuts_the_correlation():
 # Cumulants
 
 
-@solvable(refused_by=[oq.Fold])
+@solvable(refused_by=[oq.Fold, oq.Weave])
 def cumulants_of_a_damped_mode():
     correlation, _ = exact.damped_mode(0.6, 1.0, 1.0)
 
@@ -199,7 +199,7 @@ def cumulants_of_a_damped_mode():
     return whole(oq.System(SX), bath, UP, same=[finite], good_to=1e-7)
 
 
-@solvable("two_times", "stationary", refused_by=[oq.Fold])
+@solvable("two_times", "stationary", refused_by=[oq.Fold, oq.Weave])
 def sampled_cumulants(kind):
     """The straight lines between the samples are no part of the estimate."""
     grid, rate, times = np.linspace(0, 2, 41), 0.7, np.array([1.0, 2.0])
@@ -262,7 +262,7 @@ def twenty_ising_spins():
     return dephased(bath, TIMES, factors, good_to=1e-13)
 
 
-@solvable(refused_by=[oq.March])
+@solvable(refused_by=[oq.March, oq.Weave])
 def spin_and_gaussian_bath():
     noise, finite = mode(SZ, 0.5, 1.3, 0.8, levels=6)
     spin = oq.FiniteBath([(SZ, 0.6 * SX), (SX, 0.4 * SY)], hamiltonian=SZ)
@@ -372,7 +372,7 @@ def two_times(bath, same, start):
     return replace(problem, question=oq.correlation, keywords={"start": start})
 
 
-@solvable(0, 0.63)
+@solvable(0, 0.63, refused_by=[oq.Weave])
 def correlation_with_a_damped_mode(start):
     return two_times(*mode(SZ, 0.6, 1.0, 0.8), start)
 

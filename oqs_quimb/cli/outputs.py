@@ -79,7 +79,7 @@ def _dataset(answer: Answer) -> "xr.Dataset":
         return answer
     size = answer.states.shape[-1]
     observables = datasets.observables_of(answer.inputs) or datasets.populations(size)
-    dataset = datasets.with_loss_names(answer.to_xarray(), answer.inputs)
+    dataset = answer.to_xarray()
     return datasets.with_expectations(dataset, observables)
 
 

@@ -46,7 +46,7 @@ class Drive:
             edges = np.unique(np.concatenate([own.edges, *(panels.edges for panels, _ in parts)]))
             self.panels = approximate(weights, edges, TOLERANCE)
         self.areas = self.panels.integral()
-        self.error = float(self.panels.errors.sum())
+        self.error = float(self.panels.errors.sum() + 1e-13 * self.panels.sizes.sum())
 
     def samples(self) -> tuple[Array, Array, Array]:
         """At some times: H, the sum of the damping rates, and the part of the duration for each."""
@@ -69,7 +69,7 @@ def _follow(function: Sampler, name: str, duration: float, marks: Array) -> tupl
         raise ValueError(f"{name} diverges at t = {error.place:.6g}") from None
     scaled = (panels.series * panels.halves[:, None, None]).reshape(-1, panels.series.shape[2])
     _, sizes, basis = np.linalg.svd(scaled, full_matrices=False)
-    basis = basis[sizes >= 1e-14 * sizes[0]] if sizes[0] else np.eye(1, basis.shape[1])
+    basis = basis[sizes >= 1e-13 * sizes[0]] if sizes[0] else np.eye(1, basis.shape[1])
     basis = np.where(np.abs(scaled).max(axis=0) > 0, basis, 0) if sizes[0] else basis
     size = round((basis.shape[1] / 2) ** 0.5)
     operators = np.ascontiguousarray(basis).view(complex).reshape(-1, size, size)

@@ -45,6 +45,11 @@ def trace(dimension: int) -> Array:
     return np.sqrt(dimension) * np.eye(1, dimension**2)[0]
 
 
+def crop(dimension: int, last: int) -> Array:
+    """Times this matrix, components become those of the operator without its last levels."""
+    return vector(basis(dimension)[:, : dimension - last, : dimension - last])
+
+
 def sandwich(left: Array, right: Array) -> Array:
     """rho -> left rho right."""
     members = basis(len(left))

@@ -166,6 +166,12 @@ class Problem:
         vars(other)["drive"] = self.drive
         return other
 
+    def at(self, times: Array) -> "Problem":
+        """With other outputs up to the same end."""
+        other = replace(self, times=times)
+        vars(other)["drive"] = self.drive
+        return other
+
     def until(self, count: int) -> "Problem":
         """With only the first outputs."""
         kicks = tuple(kick for kick in self.kicks if kick.time <= self.times[count - 1])

@@ -60,7 +60,9 @@ def with_sinks(problem: Problem) -> Problem:
     sinks = np.diag(np.arange(size + count) >= size)
 
     def padded(operator: Array) -> Array:
-        return np.pad(operator, (0, count))
+        whole = np.zeros((size + count,) * 2, complex)
+        whole[:size, :size] = operator
+        return whole
 
     def coupling(operator: Array) -> Array:
         """With an eigenvalue that it has already, as more would need more arms."""

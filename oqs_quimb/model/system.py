@@ -58,7 +58,7 @@ class System(Summarised):
             pulses=tuple(sorted(checked, key=lambda pulse: pulse[0])),
             losses=tuple(
                 _loss(loss, f"losses[{k}]", size)
-                for k, loss in enumerate(checks.items(losses, "losses", "matrices"))
+                for k, loss in enumerate(checks.operator_list(losses, "losses"))
             ),
             dimension=size,
         )

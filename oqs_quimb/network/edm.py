@@ -150,7 +150,7 @@ class EDM(Summarised):
         if not sinks:
             return self
         size, state = self.dimension - sinks, self.legs[-1]
-        crop = liouville.vector(liouville.basis(self.dimension)[:, :size, :size])
+        crop = liouville.crop(self.dimension, sinks)
         last = (self._chain.cores[-1][:, :, 0] @ crop)[:, :, None]
         chain = self._chain.copy().splice(len(self) - 1, len(self), [last])
         leg = end_leg("state", state.steps[0], self.time, np.ones(size**2))

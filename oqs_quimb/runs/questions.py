@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ..model.states import StateLike
     from ..model.system import System
     from ..solver.estimate import Estimate
+    from ..solver.race import Climber
     from ..solver.result import Result
     from ..storage.hdf5 import Entry
 
@@ -83,21 +84,15 @@ class Model(Summarised):
 
         A reduction of the problem has an entry of its own, with the method `Weave()`.
         """
+        from ..methods.weave.method import Weave
+
+        return [(found.method or Weave(), found.quote) for found in self._climbers()]
+
+    def _climbers(self) -> "list[Climber]":
         from ..solver.control import forecast
         from ..solver.limits import check_tol
 
         return forecast(self._problem(), self.method, check_tol(self.budgets["tol"]))
-
-    def _prices(self) -> "list[tuple[str, Quote]]":
-        """The forecast, under the name of each method or reduction."""
-        from ..methods.context import Context
-        from ..solver.limits import check_tol
-        from ..solver.race import first_quotes
-        from ..solver.reducing import climbers
-
-        problem, tol = self._problem(), check_tol(self.budgets["tol"])
-        found = climbers(self.method, problem, tol, Context()) if problem.duration else []
-        return [(climber.name, climber.quote) for climber in first_quotes(found)]
 
     def _problem(self) -> "Problem":
         from ..model.problem import pose

@@ -1,5 +1,6 @@
 """The one path of every question: from a problem to an estimate, a warning or an error."""
 
+import functools
 import inspect
 import warnings
 from functools import partial, reduce
@@ -9,14 +10,13 @@ import numpy as np
 
 from ..checks import Array
 from ..methods.context import Context, Outcome
-from ..methods.contract import Method, Quote, Run
-from ..methods.weave.method import Weave
+from ..methods.contract import Method, Run
 from ..model.problem import Problem
 from ..model.questions import Steady
 from . import judging
 from .choice import candidates
 from .estimate import Estimate
-from .race import Race, first_quotes
+from .race import Climber, Race, first_quotes
 from .reducing import climbers
 
 
@@ -27,17 +27,14 @@ class AccuracyWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the user's own line."""
     package, level, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
-    while frame and frame.f_code.co_filename.startswith(package):
+    while frame and frame.f_code.co_filename.startswith((package, functools.__file__)):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
-def forecast(problem: Problem, method: Method | None, tol: float) -> list[tuple[Method, Quote]]:
-    """Each method that could run with the price of its first run, the cheapest first."""
-    if not problem.duration:
-        return []
-    found = first_quotes(climbers(method, problem, tol, Context()))
-    return [(climber.method or Weave(), climber.quote) for climber in found]
+def forecast(problem: Problem, method: Method | None, tol: float) -> list[Climber]:
+    """Each method or reduction that could run, with its first price, the cheapest first."""
+    return first_quotes(climbers(method, problem, tol, Context())) if problem.duration else []
 
 
 def converge(
@@ -80,7 +77,12 @@ def converge(
         warn(preface + text)
     runs = tuple(race.trials)
     return Estimate(
-        values=run.values, errors=errors, method=run.method, runs=runs, warnings=texts
+        values=run.values,
+        errors=errors,
+        method=run.method,
+        runs=runs,
+        warnings=texts,
+        reductions=run.reductions,
     ), run
 
 

@@ -103,7 +103,7 @@ def _edm(
     context.checkpoints = None
     with resumed(context, seconds or (math.inf if build else EDM_SECONDS)):
         if build is None:
-            problem = replace(problem, times=problem.times[-1:])
+            problem = problem.at(problem.times[-1:])
             build = converge(problem, stepped_method(problem), tol, context, "For the EDM, ")[1].edm
         if build is None:
             raise RuntimeError("there is no EDM: the run broke down before the last time")

@@ -42,6 +42,7 @@ class Estimate(Summarised):
         method: The method with the settings chosen. Pass it again to repeat the run.
         runs: Every run that was made, in order. Their `states` hold their values.
         warnings: The text of each `AccuracyWarning` that was given.
+        reductions: A line for each way in which the problem was made smaller.
     """
 
     values: Array
@@ -49,6 +50,7 @@ class Estimate(Summarised):
     method: Method
     runs: tuple[Trial, ...]
     warnings: tuple[str, ...]
+    reductions: tuple[str, ...] = ()
 
     @property
     def error(self) -> float | None:
@@ -78,4 +80,5 @@ def joined(parts: Sequence[Estimate]) -> Estimate:
         method=parts[-1].method,
         runs=tuple(run for part in parts for run in part.runs),
         warnings=tuple(text for part in parts for text in part.warnings),
+        reductions=tuple(dict.fromkeys(text for part in parts for text in part.reductions)),
     )

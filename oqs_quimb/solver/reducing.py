@@ -24,6 +24,9 @@ from .race import Climber, Race, first_quotes
 PRICING = 3e-3
 """Seconds for each sub-bath that it takes only to price the methods on the whole problem."""
 
+FEW_PARTS = 64
+"""Weave on so many sectors is never slower than on the whole, however the two are priced."""
+
 QUICK = 5.0
 """Pure dephasing within these seconds has no rival."""
 
@@ -53,6 +56,8 @@ def climbers(
         and (mixture := Mixture(problem, equal, others, tol)).fits
     ):
         found.append(Climber("total spins", _mixture(mixture, problem, tol, context)))
+        if len(mixture) <= FEW_PARTS:
+            methods = [choice for choice in methods if not isinstance(choice, Weave)]
     if not groups.matched(families, 2)[1]:
         found.append(Climber("matched groups", _matched(families, others, problem, tol, context)))
     pricing = PRICING * len(problem.environment.sub_baths) * bool(found)

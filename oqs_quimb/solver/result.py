@@ -121,7 +121,14 @@ class Result(Summarised):
         """The result as a dataset with labelled dimensions."""
         import xarray
 
-        from ..storage.datasets import MATRIX, axis, levels, observables_of, with_expectations
+        from ..storage.datasets import (
+            MATRIX,
+            axis,
+            levels,
+            observables_of,
+            with_expectations,
+            with_loss_names,
+        )
 
         variables: dict[str, object] = {
             "states": (("time", *MATRIX), self.states),
@@ -145,7 +152,7 @@ class Result(Summarised):
         attrs = {"question": "dynamics", "method": self.method._to_json()}
         attrs |= {"reductions": json.dumps(self.reductions)} if self.reductions else {}
         dataset = xarray.Dataset(variables, coords, attrs | {"warnings": json.dumps(self.warnings)})
-        return with_expectations(dataset, observables_of(self.inputs))
+        return with_expectations(with_loss_names(dataset, self.inputs), observables_of(self.inputs))
 
     def __getstate__(self) -> dict[str, Any]:
         """The recipe for the EDM holds users' functions, which may not travel between processes."""

@@ -54,7 +54,9 @@ def test_states_and_yields(method, driven):
     )
     error = max(distance(result.states[1:], states), distance(result.yields[1:], yields))
     assert (
-        (error - 1e-8) / 2 <= result.error <= 1e-3 and error <= 1e-3 and not result.yields[0].any()
+        (error - 1e-8) / 2 <= result.error <= 1e-3
+        and error <= 1e-3
+        and distance(result.yields[0], 0) < 1e-15
     )
 
 

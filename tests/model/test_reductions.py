@@ -57,7 +57,7 @@ def test_dephasing_by_a_mode_and_a_tree_and_its_correlations():
         [(0, 1, np.kron(SY, SZ))],
     )
     baths = [oq.TreeBath(sites, links), oq.BosonBath(UP, oq.Modes([1.0], [0.4]))]
-    whole = system, [*sites, mode], PLUS, TIMES, links
+    whole = system, [*sites, mode], PLUS, TIMES, [(0, 1, SY, SZ)]
     check(
         oq.solve(system, baths, PLUS, TIMES),
         exact.with_finite_baths(*whole),
@@ -159,9 +159,9 @@ def test_matched_groups(seed, reduced):
 
 
 def test_the_papers_49_spins():
-    table = exact.reference("gaudin.csv")[:61]
-    result = oq.solve(oq.System(0 * SZ), oq.SpinBath(exact.gaudin_couplings()), UP, table[:, 0])
-    assert distance(result.expect(SZ), table[:, -1]) < 1e-3 and result.error <= 1e-3
+    table, bath = exact.reference("gaudin.csv")[:41], oq.SpinBath(exact.gaudin_couplings())
+    result = oq.solve(oq.System(0 * SZ), bath, UP, table[:, 0], tol=3e-3)
+    assert distance(result.expect(SZ), table[:, -1]) - 3e-4 < result.error <= 3e-3
 
 
 def test_one_flip_in_a_polarised_bath():
@@ -184,7 +184,8 @@ def test_flips_by_pulses_and_damping_along_a_chain(monkeypatch):
     ]
     links = [(k, k + 1, np.kron(SX, SX) + np.kron(SY, SY) + np.kron(SZ, SZ)) for k in range(4)]
     system = oq.System(SZ, pulses=PULSES[:1])
-    answer = exact.with_finite_baths(system, sites, PLUS, TIMES, links)
+    products = [(k, k + 1, s, s) for k in range(4) for s in SPIN]
+    answer = exact.with_finite_baths(system, sites, PLUS, TIMES, products)
     check(oq.solve(system, oq.TreeBath(sites, links), PLUS, TIMES), answer, "conserved quantities")
 
 

@@ -114,7 +114,7 @@ class Stationary:
                     return
                 share = self._lifetime / hierarchy.problem.duration * max(1, FAINT * faintness)
                 errors = refinement.record(values.reshape(1, -1), scale, share)
-                if errors.max() < 30 * tol and resolvent.grows(1 / hierarchy.problem.duration):
+                if errors.max() < 30 * tol and resolvent.grows(0.05 / hierarchy.problem.duration):
                     refinement.fail(GROWING)
                     yield replace(run, errors=errors + np.inf, refutes=True)
                 else:

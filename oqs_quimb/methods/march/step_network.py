@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import count
 
+from ...model import liouville
 from ...model.names import ARM, BOND, SITE
 from ...network.contraction import Network
 from ...network.timeline import Site
@@ -38,6 +39,10 @@ def next_step(front: Front, sites: Sequence[Site], closed: bool) -> Network:
     if closed:
         for k, leg in enumerate(front.legs):
             result.add(leg.closing, [arms[k]], (k, row), "CLOSING", SITE.format(k))
+    if sinks := front.timeline.problem.sinks:
+        crop = liouville.crop(front.timeline.problem.dimension, sinks)
+        result.add(crop, [arms[-1], "kept"], (len(arms) - 1, row), "CLOSING")
+        arms[-1] = "kept"
     names = {} if closed else {index: ARM.format(k) for k, index in enumerate(arms[:-1])}
     result.network.reindex_(names | {arms[-1]: "state"})
     result.outputs = (*names.values(), "state")

@@ -126,7 +126,7 @@ class Refinement:
         times, nodes = self.problem.times, method._grid(self.scales).nodes
         nodes = nodes[nodes > min(times[0], times[-1] / 2)]
         extra = [snap(node, times) for node in nodes[:: max(1, len(nodes) // LEAST_COMPARED)]]
-        self.scales = Scales(replace(self.problem, times=np.union1d(times, extra)))
+        self.scales = Scales(self.problem.at(np.union1d(times, extra)))
 
     def _answer(self, run: Run, errors: Array) -> Run:
         """At the times that were asked for."""

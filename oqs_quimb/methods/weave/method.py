@@ -38,6 +38,7 @@ class Weave(SteppedMethod):
     Where the system and its baths fit into one vector and nothing is damped, that vector is
     evolved with no time step, and the trace over mixed baths is sampled. Otherwise, or if `step`,
     `cutoff` or `max_bond` is given without `samples`, the state is an MPS over the sub-baths.
+    `result.method` has only the settings of the form that was used.
 
     Args:
         step: The longest time step. If it is given there is one run and no error estimate.
@@ -92,7 +93,7 @@ class Weave(SteppedMethod):
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
         def as_mps() -> Ladder:
             return Refinement(
-                replace(self, samples=None), Scales(with_sinks(problem)), tol, context
+                replace(self, samples=None, seed=None), Scales(with_sinks(problem)), tol, context
             ).ladder()
 
         asks_for_mps = self.step or self.cutoff is not None or self.max_bond
@@ -116,7 +117,9 @@ class Weave(SteppedMethod):
             return (yield from as_mps())
         if not self.samples and quote.remaining > PATIENT:
             yield from self._trial(Scales(with_sinks(problem)), tol, context, quote.remaining / 4)
-        yield from shared.ladder(lambda n: replace(self, samples=n), self.samples, self.seed or 0)
+        yield from shared.ladder(
+            lambda n: Weave(samples=n, seed=self.seed), self.samples, self.seed or 0
+        )
 
     def _trial(self, scales: Scales, tol: float, context: Context, seconds: float) -> Ladder:
         """For at most these seconds, and only while the bond stays below its limit."""

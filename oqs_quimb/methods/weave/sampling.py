@@ -167,11 +167,10 @@ class Sampling:
             scatter = np.full(len(noise), self.start.scatter)
             if count > 2:
                 sets = found.reshape(-1, _together(count), *found.shape[1:]).mean(axis=1)
-                variances = _together(count) * sets.var(axis=0, ddof=1).max(axis=(1, 2))
-                pooled = np.abs(uniform_filter1d(variances, 1 + len(noise) // 8 * 2))
-                scatter = np.minimum(
-                    scatter, np.sqrt(_caution(len(sets)) * np.maximum(pooled, variances / 2))
-                )
+                variances = _together(count) * sets.var(axis=0, ddof=1)
+                pooled = uniform_filter1d(variances, 1 + len(noise) // 12 * 2, axis=0)
+                pooled = np.maximum(pooled, variances / _caution(len(sets)) ** 2).max(axis=(1, 2))
+                scatter = np.minimum(scatter, np.sqrt(_caution(len(sets)) * pooled))
             noise = SIGMAS * scatter / np.sqrt(count)
         states, drift = tidied(self.problem, found.mean(axis=0))
         run = Run(method, states, noise * self.problem.weight**0.5, noise=noise, floor=self._floor)

@@ -49,6 +49,8 @@ def find(problem: Problem) -> "Dephasing | None":
         [*own, *environment.couplings, *(p for j in jumps for p in hermitian_parts(j))]
     )
     sizes = np.abs(operators).max(axis=(1, 2))
+    if jumps:
+        sizes[-2 * len(jumps) :] = np.repeat([np.abs(jump).max() for jump in jumps], 2)
     apart, basis = ~np.eye(problem.dimension, dtype=bool), np.eye(problem.dimension)
     if operators[:, apart].any():
         mix = np.random.default_rng(0).normal(size=len(sizes)) / np.where(sizes, sizes, 1)

@@ -84,13 +84,13 @@ def _as_dataset(answer: object, observables: Mapping[str, Array]) -> "xr.Dataset
     import xarray as xr
 
     from ...solver.result import Result
-    from ...storage.datasets import with_expectations, with_loss_names
+    from ...storage.datasets import with_expectations
 
     if isinstance(answer, Result):
         dataset = answer.to_xarray().drop_vars(["layer_bonds", "sub_bath"], errors="ignore")
         if answer.reductions:
             dataset["reductions"] = "; ".join(answer.reductions)
-        return with_expectations(with_loss_names(dataset, answer.inputs), observables)
+        return with_expectations(dataset, observables)
     if observables:
         raise TypeError("observables need a function that returns a Result")
     if isinstance(answer, xr.Dataset):

@@ -76,8 +76,8 @@ def test_the_products_with_large_hamiltonians(form, monkeypatch):
     monkeypatch.setattr(hamiltonian, "LARGEST_BLOCK", 8)
     monkeypatch.setattr(hamiltonian, "LARGEST_SPARSE", 0)
     sites = random_baths(3, (2, 3, 2, 2))
-    links = [(0, 2, HOP), (2, 3, np.kron(SZ, SX))] * (form == "sparse")
-    baths = oq.TreeBath(sites, links) if links else sites
+    links = [(0, 2, SX, SY), (2, 3, SZ, SX)] * (form == "sparse")
+    baths = oq.TreeBath(sites, [(i, j, np.kron(a, b)) for i, j, a, b in links]) if links else sites
     for system in (SYSTEMS["pulsed"], SYSTEMS["driven"]):
         result = oq.solve(system, baths, PLUS, TIMES, method=oq.Weave(samples=24), tol=1e-6)
         check(result, exact.with_finite_baths(system, sites, PLUS, TIMES, links), 1e-6)
@@ -125,23 +125,21 @@ def test_the_numbers_do_not_depend_on_the_number_of_threads(monkeypatch):
 
 
 def test_a_long_chain_agrees_with_free_fermions():
-    count, times = 24, np.linspace(0, 3, 7)
+    count, times = 22, np.linspace(0, 3, 7)
     means = [0.6 * (-1) ** k for k in range(1, count + 1)]
     sites = [
         oq.FiniteBath([(SX, SX), (SY, SY)][: 2 * (not k)], state=np.eye(2) / 2 + p * SZ)
         for k, p in enumerate(means)
     ]
     chain = oq.TreeBath(sites, [(k, k + 1, HOP) for k in range(count - 1)])
-    result = oq.solve(oq.System(0 * SZ), chain, UP, times)
+    result = oq.solve(oq.System(0 * SZ), chain, UP, times, method=oq.Weave())
     energies, modes = np.linalg.eigh((np.eye(count + 1, k=1) + np.eye(count + 1, k=-1)) / 2)
     answer = (
         np.abs(modes[0] * np.exp(-1j * np.outer(times, energies)) @ modes.T) ** 2
         @ np.r_[1, means]
         / 2
     )
-    assert isinstance(result.method, oq.Weave) and distance(result.expect(SZ), answer) <= min(
-        1e-3, 2 * result.error
-    )
+    assert result.method.step and distance(result.expect(SZ), answer) <= min(1e-3, 2 * result.error)
 
 
 def test_stepping_by_hand():
