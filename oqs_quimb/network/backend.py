@@ -8,6 +8,7 @@ import autoray
 import numpy as np
 
 from ..checks import Array
+from .blocks import Blocks
 
 Tensor = Any
 """An array of the run's back end."""
@@ -45,7 +46,11 @@ def check_backend(name: str, device: str | None) -> None:
         raise ValueError(f"device {device!r} cannot be used: {error}") from None
 
 
+def dense(tensor: Tensor) -> Tensor:
+    return tensor.dense() if isinstance(tensor, Blocks) else tensor
+
+
 def to_numpy(tensor: Tensor) -> Array:
-    if isinstance(tensor, np.ndarray):
-        return tensor
+    if isinstance(tensor, np.ndarray | Blocks):
+        return dense(tensor)
     return np.asarray(autoray.to_numpy(tensor.resolve_conj()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from math import prod
 
 import numpy as np
 import quimb.tensor as qtn
@@ -9,6 +10,7 @@ import quimb.tensor as qtn
 from ..checks import Array
 from ..model.names import ARM, BOND, SITE
 from .backend import Backend, Tensor, to_numpy
+from .blocks import Blocks
 
 
 class Chain(qtn.MatrixProductState):
@@ -41,7 +43,9 @@ class Chain(qtn.MatrixProductState):
 
     @property
     def numbers(self) -> int:
-        return sum(tensor.size for tensor in self)
+        return sum(
+            core.size if isinstance(core, Blocks) else prod(core.shape) for core in self.cores
+        )
 
     def splice(self, start: int, stop: int, cores: Sequence[Tensor], scale: float = 1) -> "Chain":
         """Put `scale` times these cores in place of the sites from `start` to before `stop`."""
@@ -56,6 +60,12 @@ class Chain(qtn.MatrixProductState):
         self.exponent += np.log10(scale)
         self.schmidt = [*self.schmidt[: start + 1], *self.schmidt[stop:]]
         return self
+
+    def dense(self) -> "Chain":
+        """With plain arrays, if it holds blocks."""
+        if not isinstance(self.cores[0], Blocks):
+            return self
+        return Chain.of([core.dense() for core in self.cores], self.log_scale)
 
     def scaled_cores(self) -> list[Array]:
         """In NumPy, with the scale shared out among them."""
@@ -90,7 +100,7 @@ def _tensors(
     for k, core in enumerate(cores, first):
         indices = [bond.format(k - 1), *(leg.format(k) for leg in legs), bond.format(k)]
         if k == 0:
-            core, indices = core[0], indices[1:]
+            core, indices = core[0, ...], indices[1:]
         if k == first + len(cores) - 1:
             core, indices = core[..., 0], indices[:-1]
         tensors.append(qtn.Tensor(core, indices, SITE.format(k)))
@@ -107,6 +117,7 @@ def cores_of(row: qtn.TensorNetwork1D, legs: Sequence[str]) -> list[Tensor]:
         later = [index for index in tensor.inds if index not in own and index not in earlier]
         order = (*earlier, *own, *later)
         data = (tensor if tensor.inds == order else tensor.transpose(*order)).data
-        cores.append(data.reshape(len(data) if earlier else 1, *map(tensor.ind_size, own), -1))
+        data = data if earlier else data[None, ...]
+        cores.append(data if later else data[..., None])
         earlier = later
     return cores

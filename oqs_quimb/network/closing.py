@@ -1,14 +1,20 @@
 """Contract an EDM with its closing tensors, through layers that were never multiplied in."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..checks import Array
 from . import paths
-from .backend import Backend, Tensor, to_numpy
+from .backend import Backend, Tensor, dense, to_numpy
 from .chain import Chain
 from .layer import Layer
+from .paths import Indices
+
+Row = Mapping[tuple[int, ...], Tensor]
+"""A layer without the sites that it leaves alone. At (position, 0) it has the core of an MPO. Any
+other key lies between positions: an (earlier, later) matrix, or half of a link between two rows,
+as (earlier, arm, later)."""
 
 
 def close(chain: Chain, closings: Sequence[Array], backend: Backend) -> Array:
@@ -21,34 +27,49 @@ def close(chain: Chain, closings: Sequence[Array], backend: Backend) -> Array:
     return to_numpy(row @ chain.cores[-1][:, :, 0]) * np.exp(scale)
 
 
+def as_row(layer: Layer) -> Row:
+    return {(k, 0): core for k, core in enumerate(layer.cores)}
+
+
 def read(
     chain: Chain,
-    layers: Sequence[Layer],
+    rows: Sequence[Row],
     closings: Sequence[Array],
     positions: Collection[int],
     backend: Backend,
 ) -> Array:
     """For each of the positions, in order, the vector on its leg with all other legs closed."""
-    columns = list(zip(chain.cores, *(layer.cores for layer in layers)))
-    (before, *inner), after, arm = paths.column(len(layers))
+    keys = sorted({(k, 0) for k in range(chain.L)}.union(*rows))
+    places = [n for n, key in enumerate(keys) if not key[1] and key[0] in positions]
+
+    def column(n: int) -> tuple[list[Tensor], tuple[Indices, ...], Indices, str]:
+        position, link = (key := keys[n])[:2]
+        sites = {r: row[key] for r, row in enumerate(rows, 1) if key in row}
+        if link:
+            indices = paths.link(len(rows), tuple(sites), sites[min(sites)].ndim == 3)
+            return list(sites.values()), *indices, ""
+        tensors = [dense(chain.cores[position]), *sites.values()]
+        return tensors, *paths.column(len(rows), tuple(sites))
 
     def edges(order: range) -> Iterator[tuple[int, Tensor, float]]:
-        """Beside each of the positions: all that comes before it in this order, and its scale."""
-        near, far = (before, after)[:: order.step]
-        edge, scale = backend(np.ones((1,) * len(near))), 0.0
-        for k in order:
-            if k in positions:
-                yield k, edge, scale
-            if k != order[-1]:
-                tensors = [edge, *columns[k], backend(closings[k])]
-                edge = paths.contract(tensors, (near, *inner, (arm,)), far)
+        """Beside each of the places: all that comes before it in this order, and its scale."""
+        edge, scale = backend(np.ones((1,) * (len(rows) + 1))), 0.0
+        for n in order:
+            if n in places:
+                yield n, edge, scale
+            if n != order[-1]:
+                tensors, (before, *inner), after, arm = column(n)
+                if arm:
+                    tensors, inner = [*tensors, backend(closings[keys[n][0]])], [*inner, (arm,)]
+                near, far = (before, after)[:: order.step]
+                edge = paths.contract([edge, *tensors], (near, *inner), far)
                 edge, scale = _normalised(edge, scale)
 
-    later = {k: rest for k, *rest in edges(range(len(columns) - 1, min(positions) - 1, -1))}
+    later = {n: rest for n, *rest in edges(range(len(keys) - 1, places[0] - 1, -1))}
     vectors = []
-    for k, edge, scale in edges(range(max(positions) + 1)):
-        other, its_scale = later.pop(k)
-        vector = paths.contract([edge, *columns[k], other], (before, *inner, after), (arm,))
+    for n, edge, scale in edges(range(places[-1] + 1)):
+        (other, its_scale), (tensors, inputs, after, arm) = later.pop(n), column(n)
+        vector = paths.contract([edge, *tensors, other], (*inputs, after), (arm,))
         vectors.append(to_numpy(vector) * np.exp(chain.log_scale + scale + its_scale))
     return np.array(vectors)
 

@@ -6,7 +6,7 @@ first is an isometry towards the past.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import quimb.tensor as qtn
@@ -14,12 +14,22 @@ from autoray import do
 
 from ..checks import Array
 from . import paths
+from .blocks import Blocks, blocked
 from .chain import Chain
 from .layer import Layer
 from .split import DRIVER, GRAM_FLOOR, Sweep
 
 LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.15
 """The first sweep's cutoff and bond limit, as multiples of the second's."""
+
+ROUGH_FLOOR, ROUGH_BOND = 1e-6, 1.8
+"""Down to this cutoff, Stack's first sweep sketches. It can then afford this limit, at which a
+layer errs half as much."""
+
+LEAST_BLOCK = 150
+"""In blocks of fewer numbers, the calls cost more than the zeros would."""
+
+ONE = Blocks((), {(): np.ones(())})
 
 SPLIT_SECONDS, FLOPS = 5e-4, 2.5e10
 
@@ -39,13 +49,15 @@ class Truncation:
     splits: int = 0
 
     def sweep(self, loose: bool = False) -> Sweep:
+        sweep = Sweep(self.cutoff, self.max_bond, self.reference, self.blocks, guard=self.guard)
         if not loose:
-            return Sweep(self.cutoff, self.max_bond, self.reference, self.blocks, self.guard)
-        bond = None if self.max_bond is None else int(LOOSE_BOND * self.max_bond) + 4
+            return sweep
         cutoff = 0.0 if self.reference else LOOSE_CUTOFF * self.cutoff
         if self.cutoff >= GRAM_FLOOR and cutoff:
             cutoff = max(cutoff, GRAM_FLOOR)
-        return Sweep(cutoff, bond, 0, self.blocks, self.guard)
+        rough = self.blocks and cutoff >= ROUGH_FLOOR
+        bond = self.max_bond and int((ROUGH_BOND if rough else LOOSE_BOND) * self.max_bond) + 4
+        return replace(sweep, cutoff=cutoff, max_bond=bond, reference=0, rough=rough)
 
     def record(self, sweep: Sweep) -> None:
         self.discarded += sweep.discarded
@@ -82,10 +94,12 @@ def compress(
     if chain.L == 1:
         return network.contract_tags_(all, optimize="greedy")
     # The first column has no edge. This stands in for it, so that one path fits every column.
-    network |= qtn.Tensor(do("ones_like", chain.cores[0][0, 0, 0]), (), chain.site_tag(0))
+    first = chain.cores[0]
+    one = ONE if isinstance(first, Blocks) else do("ones_like", first[0, 0, 0])
+    network |= qtn.Tensor(one, (), chain.site_tag(0))
     loose, final = truncation.sweep(loose=True), truncation.sweep()
     if not canonical:
-        loose.cutoff, loose.max_bond = 0.0, None
+        loose.cutoff, loose.max_bond, loose.rough = 0.0, None, False
     for sweep, order, path in ((loose, -1, _zipping(chain, layers)), (final, 1, ((0, 1),))):
         qtn.tensor_network_1d_compress(
             network,
@@ -103,6 +117,18 @@ def compress(
         truncation.record(sweep)
     network.schmidt, network.sectors = [np.ones(1), *final.values[::-1]], [1, *final.sectors[::-1]]
     return network
+
+
+def stored(chain: Chain, layer: Layer) -> tuple[Chain, list[Layer]]:
+    """For `compress`: as blocks if the last compression found large sectors, or else dense."""
+    bond, sectors = max(zip(chain.widths, chain.sectors), default=(1, 1))
+    numbers = bond**2 * layer.width / sectors**3
+    wanted = sectors > 1 and numbers >= LEAST_BLOCK and chain.backend != "torch"
+    if not wanted:
+        return chain.dense(), [layer]
+    if not isinstance(chain.cores[0], Blocks):
+        chain = Chain.of(blocked(chain.cores), chain.log_scale)
+    return chain, [Layer.of(blocked(layer.cores, recurring=True))]
 
 
 def _zipping(chain: Chain, layers: Sequence[Layer]) -> paths.Shapes:

@@ -21,10 +21,12 @@ from ..checks import Array
 from ..model import liouville
 from ..model.baths.base import Cluster, SubBath
 from .arms import Arms, TermArms
+from .backend import Backend, Tensor
 from .chain import Chain
+from .closing import Row
 from .compression import Truncation, compress
 from .layer import Layer
-from .picking import join_arms, passing
+from .picking import join_arms, open_arms, passing
 from .timeline import Site, Timeline
 from .trees import Key, Tree
 
@@ -46,6 +48,9 @@ class Frame:
         return len(self.sites) + 2
 
 
+LEAST_SCALE = 1 / 16
+"""The effect of a state on later arms is an estimate, and is trusted no further than this."""
+
 Sparse = dict[Key, Array]
 """A bath's chain by position, without the sites that it does not touch."""
 
@@ -56,16 +61,31 @@ class Correlations:
     def __init__(self, frame: Frame, weights: Sequence[Array], truncation: Truncation) -> None:
         self.frame, self.weights, self.truncation = frame, weights, truncation
 
-    def of_cluster(self, cluster: Cluster, omegas: Sequence[Array] | None) -> Sparse:
-        """`omegas` holds each sub-bath's (terms, d, d) operators, for a correlated start."""
+    def of_cluster(
+        self,
+        cluster: Cluster,
+        omegas: Sequence[Array] | None,
+        enough: Callable[[list[int], int], bool] = lambda widths, product: False,
+    ) -> list[Sparse]:
+        """One chain, or several with the links between them open.
+
+        Args:
+            omegas: Each sub-bath's (terms, d, d) operators, for a correlated start.
+            enough: Whether to stop joining, from all bonds and the product of the next two.
+        """
         tree = Tree(cluster, self.frame.sites, self.frame.timeline, omegas is None)
-        done: dict[int, Sparse] = {}
-        for node in tree.inward:
-            chain = self.of_node(tree, node, None if omegas is None else omegas[node])
-            for child in tree.children[node]:
-                chain = self.join(done.pop(child), chain, canonical=bool(tree.children[child]))
-            done[node] = chain
-        return done[tree.root]
+        chains = {n: self.of_node(tree, n, omegas[n] if omegas else None) for n in tree.inward}
+        widths, joined = {node: width(chain) for node, chain in chains.items()}, set()
+        for child in tree.inward[:-1]:
+            parent = tree.parent[child]
+            if enough(list(widths.values()), widths[child] * widths[parent]):
+                break
+            wide, narrow = sorted([child, parent], key=lambda node: -widths[node])
+            chains[parent] = self.join(chains[wide], chains[narrow], canonical=wide in joined)
+            widths[parent] = width(chains[parent])
+            joined.add(parent)
+            del chains[child], widths[child]
+        return list(chains.values())
 
     def of_node(self, tree: Tree, node: int, omega: Array | None) -> Sparse:
         """One sub-bath alone, with open arms towards the system and along its links."""
@@ -106,6 +126,25 @@ class Correlations:
         chain = compress(chain, [Layer.of(layer)], self.truncation)
         return _squeezed(dict(zip(keys, chain.scaled_cores())))
 
+    def rows(self, baths: Sequence[Sequence[Sparse]], backend: Backend) -> list[Row]:
+        """The chains of each bath, to be contracted with closed arms."""
+
+        def core(site: Array, arms: Arms | None, weights: Array) -> Tensor:
+            if arms is None:
+                return backend(site if site.shape[1] > 1 else site[:, 0])
+            site = site * weights[:, None] if site.shape[1] > 1 else site
+            return backend(open_arms(site, arms, weights, weights).core)
+
+        rows: list[Row] = []
+        for number, chains in enumerate(baths):
+            for chain in chains:
+                arms = [None if link else self.frame.arms(position) for position, link in chain]
+                cores = mapped(
+                    core, list(chain.values()), arms, [self.weights[k] for k, _ in chain]
+                )
+                rows.append({(*key, number) if key[1] else key: c for key, c in zip(chain, cores)})
+        return rows
+
     def sites(self, chain: Sparse) -> list[Array]:
         """A finished chain at every position, without its weights."""
         sites = _padded(_squeezed(chain), [(position, 0) for position in range(len(self.frame))])
@@ -128,6 +167,26 @@ def mapped(function: Callable[..., T], *columns: Sequence[object]) -> list[T]:
             known[key] = function(*arguments)
         results.append(known[key])
     return results
+
+
+def width(chain: Sparse) -> int:
+    return max(map(len, chain.values()))
+
+
+def gauged(sites: Sequence[Array]) -> list[Array]:
+    """The same chain, with each state of a bond scaled to the size of its effect on later arms.
+
+    A first sweep takes all states of a bond as equally important, though only the trace of a weak
+    bath is. The scales are powers of two, so that most sites still recur.
+    """
+    squares, scales = np.ones(1), [np.ones(1)]
+    for site in sites[:0:-1]:
+        squares = (np.abs(site) ** 2).sum(1) @ squares
+        squares = squares / (squares.max() or 1)
+        scale = 2 ** np.ceil(np.log2(np.maximum(squares, LEAST_SCALE**2)) / 2)
+        scales.append(scales[-1] if np.array_equal(scale, scales[-1]) else scale)
+    scales = [np.ones(1), *scales[::-1]]
+    return mapped(lambda site, a, b: site / a[:, None, None] * b, sites, scales, scales[1:])
 
 
 def _padded(chain: Sparse, keys: Sequence[Key]) -> list[Array]:

@@ -23,11 +23,29 @@ MOST_OPTIMAL = 8
 """Up to this many tensors the best path is found in milliseconds."""
 
 
-def column(layers: int) -> tuple[tuple[Indices, ...], Indices, str]:
-    """The indices of the edge, the site and each layer; of the next edge; and of the open arm."""
-    before, after = (tuple(f"{side}{k}" for k in range(layers + 1)) for side in "ab")
-    rest = ((before[k], f"p{k - 1}", f"p{k}", after[k]) for k in range(1, layers + 1))
-    return (before, ("a0", "p0", "b0"), *rest), after, f"p{layers}"
+@lru_cache(maxsize=256)
+def column(
+    layers: int, present: tuple[int, ...] | None = None
+) -> tuple[tuple[Indices, ...], Indices, str]:
+    """The indices of the edge, the site and each layer; of the next edge; and of the open arm.
+
+    Layers count from 1. Those that are not `present` only pass by.
+    """
+    present = tuple(range(1, layers + 1)) if present is None else present
+    before, after = _sides(layers, (0, *present))
+    rest = ((before[k], f"p{n}", f"p{n + 1}", after[k]) for n, k in enumerate(present))
+    return (before, ("a0", "p0", "b0"), *rest), after, f"p{len(present)}"
+
+
+def link(layers: int, present: tuple[int, ...], arm: bool) -> tuple[tuple[Indices, ...], Indices]:
+    """The same for layers that act between two sites, where two of them may share an arm."""
+    before, after = _sides(layers, present)
+    return (before, *((before[k], *"p" * arm, after[k]) for k in present)), after
+
+
+def _sides(layers: int, present: tuple[int, ...]) -> tuple[Indices, Indices]:
+    rows = range(layers + 1)
+    return tuple(f"a{k}" for k in rows), tuple(f"{'b' if k in present else 'a'}{k}" for k in rows)
 
 
 def path(inputs: tuple[Indices, ...], output: Indices, shapes: Sequence[Sequence[int]]) -> Shapes:

@@ -4,8 +4,10 @@ quimb factorises. Ours is the rule of what to keep (the paper's too, and degener
 together), the account of what was dropped, and finding the blocks that a symmetry leaves.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from math import prod
 
 import numpy as np
 from autoray import do
@@ -13,6 +15,7 @@ from quimb.tensor.decomp import array_split, register_split_driver
 
 from ..checks import Array
 from .backend import Tensor, to_numpy
+from .blocks import Blocks, components, joined
 
 DRIVER = "oqs_quimb"
 
@@ -20,6 +23,9 @@ GRAM_FLOOR = 2e-7
 """The least relative singular value that the eigenvalues of X X^+ resolve well enough."""
 
 NOISE = 1e-14
+
+LEAST_SKETCHED = 40
+"""Smaller matrices are factorised whole in the time of a sketch."""
 
 
 @dataclass
@@ -30,6 +36,7 @@ class Sweep:
         cutoff: Singular values at or below this multiple of the reference one are dropped.
         reference: Its place, from 0: the largest, or d^2 in the paper's rule.
         blocks: Whether to look for blocks of exact zeros.
+        rough: Whether a sketch of the leading directions will do, as a later sweep cuts again.
         guard: Told at each bond how many numbers the sweep holds; may raise to stop it.
         values: The normalised values kept at each bond, block by block.
         capped: The largest relative value that `max_bond` dropped and `cutoff` would have kept.
@@ -42,6 +49,7 @@ class Sweep:
     max_bond: int | None = None
     reference: int = 0
     blocks: bool = False
+    rough: bool = False
     guard: Callable[[float], None] | None = None
     held: float = 0.0
     values: list[Array] = field(default_factory=list)
@@ -68,35 +76,57 @@ class Sweep:
 @register_split_driver(DRIVER)
 def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tensor]:
     """matrix = left @ right, up to the sweep's scale, with orthonormal rows in `right`."""
-    if sweep.guard:
-        sweep.guard(sweep.held + 8.0 * matrix.shape[0] * matrix.shape[1])
-    blocks = _blocks(matrix) if sweep.blocks else []
-    gram = sweep.cutoff >= GRAM_FLOOR and not sweep.reference
-    parts = [matrix[rows][:, columns] for rows, columns in blocks] or [matrix]
-    factors = [_Factors(part, gram) for part in parts]
-    values = np.concatenate([factor.values for factor in factors])
-    order = np.argsort(-values, kind="stable")
-    count = sweep.keep(values[order])
-    norm = float(np.linalg.norm(values)) or 1.0
-    sweep.values.append(values[np.sort(order[:count])] / norm)
-    sweep.discarded += float(np.sum((values[order[count:]] / norm) ** 2))
-    sweep.log_scale += np.log(norm)
-    sweep.held += 2.0 * count * matrix.shape[1]
-    sweep.sectors.append(len(parts))
-    sweep.work += sum(factor.work for factor in factors) + 6.0 * count * np.prod(matrix.shape)
+    if isinstance(matrix, Blocks):
+        axes = tuple(range(matrix.ndim))
+        parts = matrix.parts(axes[: matrix.leading], axes[matrix.leading :])
+        pairs = _cut([part.matrix for part in parts], sweep)
+        left, right = joined(matrix, [(parts[k], *pair) for k, pair in pairs.items()])
+        return left, None, right
+    filled = to_numpy(matrix != 0) if sweep.blocks else None
+    blocks = [] if filled is None or filled[0].all() else components(filled)
     if not blocks:
-        left, right = factors[0].leading(count)
-        return left / norm, None, right
-    owner = np.repeat(np.arange(len(parts)), [len(factor.values) for factor in factors])
-    left = do("zeros", (matrix.shape[0], count), like=matrix)
-    right = do("zeros", (count, matrix.shape[1]), like=matrix)
+        left, right = _cut([matrix], sweep)[0]
+        return left, None, right
+    pairs = _cut([matrix[rows][:, columns] for rows, columns in blocks], sweep)
+    left = do("zeros", (matrix.shape[0], len(sweep.values[-1])), like=matrix)
+    right = do("zeros", (len(sweep.values[-1]), matrix.shape[1]), like=matrix)
     start = 0
-    for (rows, columns), factor, kept in zip(blocks, factors, np.bincount(owner[order[:count]])):
+    for k, pair in pairs.items():
+        (rows, columns), sector = blocks[k], slice(start, start := start + len(pair[1]))
+        left[rows, sector], right[sector, columns] = pair
+    return left, None, right
+
+
+def _cut(parts: Sequence[Tensor], sweep: Sweep) -> dict[int, tuple[Tensor, Tensor]]:
+    """The two factors of each part of a matrix that keeps any value."""
+    if sweep.guard:
+        sweep.guard(sweep.held + 8.0 * sum(prod(part.shape) for part in parts))
+    gram = sweep.cutoff >= GRAM_FLOOR and not sweep.reference
+    factors = [_sketch(part, len(parts), sweep) or _Factors(part, gram) for part in parts]
+    while True:
+        values = np.concatenate([factor.values for factor in factors])
+        order = np.argsort(-values, kind="stable")
+        count = sweep.keep(values[order])
+        owner = np.repeat(np.arange(len(parts)), [len(factor.values) for factor in factors])
+        counts = np.bincount(owner[order[:count]], minlength=len(parts)).tolist()
+        if not (narrow := [k for k, factor in enumerate(factors) if counts[k] > factor.trusted]):
+            break
+        for k in narrow:
+            factors[k] = _Factors(parts[k], gram)
+    norm = float(np.linalg.norm(values)) or 1.0
+    dropped = np.sum((values[order[count:]] / norm) ** 2)
+    sweep.values.append(values[np.sort(order[:count])] / norm)
+    sweep.discarded += float(dropped + sum(factor.missed / norm / norm for factor in factors))
+    sweep.log_scale += np.log(norm)
+    sweep.sectors.append(len(parts))
+    pairs = {}
+    for k, kept in enumerate(counts):
+        sweep.held += 2.0 * kept * parts[k].shape[1]
+        sweep.work += factors[k].work + 6.0 * kept * prod(parts[k].shape)
         if kept:
-            part = slice(start, start + kept)
-            left[rows, part], right[part, columns] = factor.leading(kept)
-            start += kept
-    return left / norm, None, right
+            left, right = factors[k].leading(kept)
+            pairs[k] = left / norm, right
+    return pairs
 
 
 def factorise(matrix: Tensor, method: str, absorb: str | None = None) -> list[Tensor]:
@@ -111,6 +141,8 @@ def factorise(matrix: Tensor, method: str, absorb: str | None = None) -> list[Te
 
 class _Factors:
     """Singular values first, and the long vectors only for those that are kept."""
+
+    missed, trusted = 0.0, np.inf
 
     def __init__(self, matrix: Tensor, gram: bool) -> None:
         short, long = sorted(matrix.shape)
@@ -134,23 +166,38 @@ class _Factors:
         return self.matrix @ (rows / sizes).conj().T, rows / sizes
 
 
-def _blocks(matrix: Tensor) -> list[tuple[Array, Array]]:
-    """The rows and columns of each block, or nothing if the matrix is one block."""
-    filled = to_numpy(matrix != 0)
-    if filled[0].all():
-        return []
-    patterns: dict[bytes, list[int]] = {}
-    for row, bits in enumerate(np.packbits(filled, axis=1)):
-        patterns.setdefault(bits.tobytes(), []).append(row)
-    blocks: dict[int, list[int]] = {}
-    for pattern, rows in patterns.items():
-        columns = int.from_bytes(pattern)
-        for other in [other for other in blocks if other & columns]:
-            columns, rows = columns | other, rows + blocks.pop(other)
-        if columns:
-            blocks[columns] = rows
-    size = (filled.shape[1] + 7) // 8
-    return [
-        (np.sort(rows), np.flatnonzero(np.unpackbits(np.frombuffer(mask.to_bytes(size), np.uint8))))
-        for mask, rows in blocks.items()
-    ]
+class _Sketch:
+    """The leading directions of a matrix, from one product with it and one with its adjoint.
+
+    Its `values` are the weights of these directions, which are near the singular values. If more
+    than `trusted` of them are wanted, the sketch was too narrow. `missed` is the weight outside it.
+    """
+
+    def __init__(self, matrix: Array, size: int) -> None:
+        width = matrix.shape[1]
+        columns = matrix @ _noise(1 << width.bit_length(), 1 << size.bit_length())[:width, :size]
+        (self.basis,) = factorise((columns.conj().T @ matrix).conj().T, "qr", "lorthog")
+        self.left = matrix @ self.basis
+        sizes = np.einsum("ij,ij->j", self.left.conj(), self.left).real ** 0.5
+        self.order = np.argsort(-sizes, kind="stable")
+        self.values = sizes[self.order]
+        self.missed = max(0.0, float(np.linalg.norm(matrix) ** 2 - sizes @ sizes))
+        self.trusted = size - 2
+        self.work = 6.0 * size * (matrix.size + 2 * size * width)
+
+    def leading(self, count: int) -> tuple[Array, Array]:
+        kept = self.order[:count]
+        return self.left[:, kept], self.basis[:, kept].conj().T
+
+
+def _sketch(part: Tensor, parts: int, sweep: Sweep) -> _Sketch | None:
+    """A little wider than the part's share of the last bond, if that is a saving."""
+    if not (sweep.rough and sweep.values and isinstance(part, np.ndarray)):
+        return None
+    size = int(1.1 * len(sweep.values[-1]) / parts) + 6
+    return _Sketch(part, size) if min(part.shape) > max(size, LEAST_SKETCHED) else None
+
+
+@cache
+def _noise(rows: int, columns: int) -> Array:
+    return np.random.default_rng(0).normal(size=(rows, columns))

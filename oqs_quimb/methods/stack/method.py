@@ -19,6 +19,7 @@ from ..contract import Ladder, Run
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
+from .intake import LARGE_BOND, LARGEST_EDGE, whole_bond
 from .stacker import Stacker
 
 
@@ -36,6 +37,7 @@ class Stack(SteppedMethod):
 
     layers: Sequence[int] = field(default=(), kw_only=True)
 
+    _interpolates = True
     _supports = frozenset(
         {
             Need.DRIVE,
@@ -84,14 +86,21 @@ class Stack(SteppedMethod):
         environment, size = problem.environment, problem.dimension**2
         seconds, memory = self._guess_marching(scales, steps, fused=False)
         sites = steps * (1 + (self.order or 2 * len(channels) - len(channels.families[-1])))
-        widths = np.array([site.dimension**2 for site in environment.sub_baths], float)
+        trees = [cluster for cluster in environment.clusters if cluster.links]
+        edge = whole_bond(trees)
+        if size * edge > LARGEST_EDGE or (self.max_bond or np.inf) < LARGE_BOND or self.layers:
+            trees, edge = [], 0
+        rest = [cluster for cluster in environment.clusters if cluster not in trees]
+        widths = np.array([site.dimension**2 for cluster in rest for site in cluster.sites], float)
         spread = 1 + scales.finite_coupling * problem.duration * len(channels.families) ** 2 / 4
         bond = min(size * spread * 2, size * np.prod(widths[:12]) ** 0.5, self.max_bond or np.inf)
         work = (2 * SPLIT_SECONDS + (30 + 6 * widths) * size * bond**3 / FLOPS).sum()
         work += (100 * widths**3 / FLOPS).sum()
         held = 16 * (size + 1) * (size**2 * sites + (size + 20) * widths.max(initial=0) ** 2)
         held += 25 * sites * size * min(bond, self.max_bond or 256) ** 2
-        return seconds + sites * work, memory + held
+        gates = 2 * steps * sum(len(tree.links) for tree in trees)
+        seconds += bool(trees) * (sites + gates) * (SPLIT_SECONDS + 300 * bond * edge / FLOPS)
+        return seconds + sites * work, memory + held + 16 * steps * bond * edge
 
     def _run(self, scales: Scales, context: Context) -> Run:
         layers = tuple(self.layers)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...checks import Array
-from ...network.backend import Backend, Tensor, to_numpy
+from ...network.backend import Backend, Tensor, dense, to_numpy
 from ...network.chain import Chain
 from ...network.legs import Leg, end_leg, with_weights
 
@@ -23,32 +23,35 @@ def places(legs: Sequence[Leg]) -> list[int]:
 
 def balanced(chain: Chain, legs: Sequence[Leg], backend: Backend) -> tuple[Chain, list[Leg]]:
     """The same EDM, with each readout at its share."""
-    factors = corrections(chain.cores, places(legs))
-    weights = reweighted([leg.weights for leg in legs], places(legs), factors)
-    return rescaled(chain, legs, weights, backend), with_weights(legs, weights)
+    own = [leg.weights for leg in legs]
+    weights = reweighted(own, places(legs), corrections(chain, legs, own, backend))
+    sites = [_rescaled(chain, legs, weights, backend, k) for k in range(chain.L)]
+    return Chain.of(sites, chain.log_scale), with_weights(legs, weights)
 
 
-def rescaled(
+def _rescaled(
+    chain: Chain, legs: Sequence[Leg], weights: Sequence[Array], backend: Backend, k: int
+) -> Tensor:
+    """A site, with these weights in place of its leg's own."""
+    site = dense(chain.cores[k])
+    return site * backend((weights[k] / legs[k].weights)[:, None]) if k < len(legs) else site
+
+
+def corrections(
     chain: Chain, legs: Sequence[Leg], weights: Sequence[Array], backend: Backend
-) -> Chain:
-    """The chain with these weights in place of its legs' own."""
-    ratios = (backend((new / leg.weights)[:, None]) for leg, new in zip(legs, weights))
-    sites = [site * ratio for site, ratio in zip(chain.cores, ratios)]
-    return Chain.of(sites + chain.cores[len(legs) :], chain.log_scale)
-
-
-def corrections(sites: Sequence[Tensor], places: Sequence[int]) -> Array:
-    """The factor that each readout's weight needs, in any chain."""
-    later, edge, wanted = {}, None, set(places)
-    for k in range(len(sites) - 1, -1, -1):
-        site = sites[k]
+) -> Array:
+    """The factor that each readout's weight needs, in any chain, once it has these weights."""
+    later, edge, wanted = {}, None, set(places(legs))
+    for k in range(chain.L - 1, -1, -1):
+        site = _rescaled(chain, legs, weights, backend, k)
         weighted = site if edge is None else site @ edge
         if k in wanted:
             later[k] = weighted
         edge = weighted.reshape(len(site), -1) @ site.reshape(len(site), -1).conj().T
         edge = edge / (abs(edge).max() + 1e-300)
     factors, edge = [], None
-    for k, site in enumerate(sites):
+    for k in range(chain.L):
+        site = _rescaled(chain, legs, weights, backend, k)
         weighted = (
             site if edge is None else (edge @ site.reshape(len(site), -1)).reshape(site.shape)
         )

@@ -9,9 +9,9 @@ from ... import checks
 from ...checks import Array
 from ...model import liouville
 from ...network.chain import Chain
-from ...network.closing import read
-from ...network.compression import compress
-from ...network.correlations import Correlations, Frame, mapped
+from ...network.closing import Row, read
+from ...network.compression import compress, stored
+from ...network.correlations import Correlations, Frame, mapped, width
 from ...network.edm import EDM
 from ...network.layer import BathRow, Layer
 from ...network.legs import legs_from_text, legs_to_text, with_weights
@@ -94,7 +94,7 @@ class Stacker(Stepper):
         """The EDM now."""
         while self._absorbed < self.position:
             self._absorb()
-        chain, legs, last = self._chain, self._legs, self._timeline.last
+        chain, legs, last = self._chain.dense(), self._legs, self._timeline.last
         if last < self._timeline.steps:
             place, kick = readouts.places(legs)[last], self._timeline.kick(last)
             chain, legs = readouts.ended_at(chain, legs, place, kick, self._backend)
@@ -155,14 +155,12 @@ class Stacker(Stepper):
         new = self._weights.after(end, self._sites, self._legs)
         factors = self._factors
         if sum(abs(np.log(b @ b / (a @ a))) for a, b in zip(old, new)) > 2:
-            factors = readouts.corrections(
-                readouts.rescaled(self._chain, self._legs, new, self._backend).cores, places
-            )
+            factors = readouts.corrections(self._chain, self._legs, new, self._backend)
         for _ in range(8):
             # Over a long time a bath can itself shift the readouts' share by much: then try again.
             new = readouts.reweighted(new, places, factors)
             self._layer = self._opened(bath, old, new)
-            chain = compress(self._chain, [self._layer], self._truncation)
+            chain = compress(*stored(self._chain, self._layer), self._truncation)
             factors = readouts.residuals(chain, places)
             if (
                 np.abs(np.log10(factors)).max() < 1.3
@@ -175,6 +173,7 @@ class Stacker(Stepper):
         self._peak = max(self._peak, chain.numbers)
         if not self._start.correlated and max(chain.sectors) == 1 and len(old[0]) > 1:
             # No symmetry, so nothing is gained by keeping the initial state's parts apart.
+            chain = self._chain = chain.dense()
             chain.splice(0, 1, [chain.cores[0].sum(1)[:, None]])
             self._legs[0] = replace(self._legs[0], weights=np.ones(1), names=("term0",))
 
@@ -183,17 +182,18 @@ class Stacker(Stepper):
         return len(self._layers) > self.length or self.method.rule == "paper"
 
     def _close_rest(self) -> None:
-        builder, old = self._builder(), [leg.weights for leg in self._legs]
-        baths = [
-            self._intake.correlation(builder, k, k + 1) for k in range(self.position, self.length)
-        ]
-        widths = [max(site.shape[0] for site in bath) for bath in baths]
-        size = 8.0 * np.prod(widths, dtype=float) * max(self._chain.widths) * (len(old) / 2 + 40)
-        self._context.reserve(size, "the last layers")
-        self._truncation.work += size * (max(self._chain.widths) + 8 * sum(widths))
+        builder, bond = self._builder(), max(self._chain.widths)
+        baths = self._intake.rest(builder, self.position, bond)
+        chains = [chain for bath in baths for chain in bath]
+        edge = bond * np.prod([width(chain) for chain in chains], dtype=float)
+        self._context.reserve(8 * edge * (2 * self._timeline.steps + 40), "the last layers")
+        touched = sum(len(site) + 32 for chain in chains for site in chain.values())
+        self._truncation.work += edge * (16 * touched + 16 * bond * self._chain.L)
+        self._truncation.splits += sum(map(len, chains)) // 2
+        self._read(builder.rows(baths, self._backend), self.length)
         self.position = self.length
-        self._read([self._opened(bath, old, old) for bath in baths])
-        self._profile = np.maximum(self._profile, [site.shape[0] for site in baths[0]])
+        for chain in chains:
+            np.maximum.at(self._profile, [k for k, _ in chain], list(map(len, chain.values())))
 
     def _closings(self, absorbed: int) -> list[Array]:
         first = self._start.traces(self._intake.order[absorbed:], len(self._legs[0].weights))
@@ -201,14 +201,14 @@ class Stacker(Stepper):
 
     def _record(self) -> None:
         if self.position in self._layers or self.position == self.length:
-            self._read([])
+            self._read([], self.position)
 
-    def _read(self, layers: list[Layer]) -> None:
-        places, closings = readouts.places(self._legs), self._closings(self.position)
-        values = read(self._chain, layers, closings, set(places), self._backend)
+    def _read(self, rows: list[Row], position: int) -> None:
+        places, closings = readouts.places(self._legs), self._closings(position)
+        values = read(self._chain, rows, closings, set(places), self._backend)
         readings = (values / [self._legs[k].weights for k in places])[:, 1:]
         readings[0] = liouville.vector(self._problem.state)
-        self._readings[self.position] = readings[: self._timeline.last + 1]
+        self._readings[position] = readings[: self._timeline.last + 1]
 
     def _outputs(self, position: int) -> tuple[Array, float, Array]:
         vectors, between = at_outputs(self._timeline, self._readings[position])
@@ -256,12 +256,15 @@ class Stacker(Stepper):
             "counts": np.array([self.position, self._absorbed, self._peak]),
             "bonds": np.array(self.bonds, int),
             "profile": self._profile,
+            "order": np.array(self._intake.order, int),
             "factors": self._factors,
             "account": self._truncation.to_array(),
             **{f"readings{position}": values for position, values in self._readings.items()},
         }
 
     def restore(self, snapshot: Snapshot) -> None:
+        if self._intake.moves_trees and snapshot["order"].tolist() != self._intake.order:
+            raise ValueError("the baths came in another order")
         self._legs = legs_from_text(snapshot["legs"])
         self._chain = Chain.from_arrays(snapshot, len(self._legs), self._backend)
         self.position, self._absorbed, self._peak = snapshot["counts"].tolist()

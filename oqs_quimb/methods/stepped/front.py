@@ -11,7 +11,7 @@ from autoray import do
 from ...checks import Array
 from ...network.backend import Backend, Tensor
 from ...network.chain import Chain
-from ...network.closing import close, read
+from ...network.closing import as_row, close, read
 from ...network.compression import Truncation, compress
 from ...network.cumulants import CumulantKernel, Place
 from ...network.gaussian import NO_MEMORY, GaussianKernel, Memory
@@ -85,7 +85,8 @@ class Front:
             branch._add(site, output, CLOSED)
         branch._part()
         closings = [leg.closing for leg in branch.legs]
-        return read(branch.chain, branch._waiting, closings, [len(closings)], self.backend)[0]
+        rows = list(map(as_row, branch._waiting))
+        return read(branch.chain, rows, closings, [len(closings)], self.backend)[0]
 
     def ended(self, node: int) -> tuple[Chain, list[Leg]]:
         """The chain and legs of the whole EDM, if it stands at that node."""
