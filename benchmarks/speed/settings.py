@@ -18,7 +18,7 @@ PRODUCT: list[tuple[str, dict]] = [
     ("gaudin-5", {"method": "Stack", "step": 0.5, "cutoff": 3e-4}),
     ("gaudin-9", {"method": "Stack", "step": 0.5, "cutoff": 2e-4}),
     ("gaudin-13", {"method": "Stack", "step": 0.5, "cutoff": 2e-4}),
-    ("gaudin-49", {"method": "Stack", "step": 0.43, "cutoff": 2e-4, "max_bond": 256}),
+    ("gaudin-49", {"method": "Stack", "step": 0.6, "cutoff": 2e-4, "max_bond": 208}),
     ("short-gaudin-49", {"method": "Stack", "step": 0.32, "cutoff": 5e-5}),
     ("short-gaudin-490", {"method": "Stack", "step": 0.32, "cutoff": 5e-5}),
     ("fmo", {}),

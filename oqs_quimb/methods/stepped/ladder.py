@@ -3,6 +3,9 @@
 The error of the step comes from comparing grids, and its leading order is extrapolated away. The
 error of truncation comes from a second run with a looser cutoff on the coarser of the last two
 grids, which costs a small part of the finest run.
+
+Two grids tell only the error before extrapolation. Where the method allows it, a third grid with
+double the coarser step is therefore tried first, at an eighth of the price of another halving.
 """
 
 from collections.abc import Generator
@@ -34,6 +37,9 @@ SCOUT_BONDS = (96, 48, 24, 12)
 LEAST_COMPARED = 8
 """Runs are compared at this many times at least: at a single one they may agree by chance."""
 
+MOST_SPARED = 40
+"""The grid of twice the step lowers an estimate by at most this factor."""
+
 
 class Refinement:
     def __init__(self, method: SteppedMethod, scales: Scales, tol: float, context: Context) -> None:
@@ -45,6 +51,7 @@ class Refinement:
         self.gain = 2 ** ((method.order or 2) if static else min(method.order or 2, 2))
         self._passes: dict[SteppedMethod, Run] = {}
         self._ahead, self._estimated = 1.0, False
+        self._doubles = method._interpolates and method.order is None and not method.open_arms
 
     def ladder(self) -> Ladder:
         method = self.given
@@ -62,6 +69,8 @@ class Refinement:
         method = self._with_cutoff(method, 4 * steps, 2 * LOOSER if long else 2.0)
         if len(self.problem.times) < LEAST_COMPARED and not method.open_arms and steps < 1e6:
             self._compare_at_more_times(method)
+        if steps < 1e6 and (doubled := self._doubled(method)):
+            self._compare_at(doubled._grid(self.scales).nodes)
         method = replace(method, halvings=1)
         if long and isfinite(self.context.deadline):
             # The scout's own price must not win this method its turn.
@@ -120,13 +129,29 @@ class Refinement:
         least = int(np.ceil(duration / step - 1e-6))
         intervals = round(duration / (times[-1] - times[-2])) if len(times) > 1 else 1
         counts = range(least, least + min(least // 3, 100) + 1)
-        return duration / max(counts, key=lambda count: gcd(4 * count, intervals))
+        return duration / max(
+            counts, key=lambda n: (self._doubles and n % 2 == 0, gcd(4 * n, intervals))
+        )
 
     def _compare_at_more_times(self, method: SteppedMethod) -> None:
         times, nodes = self.problem.times, method._grid(self.scales).nodes
         nodes = nodes[nodes > min(times[0], times[-1] / 2)]
-        extra = [snap(node, times) for node in nodes[:: max(1, len(nodes) // LEAST_COMPARED)]]
+        self._compare_at(nodes[:: max(1, len(nodes) // LEAST_COMPARED)])
+
+    def _compare_at(self, nodes: Array) -> None:
+        times = self.scales.problem.times
+        extra = [snap(node, times) for node in nodes]
         self.scales = Scales(self.problem.at(np.union1d(times, extra)))
+
+    def _doubled(self, method: SteppedMethod) -> SteppedMethod | None:
+        """The run on every second node of the coarsest grid, if there is such a run."""
+        if not self._doubles:
+            return None
+        doubled = replace(method, step=2 * (method.step or 0), halvings=0)
+        own = replace(method, halvings=0)._grid(self.scales).nodes
+        halved = replace(doubled, halvings=1)._grid(self.scales).nodes
+        nested = len(own) == len(halved) > 8 and np.allclose(own, halved, rtol=1e-9, atol=0)
+        return doubled if nested else None
 
     def _answer(self, run: Run, errors: Array) -> Run:
         """At the times that were asked for."""
@@ -161,9 +186,14 @@ class Refinement:
             between = np.maximum.accumulate(_between(run)) + method._grid(self.scales).errors
             stepping = self._step_error(method) + between
             estimated = self._estimated = True
-            yield self._answer(
-                run, np.maximum(stepping + cut, run.trace_drift / 30 * np.isfinite(cut).all())
-            )
+            least = run.trace_drift / 30 * np.isfinite(cut).all()
+            yield self._answer(run, np.maximum(stepping + cut, least))
+            hopeful = (stepping / MOST_SPARED + cut).max() < self.tol and not capped
+            if method.halvings == 1 and hopeful and (doubled := self._doubled(method)):
+                self._ahead = 1.0
+                yield from self._pass(doubled)
+                stepping = self._spared_error(method, doubled) + between
+                yield self._answer(run, np.maximum(stepping + cut, least))
             tighter = self._tightened(method)
             if tighter and (stepping.max() < cut.max() or cut.max() > self.tol):
                 method, cut = tighter, None
@@ -177,9 +207,13 @@ class Refinement:
     def _loosened(self, method: SteppedMethod) -> SteppedMethod:
         bond = method.max_bond and max(1, int(SMALLER_BOND * method.max_bond))
         cutoff = min(0.5, _rounded(LOOSER * max(method.cutoff or 0, 1e-15)))
-        known = [m for m in self._passes if m.halvings == method.halvings and m.max_bond == bond]
+        known = self._others(replace(method, max_bond=bond))
         near = [m for m in known if 0.8 * cutoff <= (m.cutoff or 0) <= 2 * cutoff]
         return near[-1] if near else replace(method, cutoff=cutoff, max_bond=bond)
+
+    def _others(self, method: SteppedMethod) -> list[SteppedMethod]:
+        """The runs so far that differ from this one in the cutoff alone."""
+        return [m for m in self._passes if replace(m, cutoff=method.cutoff) == method]
 
     def _tightened(self, method: SteppedMethod) -> SteppedMethod | None:
         """A lower cutoff, unless the user has set it or it is not what limits the bonds."""
@@ -200,7 +234,7 @@ class Refinement:
         """From two grids, about the finer one's error. From three, the extrapolation's."""
         states = []
         for level in range(max(0, method.halvings - 2), method.halvings + 1):
-            runs = [m for m in self._passes if (m.halvings, m.max_bond) == (level, method.max_bond)]
+            runs = self._others(replace(method, halvings=level))
             states.append(self._passes[min(runs, key=lambda m: m.cutoff or 0)].values)
         changes = np.diff(states, axis=0)
         last = _envelope(changes[-1])
@@ -214,6 +248,21 @@ class Refinement:
         if ratio > 0.8:
             return np.minimum(plain, moved)
         return moved / max(ratio * self.gain - 1, 0.5)
+
+    def _spared_error(self, method: SteppedMethod, doubled: SteppedMethod) -> Array:
+        """The extrapolation's, from how well the leading order explains three grids at their nodes.
+
+        In the limit of small steps, this is three times the true error.
+        """
+        plain, times = self._step_error(method), self.scales.problem.times
+        shared = np.isin(times, [snap(node, times) for node in doubled._grid(self.scales).nodes])
+        runs = [self._passes[m] for m in (doubled, replace(method, halvings=0), method)]
+        first, second = np.diff([run.values[shared] for run in runs], axis=0)
+        misfit, size = np.abs(first - self.gain * second).max(), self.gain * np.abs(second).max()
+        if shared.sum() < 5 or not misfit < 0.6 * size:
+            return plain
+        coarse = np.maximum.accumulate(_between(runs[1])) / (self.gain - 1)
+        return np.minimum(plain, plain * max(0.4 * misfit / size, 1 / MOST_SPARED) + coarse)
 
     def _extrapolated(self, method: SteppedMethod) -> Generator[Quote, None, Run]:
         if not method.halvings:

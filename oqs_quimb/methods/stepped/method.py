@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -39,6 +39,9 @@ class SteppedMethod(Method):
     open_arms: bool | Iterable[OperatorLike] = False
     backend: str = "numpy"
     device: str | None = None
+
+    _interpolates: ClassVar[bool] = False
+    """Whether outputs come from the nodes alone, so that more of them cost nothing."""
 
     def __post_init__(self) -> None:
         cutoff, bond = checks.truncation(self.cutoff or 0, self.max_bond)
