@@ -126,10 +126,19 @@ def _matched(
     tol: float,
     context: Context,
 ) -> Ladder:
-    """One more group in each run. The error is told from how the changes fall."""
+    """One more group in each run. The error is told from how the changes fall.
+
+    Rounded counts can make two runs alike, and both wrong. So a change is also scaled by how much
+    of the cumulants' misfit is left, against how much it has moved.
+    """
     last, changes, total = None, [], sum(map(len, families.values()))
+    before = np.full(1, np.inf)
     for count in itertools.count(1):
         chosen, exact = groups.matched(families, count)
+        misfit = groups.misfits(families, chosen, problem.duration)
+        left, moved = np.abs(misfit).max(), np.abs(misfit - before).max()
+        if not exact and left > 2 * moved:
+            continue
         if not (mixture := Mixture(problem, chosen, others, tol)).fits:
             raise OutOfReach(f"{count} groups have too many sectors")
         quote = _price(mixture, tol / 2, context)
@@ -146,8 +155,8 @@ def _matched(
         if last is not None:
             changes.append(np.maximum.accumulate(np.abs(run.values - last).max(axis=(1, 2))))
             ratio = changes[-1][-1] / (changes[-2][-1] + 1e-300) if len(changes) > 1 else 0.4
-            errors = changes[-1] * np.clip(2.5 * ratio, 0.2, 2) + run.errors
-        last = run.values
+            errors = changes[-1] * max(np.clip(2.5 * ratio, 0.2, 2), 6 * left / moved) + run.errors
+        last, before = run.values, misfit
         yield replace(run, errors=errors, reductions=(text, *run.reductions))
 
 

@@ -244,7 +244,11 @@ class Refinement:
         ratio = np.abs(changes[0]).max() / last.max() / self.gain
         moved = _envelope(self.gain * changes[1] - changes[0]) / (self.gain - 1)
         if 0.8 < ratio < 1.25:
-            return moved / 3
+            # An output between nodes has a last step of its own, which spoils the next order.
+            times = self.scales.problem.times
+            nodes = replace(method, halvings=method.halvings - 2)._grid(self.scales).nodes
+            regular = np.isin(times, [snap(node, times) for node in nodes]).all()
+            return moved / (3 if regular or method._interpolates else 1.5)
         if ratio > 0.8:
             return np.minimum(plain, moved)
         return moved / max(ratio * self.gain - 1, 0.5)

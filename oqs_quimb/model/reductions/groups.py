@@ -6,11 +6,14 @@ field, so their sums start at p = 2, and a crowd of weak ones costs nothing. The
 Lindoy and Manolopoulos, Phys. Rev. Lett. 120, 220604.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.optimize import least_squares
 
 from ...checks import Array
+from ..operators import spread
 from .spins import Families, Spin
 from .total_spins import Group, equal
 
@@ -29,8 +32,24 @@ def matched(families: Families, count: int) -> tuple[list[Group], bool]:
     return groups, exact
 
 
+def misfits(families: Families, groups: Sequence[Group], duration: float) -> Array:
+    """Against time, how far the groups' cumulants are from the spins', summed as exp(i g t)."""
+    found = []
+    for spin, sizes in families.items():
+        site, own = spin.total(1, 1, spin.levels), [g for g in groups if g.spin is spin]
+        strength = spread(np.sum([np.kron(s, b) for s, b in site.couplings], axis=0)) / 2
+        x = 1j * np.outer(np.linspace(0, duration * strength, 25), [*sizes, *(g.size for g in own)])
+        counts = np.r_[np.ones(len(sizes)), [-group.count for group in own]]
+        found.append((np.expm1(x) - x * _has_no_mean(spin)) @ counts)
+    return np.concatenate(found)
+
+
+def _has_no_mean(spin: Spin) -> bool:
+    return spin.ratio == 1 and not any(b[0] for _, b in spin.couplings)
+
+
 def _gauss(spin: Spin, sizes: Array, count: int) -> list[Group]:
-    power = 2 * (spin.ratio == 1 and not any(b[0] for _, b in spin.couplings))
+    power = 2 * _has_no_mean(spin)
     middle, half, largest = (sizes.max() + sizes.min()) / 2, np.ptp(sizes) / 2, np.abs(sizes).max()
     x, masses = (sizes - middle) / half, (sizes / largest) ** power
     basis = np.linalg.qr(np.sqrt(masses)[:, None] * legendre.legvander(x, count - 1))[0]
