@@ -10,7 +10,10 @@ from .problems import ROOT
 REQUIREMENTS = {
     "ace": ["ace-oqs==1.3.3"],
     "oqupy": ["oqupy==0.5.0", "numpy<2"],
+    "pycce": ["pycce==1.1.1", "scipy<1.12", "pandas<2.2"],
     "qutip": ["qutip==5.3.1"],
+    "radicalpy": ["radicalpy==1.0.9"],
+    "tenpy": ["physics-tenpy==1.1.1"],
 }
 
 

@@ -17,12 +17,15 @@ ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS} | {"VECLIB_MA
 NUMERICAL_LIBRARIES = {"numpy", "scipy", "quimb", "matplotlib"}
 
 
-def launch(job: Job, seconds: float, gigabytes: float, source: Path | None) -> dict:
-    """The measured fields of a result, or its `failure`. `source` is searched first for imports."""
+def launch(job: Job, seconds: float, gigabytes: float, source: Path | None, **more: object) -> dict:
+    """The measured fields of a result, or its `failure`.
+
+    `source` is searched first for imports, and `more` goes to the worker's `measure`.
+    """
     try:
         if job.adapter == "cli":
             return _help(seconds)
-        return _solve(job, seconds, gigabytes, source)
+        return _solve(job, seconds, gigabytes, source, more)
     except subprocess.TimeoutExpired:
         return {"failure": f"stopped at the limit of {seconds:g} s", "time_limit": seconds}
     except subprocess.CalledProcessError as error:
@@ -45,8 +48,8 @@ def _run(command: list, seconds: float, **variables: str) -> str:
     ).stderr
 
 
-def _solve(job: Job, seconds: float, gigabytes: float, source: Path | None) -> dict:
-    order: dict = {"adapter": job.adapter, "case": job.case, "settings": job.settings}
+def _solve(job: Job, seconds: float, gigabytes: float, source: Path | None, more: dict) -> dict:
+    order: dict = {"adapter": job.adapter, "case": job.case, "settings": job.settings} | more
     order["memory_bytes"] = int(gigabytes * 1e9)
     variables = (
         {"PYTHONPATH": f"{source}{os.pathsep}{ROOT}", "PYTHONSAFEPATH": "1"} if source else {}

@@ -15,7 +15,7 @@ in 1/N between 49 spins and infinitely many. The settings of the peers were tune
 reference curves, and their runs make no estimate of their error."""
 
 
-def _table(header: list[str], rows: Iterable[Iterable[str]]) -> str:
+def table(header: list[str], rows: Iterable[Iterable[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     cells = ([" ".join(cell.split()).replace("|", r"\|") for cell in line] for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
@@ -54,8 +54,8 @@ def report(results: list[dict], verdicts: list[Verdict]) -> str:
     peers = sorted({REQUIREMENTS[r["solver"]][0] for r in results if r["solver"] in REQUIREMENTS})
     starts = sorted({result["started"] for result in results})
     parts = [
-        _table(["Case", "Solver", "Settings", *figures, "Notes"], map(_row, results)),
-        _table(["Work", "Target", "Measured", "Status"], map(astuple, verdicts)),
+        table(["Case", "Solver", "Settings", *figures, "Notes"], map(_row, results)),
+        table(["Work", "Target", "Measured", "Status"], map(astuple, verdicts)),
         METHOD,
         f"Hardware: {'; '.join(sorted({result['hardware'] for result in results}))}.",
     ]

@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 REPEAT_BELOW = 2.0  # seconds; quicker runs count as the best of three
@@ -24,10 +25,14 @@ def peak_bytes() -> int:
     return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def measure(adapter: str, case: str, settings: dict) -> dict:
+def measure(
+    adapter: str, case: str, settings: dict, package: str = __package__, fields: dict | None = None
+) -> dict:
+    """`package` holds the problems and the solvers. `fields` replace those of the problem."""
     start = time.perf_counter()
-    solver = importlib.import_module(f"{__package__}.solvers.{adapter}")
-    problem = importlib.import_module(f"{__package__}.problems").PROBLEMS[case]
+    solver = importlib.import_module(f"{package}.solvers.{adapter}")
+    problem = importlib.import_module(f"{package}.problems").PROBLEMS[case]
+    problem = replace(problem, **fields or {})
     imported = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         solver.run(problem.tiny(), **{k: solver.WARM_UP.get(k, v) for k, v in settings.items()})
@@ -37,7 +42,7 @@ def measure(adapter: str, case: str, settings: dict) -> dict:
     with warnings.catch_warnings(record=True) as caught:
         while not clocks or (clocks[0][0] < REPEAT_BELOW and len(clocks) < 3):
             wall, cpu = time.perf_counter(), time.process_time()
-            times, values = solver.run(problem, **settings)
+            times, values, *remarks = solver.run(problem, **settings)
             clocks.append((time.perf_counter() - wall, time.process_time() - cpu))
     return {
         "seconds": min(clocks)[0],
@@ -49,6 +54,7 @@ def measure(adapter: str, case: str, settings: dict) -> dict:
         "warnings": sorted({str(warning.message) for warning in caught}),
         "times": times.tolist(),
         "values": values.reshape(len(times), -1).tolist(),
+        **dict(*remarks),
     }
 
 
