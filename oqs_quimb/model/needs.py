@@ -19,3 +19,7 @@ class Need(StrEnum):
     FINITE = "finite baths"
     LINKS = "links between finite baths"
     STEADY = "steady states and spectra, which need method=Fold()"
+
+
+OF_THE_SYSTEM = frozenset({Need.DRIVE, Need.DAMPING, Need.LOSSES, Need.KICKS, Need.CORRELATED})
+"""Those that ask for no kind of bath."""

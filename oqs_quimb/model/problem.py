@@ -191,7 +191,7 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
         if not isinstance(bath, Bath):
             raise TypeError(f"baths[{i}] must be a bath, but is {type(bath).__name__}")
         environment = bath._describe(size, np.atleast_1d(times))
-        for coupling in environment.couplings:
+        for coupling in {id(s): s for s in environment.couplings}.values():
             checks.square(coupling, f"the coupling of bath {i} ({type(bath).__name__})", size)
         total += environment
     return total

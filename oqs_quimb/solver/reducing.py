@@ -11,7 +11,7 @@ from ..checks import Array
 from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach, OutOfTime, Snapshot
 from ..methods.contract import Ladder, Method, Quote, Run
 from ..methods.joint.closed import is_closed, tidied
-from ..methods.weave import sampling
+from ..methods.weave import plan
 from ..methods.weave.method import Weave
 from ..model.baths.base import Source
 from ..model.problem import Problem
@@ -97,7 +97,7 @@ def _lifted(ladder: Ladder, smaller: conserved.Smaller) -> Ladder:
 
 def _of_part(problem: Problem, tol: float, context: Context) -> list[Climber]:
     """Weave prices the closed cases itself, and there are too many parts to ask everyone."""
-    alone = is_closed(problem) and sampling.fits(problem)
+    alone = is_closed(problem) and plan.fits(problem)
     return _of_methods([Weave()] if alone else candidates(problem, None), problem, tol, context)
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import checks
-from ...model.needs import Need
+from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem
 from ...model.questions import Steady
 from ...model.rewriting import with_sinks
@@ -47,18 +47,7 @@ class Fold(Method):
     fit: float | None = None
     threshold: float | None = None
 
-    _supports = frozenset(
-        {
-            Need.DRIVE,
-            Need.DAMPING,
-            Need.LOSSES,
-            Need.KICKS,
-            Need.CORRELATED,
-            Need.FINITE,
-            Need.LINKS,
-        }
-        | {Need.GAUSSIAN, Need.STEADY}
-    )
+    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN, Need.STEADY}
     _has_bonds = False
 
     def __post_init__(self) -> None:

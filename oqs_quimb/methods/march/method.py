@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.baths.base import Baths
-from ...model.needs import Need
+from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
@@ -41,10 +41,7 @@ class March(SteppedMethod):
 
     fuse: bool | None = field(default=None, kw_only=True)
 
-    _supports = frozenset(
-        {Need.DRIVE, Need.DAMPING, Need.LOSSES, Need.KICKS, Need.CORRELATED}
-        | {Need.GAUSSIAN, Need.TWO_TIMES, Need.CUT_MEMORY, Need.CUMULANTS}
-    )
+    _supports = OF_THE_SYSTEM | {Need.GAUSSIAN, Need.TWO_TIMES, Need.CUT_MEMORY, Need.CUMULANTS}
 
     def __post_init__(self) -> None:
         super().__post_init__()

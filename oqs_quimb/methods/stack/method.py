@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...model.baths.base import Baths
-from ...model.needs import Need
+from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
@@ -38,18 +38,14 @@ class Stack(SteppedMethod):
     layers: Sequence[int] = field(default=(), kw_only=True)
 
     _interpolates = True
-    _supports = frozenset(
-        {
-            Need.DRIVE,
-            Need.DAMPING,
-            Need.LOSSES,
-            Need.KICKS,
-            Need.CORRELATED,
-            Need.FINITE,
-            Need.LINKS,
-        }
-        | {Need.GAUSSIAN, Need.TWO_TIMES, Need.CUT_MEMORY, Need.CUMULANTS}
-    )
+    _supports = OF_THE_SYSTEM | {
+        Need.FINITE,
+        Need.LINKS,
+        Need.GAUSSIAN,
+        Need.TWO_TIMES,
+        Need.CUT_MEMORY,
+        Need.CUMULANTS,
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...model.baths.base import Baths
-from ...model.needs import Need
+from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
@@ -21,7 +21,7 @@ from ..joint.space import joint_dimension
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
-from . import pictures, sampling
+from . import pictures, plan, sampling
 from .weaver import Weaver
 
 SURELY_QUICK = 0.02
@@ -60,17 +60,7 @@ class Weave(SteppedMethod):
     backend: str = field(default="numpy", init=False)
     device: None = field(default=None, init=False)
 
-    _supports = frozenset(
-        {
-            Need.DRIVE,
-            Need.DAMPING,
-            Need.LOSSES,
-            Need.KICKS,
-            Need.CORRELATED,
-            Need.FINITE,
-            Need.LINKS,
-        }
-    )
+    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -100,7 +90,7 @@ class Weave(SteppedMethod):
         if (
             (asks_for_mps and not self.samples)
             or Need.DAMPING in problem.needs
-            or not sampling.fits(problem)
+            or not plan.fits(problem)
         ):
             return (yield from as_mps())
         closed, exact = None, math.inf
@@ -110,7 +100,7 @@ class Weave(SteppedMethod):
             if exact < SURELY_QUICK:
                 return (yield from closed.ladder(self))
         shared = sampling.Sampling(problem, tol, context)
-        quote = shared.quote(*shared.first_samples(self.samples))
+        quote = shared.plan.quote(*shared.first_samples(self.samples))
         if closed and exact < quote.remaining:
             return (yield from closed.ladder(self))
         if not self.samples and quote.memory > context.memory:

@@ -101,3 +101,8 @@ def _roots(factor: Array) -> Roots:
     used = slice(max(1, int(np.count_nonzero(sizes > 1e-14 * sizes[0]))))
     f, g = (side[:, used] * np.sqrt(sizes[used]) for side in (u, v.conj().T))
     return (f, f) if np.abs(f - g).max() < 1e-9 else (f, g)
+
+
+def set_size(samples: int) -> int:
+    """The size of a set. The error is told from how the sets scatter, so there must be a few."""
+    return SET if samples >= 4 * SET and not samples % SET else 1

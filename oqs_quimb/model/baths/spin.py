@@ -1,6 +1,8 @@
 """Independent spins around a central spin."""
 
 from collections.abc import Iterable
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,13 +70,23 @@ class SpinBath(Bath):
 
     def describe(self, dimension: int, duration: float) -> Environment:
         central = self.operators or spin_operators((dimension - 1) / 2)
-        clusters = []
-        for a, spin, field, mean in zip(self.couplings, self.spins, self.fields, self.polarization):
-            j = np.array(spin_operators(spin))
-            pairs = tuple((s, np.tensordot(row, j, 1)) for s, row in zip(central, a) if row.any())
-            site = SubBath(pairs, np.tensordot(field, j, 1), _polarised(j, mean))
-            clusters.append(Cluster((site,)))
+        clusters, used = [], np.abs(self.couplings).sum(axis=2).tolist()
+        for k, (partners, hamiltonian, state) in enumerate(self._parts):
+            pairs = tuple(compress(zip(central, partners), used[k]))
+            clusters.append(Cluster((SubBath(pairs, hamiltonian, state),)))
         return Environment(tuple(clusters))
+
+    @cached_property
+    def _parts(self) -> list[tuple[Array, ...]]:
+        """For each spin: its partners of (Sx, Sy, Sz), its Hamiltonian and its state."""
+        parts: dict[int, tuple[Array, ...]] = {}
+        for spin in np.unique(self.spins):
+            j, members = np.array(spin_operators(spin)), np.flatnonzero(self.spins == spin)
+            means, index = np.unique(self.polarization[members], axis=0, return_inverse=True)
+            states = np.array([_polarised(j, mean) for mean in means])[index.ravel()]
+            own = (np.tensordot(given[members], j, 1) for given in (self.couplings, self.fields))
+            parts |= dict(zip(members, zip(*map(checks.frozen, (*own, states)))))
+        return [parts[k] for k in range(len(self.spins))]
 
     def _summary(self) -> dict[str, str]:
         values, counts = np.unique(self.spins, return_counts=True)

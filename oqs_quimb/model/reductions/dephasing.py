@@ -46,7 +46,11 @@ def find(problem: Problem) -> "Dephasing | None":
     jumps = [*problem.jumps, *(drive.jumps if drive else ())]
     own = drive.hamiltonians if drive else [problem.hamiltonian(0.0)]
     operators = np.array(
-        [*own, *environment.couplings, *(p for j in jumps for p in hermitian_parts(j))]
+        [
+            *own,
+            *{id(s): s for s in environment.couplings}.values(),
+            *(p for j in jumps for p in hermitian_parts(j)),
+        ]
     )
     sizes = np.abs(operators).max(axis=(1, 2))
     if jumps:

@@ -115,7 +115,7 @@ def test_too_few_samples_are_named():
 
 
 def test_the_numbers_do_not_depend_on_the_number_of_threads(monkeypatch):
-    monkeypatch.setattr("oqs_quimb.methods.weave.sampling.BATCH", 1)
+    monkeypatch.setattr("oqs_quimb.methods.weave.plan.BATCH", 1)
     monkeypatch.setattr("oqs_quimb.methods.weave.sampling.THREADED_SECONDS", 0)
     method, problem = oq.Weave(samples=5), pose(*nuclei(0, 6))
     one, two = (

@@ -1,0 +1,88 @@
+"""How one vector is carried through a problem: in what precision, batches and windows of time."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ...model.problem import Problem
+from ..contract import Quote
+from . import windows
+from .hamiltonian import LARGEST_SPARSE, Hamiltonian
+from .starts import LARGEST_MIXED, Start
+
+MOST_AMPLITUDES = 2**24
+
+BATCH, SPARSE_BATCH = 2**16, 2**18
+"""Samples go together up to so many amplitudes: fewer calls, but more misses of the cache."""
+
+WIDEST, SERIES_BYTES = 40.0, 4e8
+"""A window turns by this angle at most, and by less if its series would not fit."""
+
+
+def fits(problem: Problem) -> bool:
+    clusters = problem.environment.clusters
+    size = problem.dimension * math.prod(cluster.dimension for cluster in clusters)
+    if any(c.state and not c.ket and c.dimension > LARGEST_MIXED for c in clusters):
+        return False
+    return size <= (LARGEST_SPARSE if any(c.links for c in clusters) else MOST_AMPLITUDES)
+
+
+class Plan:
+    """
+    Attributes:
+        batch: How many samples go together.
+        kind: Single precision, if `tol` allows it.
+        precision: The error allowed in each window.
+        floor: What the windows and round-off then leave in the last state.
+        room: How many amplitudes a batch's series has.
+    """
+
+    def __init__(self, problem: Problem, tol: float, memory: float) -> None:
+        self.problem, drive = problem, problem.drive
+        self.start = Start(problem)
+        self.hamiltonian = hamiltonian = Hamiltonian(problem)
+        self._size = hamiltonian.space.size * self.start.vectors
+        self.batch = max(1, (SPARSE_BATCH if hamiltonian.sparse else BATCH) // self._size)
+        turns, stretches = hamiltonian.radius * problem.duration, 1 + len(problem.kicks)
+        if drive:
+            turns, stretches = turns + drive.panels.sizes.sum(), stretches + len(drive.panels.ends)
+        single = not drive and 1e-7 * (30 + turns) < tol / 10
+        self.kind = np.complex64 if single else np.complex128
+        self._bytes = self.batch * self._size * np.dtype(self.kind).itemsize
+        angle = np.clip(min(SERIES_BYTES, memory / 3) / self._bytes - 16, 3, WIDEST)
+        self._longest = 1 / max(hamiltonian.radius / angle, hamiltonian.width / 2)
+        count = problem.duration / self._longest + stretches
+        self.precision = float(np.clip(tol / 300 / count, 1e-15, 1e-6))
+        self.floor = 3 * count * self.precision + (1e-7 if single else 1e-15) * (30 + turns)
+        self._terms = 20 if drive else windows.terms(angle, self.precision) + 4
+        self.room = 0 if drive else self._terms * self.batch * self._size
+        self._products = 14 * turns + 30 * count if drive else turns + 12 * count
+
+    def windows(self) -> list[tuple[float, float]]:
+        """They end at every kick and panel. The first is empty, for what happens at t = 0."""
+        problem, drive = self.problem, self.problem.drive
+        kicks = [kick.time for kick in problem.kicks]
+        edges = np.unique(np.r_[0, problem.duration, kicks, drive.panels.edges if drive else []])
+        counts = np.diff(edges) / self._longest
+        if drive:
+            counts = counts + drive.panels.sizes[drive.panels.locate(edges[:-1])] / WIDEST
+        parts = (np.linspace(a, b, 1 + math.ceil(n)) for (a, b), n in zip(pairwise(edges), counts))
+        return [(0.0, 0.0), *(pair for part in parts for pair in pairwise(part))]
+
+    def quote(self, samples: int, expected: int) -> Quote:
+        """For so many more samples now, and so many more in all."""
+        problem = self.problem
+        readings = 1.5 if problem.system.losses else min(len(problem.times) / self._products, 1.5)
+        each = (
+            (self.hamiltonian.seconds + 2e-9 + 8e-9 * readings) * np.dtype(self.kind).itemsize / 8
+        )
+
+        def seconds(count: int) -> float:
+            calls = 4e-5 * math.ceil(count / self.batch) * (3 if problem.drive else 1)
+            return float(3e-3 + self._products * (count * self._size * each + calls) + 2e-4 * count)
+
+        vectors = self._bytes * (self._terms + 6 + 2 * windows.TOGETHER)
+        results = 32.0 * expected * len(problem.times) * problem.dimension**2
+        memory = float(vectors + results + self.hamiltonian.memory)
+        return Quote(seconds(samples), seconds(expected), memory)

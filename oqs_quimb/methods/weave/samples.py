@@ -1,0 +1,146 @@
+"""Some samples on their way through all the windows of time, on several threads."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from threadpoolctl import threadpool_limits
+
+from ...checks import Array
+from ...model.rewriting import with_yields
+from ..context import Snapshot
+from . import windows
+from .plan import Plan
+from .starts import set_size
+
+
+class Samples:
+    """A `Resumable`. Each worker carries one batch, and `values` gets each sample's states."""
+
+    def __init__(self, plan: Plan, numbers: range, seed: int | None, workers: int) -> None:
+        self._plan, self._problem, self._seed, self._workers = plan, plan.problem, seed, workers
+        self._numbers, self._windows = numbers, plan.windows()
+        size = plan.problem.dimension + len(plan.problem.system.losses)
+        self.values = np.zeros((len(numbers), len(plan.problem.times), size, size), complex)
+        self._done = self._window = 0
+        self._rooms = [np.empty(plan.room, plan.kind) for _ in range(workers)]
+        self._kets, self._lost = np.zeros((0, 1, 1, 1)), np.zeros((0, 0))
+        self.length = len(numbers) * len(self._windows)
+
+    @property
+    def position(self) -> int:
+        return self._done * len(self._windows) + self._window * len(self._kets)
+
+    def advance(self) -> None:
+        plan = self._plan
+        if not self._window:
+            numbers = self._numbers[self._done :][: plan.batch * self._workers]
+            self._kets = np.array(
+                [
+                    plan.start.sample(n, self._seed, set_size(self._numbers.stop)).astype(plan.kind)
+                    for n in numbers
+                ]
+            )
+            self._lost = np.zeros((len(numbers), len(self._problem.system.losses)), complex)
+        count = len(self._kets)
+        parts = [slice(k, min(k + plan.batch, count)) for k in range(0, count, plan.batch)]
+        if len(parts) == 1:
+            self._carry(parts[0])
+        else:
+            with threadpool_limits(1, "blas"), ThreadPoolExecutor(self._workers) as pool:
+                for task in [pool.submit(copy_context().run, self._carry, part) for part in parts]:
+                    task.result()
+        self._window = (self._window + 1) % len(self._windows)
+        self._done += count * (not self._window)
+
+    def _carry(self, part: slice) -> None:
+        """Through the present window, and the kicks at its end."""
+        problem, (start, end) = self._problem, self._windows[self._window]
+        values, kets = self.values[self._done :][part], self._kets[part]
+        inside = np.flatnonzero((start < problem.times) & (problem.times < end))
+        if end > start:
+            states, yields, kets = self._evolve(
+                kets,
+                part.start // self._plan.batch,
+                start,
+                end - start,
+                problem.times[inside] - start,
+            )
+            values[:, inside] = with_yields(states, self._lost[part, None] + yields[:, :-1])
+            self._lost[part] += yields[:, -1]
+        for kick in (kick for kick in problem.kicks if kick.time == end):
+            sides = [kick.left, kick.right.conj().T][: 1 + self._plan.start.two_sided]
+            halves = np.split(kets, len(sides), axis=1)
+            kets = np.concatenate(
+                [side.astype(kets.dtype) @ half for side, half in zip(sides, halves)], axis=1
+            )
+        self._kets[part] = kets
+        if len(at_end := np.flatnonzero(problem.times == end)):
+            values[:, at_end[0]] = with_yields(self._reduce(kets), self._lost[part])
+
+    def _evolve(
+        self, kets: Array, slot: int, start: float, length: float, lags: Array
+    ) -> tuple[Array, Array, Array]:
+        """The states at the lags, the yields there and at the end, and the last vectors."""
+        plan, drive = self._plan, self._problem.drive
+        angle = plan.hamiltonian.radius * length
+        if drive:
+            angle += (
+                drive.panels.sizes[drive.panels.locate(np.array(start))]
+                * min(1, length / drive.panels.halves[drive.panels.locate(np.array(start))])
+                + 8
+            )
+        # The states hold no frequency above twice the radius, so these points fix them.
+        count = windows.terms(angle + plan.hamiltonian.width * length, plan.precision) + 1
+        losses = np.reshape(self._problem.system.losses, (-1, *self._problem.state.shape))
+        fitted = len(losses) or len(lags) > count
+        points = (chebyshev.chebpts2(count) + 1) / 2 * length if fitted else np.r_[lags, length]
+        flat, found = plan.hamiltonian.inward(kets.reshape(-1, *kets.shape[2:])), []
+        if drive:
+            path = windows.driven(plan.hamiltonian, drive, flat, start, points, plan.precision)
+        else:
+            path = windows.chebyshev(
+                plan.hamiltonian, flat, points, plan.precision, self._rooms[slot]
+            )
+        for chunk in path:
+            chunk = plan.hamiltonian.outward(chunk)
+            found.append(self._reduce(chunk.reshape(-1, *kets.shape)))
+        states, last = np.concatenate(found), chunk[-1].reshape(kets.shape)
+        if not fitted:
+            return states[:-1].swapaxes(0, 1), np.zeros((len(kets), len(points), 0)), last
+        series = np.tensordot(
+            np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)), states, 1
+        )
+        flows = chebyshev.chebint(np.einsum("kij,cnji->cnk", losses, series), lbnd=-1) * length / 2
+        at = chebyshev.chebvander(2 * np.r_[lags, length] / length - 1, count)
+        return (
+            np.tensordot(at[:-1, :-1], series, 1).swapaxes(0, 1),
+            np.tensordot(at, flows, 1).swapaxes(0, 1),
+            last,
+        )
+
+    def _reduce(self, kets: Array) -> Array:
+        """The system's state from (..., vectors, system, baths)."""
+        left, right = np.split(kets, 2, axis=-3) if self._plan.start.two_sided else (kets, kets)
+        return np.vecdot(right[..., None, :, :], left[..., None, :]).sum(axis=-3, dtype=complex)
+
+    def snapshot(self) -> Snapshot:
+        done = np.array([self._done, self._window, len(self._windows)])
+        return {
+            "done": done,
+            "kets": self._kets.copy(),
+            "lost": self._lost.copy(),
+            "values": self.values.copy(),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._done, self._window, count = snapshot["done"].tolist()
+        if count != len(self._windows) or snapshot["values"].shape != self.values.shape:
+            raise ValueError("the windows differ")
+        self._workers = max(self._workers, math.ceil(len(snapshot["kets"]) / self._plan.batch))
+        self._rooms += [np.empty(0)] * (self._workers - len(self._rooms))
+        self._kets, self._lost, self.values = (
+            np.array(snapshot[k]) for k in ("kets", "lost", "values")
+        )
