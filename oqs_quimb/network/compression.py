@@ -47,6 +47,7 @@ class Truncation:
     capped: float = 0.0
     work: float = 0.0
     splits: int = 0
+    sketches: bool = False
 
     def sweep(self, loose: bool = False) -> Sweep:
         sweep = Sweep(self.cutoff, self.max_bond, self.reference, self.blocks, guard=self.guard)
@@ -55,7 +56,7 @@ class Truncation:
         cutoff = 0.0 if self.reference else LOOSE_CUTOFF * self.cutoff
         if self.cutoff >= GRAM_FLOOR and cutoff:
             cutoff = max(cutoff, GRAM_FLOOR)
-        rough = self.blocks and cutoff >= ROUGH_FLOOR
+        rough = self.sketches and cutoff >= ROUGH_FLOOR
         bond = self.max_bond and int((ROUGH_BOND if rough else LOOSE_BOND) * self.max_bond) + 4
         return replace(sweep, cutoff=cutoff, max_bond=bond, reference=0, rough=rough)
 

@@ -35,7 +35,7 @@ ADDED_NAMES = {
     "read_nuclei",
 }
 ADDED_MEMBERS = {
-    "Estimate": {"error", "errors", "method", "runs", "values", "warnings"},
+    "Estimate": {"error", "errors", "method", "reductions", "runs", "values", "warnings"},
     "Explorer": {"bond", "position", "widget"},
     "Marcher": {"picking"},
     "Result": {"reductions", "yields"},

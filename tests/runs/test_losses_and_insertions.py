@@ -124,7 +124,7 @@ def test_check_has_a_row_for_each_entry_of_the_forecast(write, command):
     )
     out = command("check", "run.toml")[1]
     assert out.count("cost with") == len(model.forecast())
-    assert all(f"cost with {name}" in out for name in ("total spins", "matched groups", "Weave"))
+    assert all(f"cost with {name}" in out for name in ("total spins", "matched groups", "Stack"))
 
 
 @pytest.mark.parametrize(

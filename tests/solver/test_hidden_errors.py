@@ -148,11 +148,11 @@ def test_under_a_time_limit_the_early_times_get_an_estimate(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: next(calls) / 1000)
     monkeypatch.setattr("oqs_quimb.methods.context.time", clock)
     monkeypatch.setattr("oqs_quimb.solver.limits.time", clock)
-    table, bath = exact.reference("gaudin.csv"), oq.SpinBath(exact.gaudin_couplings()[:5])
+    table, bath = exact.reference("gaudin.csv"), oq.SpinBath(exact.gaudin_couplings()[:9])
     with pytest.warns(oq.AccuracyWarning, match="tol holds up to t = "):
-        result = oq.solve(MANY[0], bath, UP, table[:, 0], method=oq.Stack(), time_limit=6)
+        result = oq.solve(MANY[0], bath, UP, table[:, 0], method=oq.Stack(), time_limit=7)
     held = result.errors <= 1e-3
-    assert held[:4].all() and distance(result.expect(SZ)[held], table[held, 1]) < 1.3e-3
+    assert held[:4].all() and distance(result.expect(SZ)[held], table[held, 2]) < 1.3e-3
 
 
 def test_the_set_up_keeps_to_the_time_limit():

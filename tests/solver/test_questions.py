@@ -36,7 +36,7 @@ class UnknownBath(Bath):
 
 @pytest.mark.parametrize("kind", [*METHODS.values(), lambda: None])
 def test_an_unknown_kind_of_term_is_refused_by_name(kind):
-    with pytest.raises(ValueError, match="cannot take Gravitons") as caught:
+    with pytest.raises(ValueError, match=r"cannot take .*Gravitons") as caught:
         oq.solve(oq.System(SX), [BOSONS, UnknownBath()], UP, TIMES, method=kind())
     assert ": use" not in str(caught.value)
 

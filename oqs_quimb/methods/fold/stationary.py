@@ -114,6 +114,8 @@ class Stationary:
                     return
                 share = self._lifetime / hierarchy.problem.duration * max(1, FAINT * faintness)
                 errors = refinement.record(values.reshape(1, -1), scale, share)
+                # Runs that differ by much are far from their limit, and then say little about it.
+                errors = errors * (1 + 25 * np.minimum(errors, 0.1))
                 if errors.max() < 30 * tol and resolvent.grows(0.05 / hierarchy.problem.duration):
                     refinement.fail(GROWING)
                     yield replace(run, errors=errors + np.inf, refutes=True)

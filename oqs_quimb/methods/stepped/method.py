@@ -154,7 +154,9 @@ class SteppedMethod(Method):
             context.reserve(8 * numbers, "the bond")
 
         reference = problem.dimension**2 if self.rule == "paper" else 0
-        return Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks, guard)
+        rule = Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks, guard)
+        # Later kernels amplify what was cut, so under noise every cut is made at exact values.
+        return replace(rule, sketches=blocks and not problem.environment.noises)
 
     def _arrays(self, complex: bool) -> Backend:
         return Backend(self.backend, self.device, complex)

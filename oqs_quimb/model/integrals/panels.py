@@ -123,13 +123,15 @@ def approximate(
     """
     seen = None if probes is None else (probes, function(probes))
     starts, ends = edges[:-1], edges[1:]
-    done, mass = None, 0.0
+    done, mass, worst = None, 0.0, (0.0, 0.0)
     while len(starts):
         clock.tick()
         panels, typical = sample(function, starts, ends)
         scale = (ends - starts) * weight((starts + ends) / 2)
         total = mass + scale @ typical
         count = len(starts) + (len(done.starts) if done else 0)
+        if count > CROWD and worst[0] > 1e-5 * total:
+            raise NotIntegrable(worst[1])
         if count > MOST_PANELS:
             raise ValueError("a function oscillates too often within the duration to be followed")
         allowed = total * min(tolerance * max(1, count / CROWD) ** 2, LOOSEST)
@@ -139,13 +141,15 @@ def approximate(
         if seen and good.any():
             good[good] = _misses(panels[good], *seen) * scale[good] <= 10 * allowed[good]
         last = ~good & (ends - starts <= np.maximum(1e-14 * ends, 1e-250 * edges[-1]))
-        if (worst := last * scale * typical).max() > 1e-5 * total:
-            raise NotIntegrable(float(starts[worst.argmax()]))
+        dropped = last * scale * typical
+        worst = max(worst, (float(dropped.max()), float(starts[dropped.argmax()])))
         panels.series[last] = 0
         good |= last
         done = done + panels[good] if done else panels[good]
         mass += scale[good] @ typical[good]
         starts, ends = _split(starts[~good], ends[~good])
+    if worst[0] > 1e-5 * mass:
+        raise NotIntegrable(worst[1])
     assert done is not None
     return done
 

@@ -156,6 +156,7 @@ def test_stepping_by_hand():
 
 @pytest.mark.parametrize("method", [oq.Weave(0.1), oq.Weave(samples=6), None])
 def test_a_checkpoint_resumes(method, tmp_path, monkeypatch):
+    monkeypatch.setattr("oqs_quimb.solver.reducing.PRICING", 1e9)
     baths = oq.SpinBath([0.3] * 3 + [0.5] * 4 if method is None else [0.3, 0.4, 0.5, 0.6])
     problem, options = (SYSTEMS["pulsed"], baths, UP, TIMES), {"method": method, "tol": 0.5}
     whole, save, saves = oq.solve(*problem, **options), oq.Checkpoint.save, []
