@@ -23,8 +23,8 @@ LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.15
 """The first sweep's cutoff and bond limit, as multiples of the second's."""
 
 ROUGH_FLOOR, ROUGH_BOND = 1e-6, 1.8
-"""Down to this cutoff, Stack's first sweep sketches. It can then afford this limit, at which a
-layer errs half as much."""
+"""Down to this cutoff, a first sweep over blocks sketches. It can then afford this limit, at which
+a layer errs half as much."""
 
 LEAST_BLOCK = 150
 """In blocks of fewer numbers, the calls cost more than the zeros would."""
@@ -49,14 +49,14 @@ class Truncation:
     splits: int = 0
     sketches: bool = False
 
-    def sweep(self, loose: bool = False) -> Sweep:
+    def sweep(self, loose: bool = False, rough: bool = False) -> Sweep:
         sweep = Sweep(self.cutoff, self.max_bond, self.reference, self.blocks, guard=self.guard)
         if not loose:
             return sweep
         cutoff = 0.0 if self.reference else LOOSE_CUTOFF * self.cutoff
         if self.cutoff >= GRAM_FLOOR and cutoff:
             cutoff = max(cutoff, GRAM_FLOOR)
-        rough = self.sketches and cutoff >= ROUGH_FLOOR
+        rough = rough and cutoff >= ROUGH_FLOOR
         bond = self.max_bond and int((ROUGH_BOND if rough else LOOSE_BOND) * self.max_bond) + 4
         return replace(sweep, cutoff=cutoff, max_bond=bond, reference=0, rough=rough)
 
@@ -98,7 +98,7 @@ def compress(
     first = chain.cores[0]
     one = ONE if isinstance(first, Blocks) else do("ones_like", first[0, 0, 0])
     network |= qtn.Tensor(one, (), chain.site_tag(0))
-    loose, final = truncation.sweep(loose=True), truncation.sweep()
+    loose, final = truncation.sweep(loose=True, rough=one is ONE), truncation.sweep()
     if not canonical:
         loose.cutoff, loose.max_bond, loose.rough = 0.0, None, False
     for sweep, order, path in ((loose, -1, _zipping(chain, layers)), (final, 1, ((0, 1),))):

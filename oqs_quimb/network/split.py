@@ -24,8 +24,8 @@ GRAM_FLOOR = 2e-7
 
 NOISE = 1e-14
 
-LEAST_SKETCHED = 40
-"""Smaller matrices are factorised whole in the time of a sketch."""
+LEAST_SKETCHED = 96
+"""On smaller matrices a sketch saves too little to be worth its error."""
 
 
 @dataclass
@@ -190,9 +190,9 @@ class _Sketch:
         return self.left[:, kept], self.basis[:, kept].conj().T
 
 
-def _sketch(part: Tensor, parts: int, sweep: Sweep) -> _Sketch | None:
+def _sketch(part: Array, parts: int, sweep: Sweep) -> _Sketch | None:
     """A little wider than the part's share of the last bond, if that is a saving."""
-    if not (sweep.rough and sweep.values and isinstance(part, np.ndarray)):
+    if not (sweep.rough and sweep.values):
         return None
     size = int(1.1 * len(sweep.values[-1]) / parts) + 6
     return _Sketch(part, size) if min(part.shape) > max(size, LEAST_SKETCHED) else None

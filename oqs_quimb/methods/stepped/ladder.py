@@ -158,6 +158,12 @@ class Refinement:
         asked = np.isin(self.scales.problem.times, self.problem.times)
         layers = None if run.layer_states is None else run.layer_states[:, asked]
         run = replace(run, bond_dimensions=run.bond_dimensions[asked], layer_states=layers)
+        # All grids reach an early output by the same short step, so it takes a later one's error.
+        times = self.scales.problem.times
+        first = min(
+            np.searchsorted(times, run.method.settings()["step"] * (1 - 1e-9)), len(times) - 1
+        )
+        errors = np.where((times > 0) & (times < times[first]), errors[first], errors)
         # Runs that differ by much are far from their limit, and then say little about it.
         errors = errors * (1 + 25 * np.minimum(errors, 0.1))
         floor = 1e-14 + self.scales.round_off
