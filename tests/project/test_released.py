@@ -52,7 +52,7 @@ ADDED_MEMBERS = {
 }
 """What is public, and in no release yet."""
 
-RECOMPUTED = set()
+RECOMPUTED = {"5177d7b/checkpoints/python_fold.zip"}
 """The stored checkpoints that can no longer be resumed, as "COMMIT/checkpoints/NAME.zip"."""
 
 

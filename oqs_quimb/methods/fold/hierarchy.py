@@ -109,9 +109,11 @@ class Hierarchy:
             else np.clip(tol / 30, 1e-13, 1e-10)
         )
 
+        basis = np.concatenate([[], *(bath.readout.ravel() for bath in fitted.baths)])
+
         def propagate(stepper: Stepper, key: str) -> Array:
             start = partial(
-                Propagation, self.problem, self.space, generator.shape[0] // head, stepper
+                Propagation, self.problem, self.space, generator.shape[0] // head, stepper, basis
             )
             return self._context.finish(start, key).states
 
@@ -131,7 +133,10 @@ class Hierarchy:
                     )
                 except Unstable:
                     return states, generator.shape[0], rounding
-            rounding = min(rounding, 1e-13 + 3 * float(np.abs(shaken - states).max()))
+            # What was lost beside a high level as the generator was added up cannot be shaken.
+            mixed = bool(self.space.jumps or self.problem.environment.clusters)
+            lost = 2e-16 * np.abs(self._samples).max() * duration * mixed
+            rounding = min(rounding, 1e-13 + 3 * float(np.abs(shaken - states).max()) + lost)
         return states, generator.shape[0], rounding
 
     def _stepper(self, generator: Generator, error: float) -> Stepper:

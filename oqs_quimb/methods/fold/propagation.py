@@ -16,11 +16,17 @@ UNSTABLE = 3.0
 
 
 class Propagation:
-    """A `Resumable` whose `states` fill up in order."""
+    """A `Resumable` whose `states` fill up in order.
+
+    `basis` identifies the memory modes, since a fit leaves their signs to round-off.
+    """
 
     length = TICKS
 
-    def __init__(self, problem: Problem, space: Space, patterns: int, stepper: Stepper) -> None:
+    def __init__(
+        self, problem: Problem, space: Space, patterns: int, stepper: Stepper, basis: Array
+    ) -> None:
+        self._basis = basis
         self._problem, self._space, self._stepper = problem, space, stepper
         self._vector = np.zeros((1 if problem.hermitian else 2, patterns * space.size**2))
         self._vector[0, : space.size**2] = as_vector(space.state().toarray()).real
@@ -72,10 +78,19 @@ class Propagation:
             "time": np.array([self._time]),
             "done": np.array([self._kicks, self._outputs]),
             "vector": self._vector,
+            "basis": self._basis,
             "states": self.states.copy(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
+        basis, finished = (
+            snapshot.get("basis", np.zeros(0)),
+            snapshot["done"][1] == len(self.states),
+        )
+        floor = 1e-6 * np.abs(self._basis).max(initial=0)
+        same = basis.shape == self._basis.shape and np.allclose(basis, self._basis, 0, floor)
+        if not (finished or (same and snapshot["vector"].shape == self._vector.shape)):
+            raise ValueError("the memory modes differ")
         self._time = float(snapshot["time"][0])
         self._kicks, self._outputs = map(int, snapshot["done"])
         self._vector, self.states = np.array(snapshot["vector"]), np.array(snapshot["states"])

@@ -155,9 +155,13 @@ class Marcher(Stepper):
         return self._front.to_arrays() | own
 
     def restore(self, snapshot: Snapshot) -> None:
+        if snapshot["vectors"].shape != self._vectors.shape:
+            raise ValueError("the outputs differ")
         self._front.restore(snapshot)
         self._vectors, self.bonds = np.array(snapshot["vectors"]), snapshot["bonds"].tolist()
         self.position, self._peak = len(self.bonds), int(snapshot["peak"])
+        if self.position < self.length and not self._front.stands_at(self.position):
+            raise ValueError("the steps differ")
 
     def _summary(self) -> dict[str, str]:
         return {

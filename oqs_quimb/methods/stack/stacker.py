@@ -265,7 +265,9 @@ class Stacker(Stepper):
     def restore(self, snapshot: Snapshot) -> None:
         if self._intake.moves_trees and snapshot["order"].tolist() != self._intake.order:
             raise ValueError("the baths came in another order")
-        self._legs = legs_from_text(snapshot["legs"])
+        if len(legs := legs_from_text(snapshot["legs"])) != len(self._legs):
+            raise ValueError("the steps differ")
+        self._legs = legs
         self._chain = Chain.from_arrays(snapshot, len(self._legs), self._backend)
         self.position, self._absorbed, self._peak = snapshot["counts"].tolist()
         self.bonds, self._profile = snapshot["bonds"].tolist(), snapshot["profile"]

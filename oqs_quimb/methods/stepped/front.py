@@ -208,6 +208,16 @@ class Front:
             self.chain.splice(0, 2, [first / size], size)
             del self.legs[0], self.memories[0], self.places[0]
 
+    def stands_at(self, node: int) -> bool:
+        """Whether a restored EDM ends at that node, and remembers the rows that follow it."""
+        rows = len(self.gaussian.schedule.windows) if self.gaussian else 0
+        ends = [memory.first + len(memory.future) for memory in self.memories if len(memory.future)]
+        whole = self.timeline.problem.environment.memory >= self.timeline.problem.duration
+        if ends and (max(ends) > rows or (whole and max(ends) < rows)):
+            return False
+        time = max((leg.window[1] for leg in self.legs), default=0.0)
+        return bool(np.isclose(time, self.timeline.nodes[node], rtol=1e-9, atol=0))
+
     def to_arrays(self) -> dict[str, Array]:
         arrays = self.chain.to_arrays() | {"legs": legs_to_text(self.legs)}
         for k, memory in enumerate(self.memories):
