@@ -82,9 +82,7 @@ def _ending(timeline: Timeline) -> Array:
     problem = timeline.problem
     if not problem.sinks:
         return timeline.ending()
-    size = problem.dimension - problem.sinks
-    kept = liouville.vector(liouville.basis(problem.dimension)[:, :size, :size])
-    return kept.real.T @ timeline.ending()
+    return liouville.crop(problem.dimension, problem.sinks).T @ timeline.ending()
 
 
 def _kernels(timeline: Timeline, sites: Sequence[Site]) -> Iterator[dict[int, Array]]:

@@ -76,6 +76,11 @@ class Run:
 Ladder = Iterator[Quote | Run]
 
 
+def cautious(errors: Array) -> Array:
+    """Runs that differ by much are far from their limit, and then say little about it."""
+    return errors * (1 + 25 * np.minimum(errors, 0.1))
+
+
 @dataclass(frozen=True, repr=False)
 class Method(ABC):
     """Settings that are `None` are left to the method."""

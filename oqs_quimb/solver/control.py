@@ -41,17 +41,14 @@ def converge(
     problem: Problem, method: Method | None, tol: float, context: Context, preface: str = ""
 ) -> tuple[Estimate, Run]:
     """The best answer and its run, after any warning. With no answer at all, an error."""
-    race, methods, question = (
-        Race(problem, tol, context),
-        candidates(problem, method),
-        problem.question,
-    )
+    race, question = Race(problem, tol, context), problem.question
     if problem.duration:
         outcome = race.run(partial(climbers, method))
     else:
         state = reduce(lambda rho, kick: kick.left @ rho @ kick.right, problem.kicks, problem.state)
         state = np.pad(state, (0, len(problem.system.losses)))
-        outcome, race.best = Outcome.MET, Run(methods[0], question.read(state[None]), np.zeros(1))
+        first = candidates(problem, method)[0]
+        outcome, race.best = Outcome.MET, Run(first, question.read(state[None]), np.zeros(1))
     run, limits = race.best, "; ".join(race.limits)
     if race.early and outcome is not Outcome.MET:
         run = (

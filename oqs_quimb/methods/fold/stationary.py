@@ -13,7 +13,7 @@ from ...checks import Array
 from ...model.problem import Problem
 from ...model.questions import Fluctuations, Steady
 from ..context import Context, OutOfReach
-from ..contract import Ladder, Method, Quote, Run
+from ..contract import Ladder, Method, Quote, Run, cautious
 from ..joint.space import apply, as_vector
 from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
@@ -114,8 +114,7 @@ class Stationary:
                     return
                 share = self._lifetime / hierarchy.problem.duration * max(1, FAINT * faintness)
                 errors = refinement.record(values.reshape(1, -1), scale, share)
-                # Runs that differ by much are far from their limit, and then say little about it.
-                errors = errors * (1 + 25 * np.minimum(errors, 0.1))
+                errors = cautious(errors)
                 if errors.max() < 30 * tol and resolvent.grows(0.05 / hierarchy.problem.duration):
                     refinement.fail(GROWING)
                     yield replace(run, errors=errors + np.inf, refutes=True)

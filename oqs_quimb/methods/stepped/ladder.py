@@ -19,7 +19,7 @@ import numpy as np
 from ...checks import Array
 from ...model.problem import snap
 from ..context import Context, OutOfMemory, OutOfReach, Unstable
-from ..contract import Ladder, Quote, Run
+from ..contract import Ladder, Quote, Run, cautious
 from .method import SteppedMethod
 from .scales import Scales
 
@@ -164,8 +164,7 @@ class Refinement:
             np.searchsorted(times, run.method.settings()["step"] * (1 - 1e-9)), len(times) - 1
         )
         errors = np.where((times > 0) & (times < times[first]), errors[first], errors)
-        # Runs that differ by much are far from their limit, and then say little about it.
-        errors = errors * (1 + 25 * np.minimum(errors, 0.1))
+        errors = cautious(errors)
         floor = 1e-14 + self.scales.round_off
         return replace(run, values=run.values[asked], errors=errors[asked], floor=floor)
 
