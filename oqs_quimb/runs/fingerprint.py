@@ -7,6 +7,7 @@ Checkpoints keep these parts, so their names and contents never change. Whatever
 becomes a new part, which is empty where it is not used.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -49,7 +50,7 @@ def _flat(arrays: Iterable[ArrayLike | None]) -> Array:
 
 def _spread(count: int, axes: int = 1) -> Array:
     """(count, axes) points that fill the unit cube evenly, and line up with no grid."""
-    return np.outer(np.arange(1, count + 1), np.sqrt(np.arange(axes) * 4 + 2) + np.e) % 1
+    return np.outer(np.arange(1, count + 1), np.sqrt(np.arange(axes) * 4 + 2) + math.e) % 1
 
 
 def _parts(problem: Problem) -> Parts:
