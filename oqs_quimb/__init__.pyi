@@ -10,13 +10,16 @@ from .model.baths.boson import BosonBath as BosonBath
 from .model.baths.conversions import correlations_from_cumulants as correlations_from_cumulants
 from .model.baths.conversions import cumulants_from_correlations as cumulants_from_correlations
 from .model.baths.cumulant import CumulantBath as CumulantBath
+from .model.baths.fermion import FermionBath as FermionBath
 from .model.baths.finite import FiniteBath as FiniteBath
 from .model.baths.gaussian import GaussianBath as GaussianBath
 from .model.baths.gaussian import TabulatedCorrelation as TabulatedCorrelation
 from .model.baths.spin import SpinBath as SpinBath
 from .model.baths.tree import TreeBath as TreeBath
+from .model.operators import fermion_operators as fermion_operators
 from .model.operators import spin_operators as spin_operators
 from .model.spectra import Drude as Drude
+from .model.spectra import Lorentzian as Lorentzian
 from .model.spectra import Modes as Modes
 from .model.spectra import Ohmic as Ohmic
 from .model.spectra import Tabulated as Tabulated

@@ -16,8 +16,10 @@ class Need(StrEnum):
     TWO_TIMES = "non-stationary noise"
     CUT_MEMORY = "a cut in a bath's memory"
     CUMULANTS = "a bath given by cumulants"
+    FERMIONS = "fermion baths"
     FINITE = "finite baths"
     LINKS = "links between finite baths"
+    CURRENTS = "currents"
     STEADY = "steady states and spectra, which need method=Fold()"
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 
+MOST_ORBITALS = 11
+
 
 def spin_operators(spin: float = 0.5) -> tuple[Array, Array, Array]:
     """(Sx, Sy, Sz) of one spin, in the basis m = spin, ..., -spin.
@@ -19,6 +21,29 @@ def spin_operators(spin: float = 0.5) -> tuple[Array, Array, Array]:
     m = np.arange(spin, -spin - 0.5, -1.0)
     up = np.diag(np.sqrt(spin * (spin + 1) - m[1:] * (m[1:] + 1)), 1).astype(complex)
     return (up + up.T) / 2, (up - up.T) / 2j, np.diag(m).astype(complex)
+
+
+def fermion_operators(count: int) -> tuple[Array, ...]:
+    """The annihilators of `count` orbitals, in the basis |n_0 n_1 ...> with the vacuum first.
+
+    They anticommute, by the signs of Jordan and Wigner.
+
+    >>> d0, d1 = fermion_operators(2)
+    >>> (d0.conj().T @ d0).real.diagonal()
+    array([0., 0., 1., 1.])
+    """
+    if checks.integer(count, "the number of orbitals", 1) > MOST_ORBITALS:
+        raise ValueError(f"the number of orbitals must be at most {MOST_ORBITALS}, but is {count}")
+    lower = np.array([[0, 1], [0, 0]], complex)
+    return tuple(
+        np.kron(np.kron(np.diag(parities(2**k)), lower), np.eye(2 ** (count - k - 1))) + 0
+        for k in range(count)
+    )
+
+
+def parities(dimension: int) -> Array:
+    """(-1)^N of each level, in the basis of `fermion_operators`."""
+    return np.array([(-1.0) ** level.bit_count() for level in range(dimension)])
 
 
 def spread(operator: Array) -> float:

@@ -14,6 +14,7 @@ from .drive import Drive
 from .integrals.resolving import landmarks
 from .needs import Need
 from .operators import spread, traceless
+from .parity import check_parity, find_parity
 from .questions import Question, Steady
 from .states import Correlated, StateLike, Term
 from .system import System
@@ -89,6 +90,11 @@ class Problem:
     @cached_property
     def positive(self) -> bool:
         return self.hermitian and bool(np.linalg.eigvalsh(self.state)[0] > -1e-5)
+
+    @cached_property
+    def parity(self) -> Array:
+        """(-1)^N of the system, if there are fermion baths."""
+        return find_parity(self)
 
     @property
     def dimension(self) -> int:
@@ -212,7 +218,10 @@ def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLik
         for time, unitary in system.pulses
         if snap(time, times) <= times[-1]
     )
-    return Problem(system, environment, state, terms, times, kicks)
+    problem = Problem(system, environment, state, terms, times, kicks)
+    if environment.fermions:
+        check_parity(problem)
+    return problem
 
 
 def snap(time: float, times: Array) -> float:

@@ -20,6 +20,11 @@ class Question:
         return values
 
     @property
+    def operators(self) -> list[Array]:
+        """Those of the system that it asks about."""
+        return []
+
+    @property
     def gain(self) -> float:
         """What an error in each element of a method's values amounts to, against `scale`."""
         return 1.0
@@ -48,6 +53,10 @@ class Expectation(Question):
         )
 
     @property
+    def operators(self) -> list[Array]:
+        return [self.operator]
+
+    @property
     def gain(self) -> float:
         return max(1.0, float(np.abs(self.operator).sum()))
 
@@ -65,10 +74,18 @@ class Steady(Question):
 
 @dataclass(frozen=True, eq=False)
 class Fluctuations(Steady):
-    """The integral of exp(-i w t) (<a^+(t) a(0)> - |<a>|^2) in that state, at each frequency."""
+    """The integral of exp(-i w t) (<a^+(t) a(0)> - |<a>|^2) in that state, at each frequency.
+
+    The same with the operators in the other order is added `reverse` times.
+    """
 
     operator: Array
     frequencies: Array
+    reverse: int = 0
+
+    @property
+    def operators(self) -> list[Array]:
+        return [self.operator]
 
     def violation(self, values: Array) -> Array:
-        return np.array([max(-values.min(), 0)])
+        return np.array([max(-values.min(), 0) * (self.reverse >= 0)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from .baths.base import Cluster, CumulantNoise, Environment, GaussianNoise, Source
+from .baths.base import Cluster, CumulantNoise, Environment, FermionNoise, GaussianNoise, Source
 from .integrals.resolving import landmarks
 from .problem import Kick, Problem
 from .system import System, Varying
@@ -32,6 +32,8 @@ def mapped(problem: Problem, plain: Map, coupling: Map, kick: Map) -> Problem:
     def source(given: Source) -> Source:
         if isinstance(given, GaussianNoise | CumulantNoise):
             return replace(given, couplings=tuple(map(coupling, given.couplings)))
+        if isinstance(given, FermionNoise):
+            return replace(given, coupling=plain(given.coupling), parity=plain(problem.parity))
         assert isinstance(given, Cluster)
         pairs = (tuple((coupling(s), b) for s, b in site.couplings) for site in given.sites)
         return replace(

@@ -1,7 +1,7 @@
 """Spectral densities J(w) = sum g^2 delta(w - w_k), with no factor of pi.
 
-Each is called as J(w) on a number or an array, and is zero for w <= 0. They add with `+`, to each
-other and to plain functions of w.
+Each is called as J(w) on a number or an array. Those of bosons are zero for w <= 0, and those of
+fermions may reach below. They add with `+`, to each other and to plain functions of w.
 """
 
 from abc import ABC, abstractmethod
@@ -26,6 +26,17 @@ class Spectrum(ABC):
     def density(self, w: Array) -> Array:
         """The continuous part of J, on a flat array of w > 0."""
 
+    def anywhere(self, w: Array) -> Array:
+        """The same on the whole real line."""
+        values = np.zeros(w.shape)
+        values[~(w <= 0)] = self.density(w[~(w <= 0)])
+        return values
+
+    @property
+    def below_zero(self) -> str | None:
+        """If it is known to reach where bosons cannot, how so."""
+        return None
+
     @property
     @abstractmethod
     def landmarks(self) -> Array | None:
@@ -42,10 +53,9 @@ class Spectrum(ABC):
 
     def __call__(self, frequency: ArrayLike) -> Array:
         w = np.asarray(frequency, float)
-        values = np.zeros(w.shape)
         with np.errstate(all="ignore"):
-            values[~(w <= 0)] = self.density(w[~(w <= 0)])
-        return values[()]
+            values = (type(self) if self.below_zero else Spectrum).anywhere(self, w.ravel())
+        return values.reshape(w.shape)[()]
 
     def __add__(self, other: "SpectrumLike | int") -> "Spectrum":
         if isinstance(other, int) and other == 0:  # where `sum` starts
@@ -143,8 +153,40 @@ class Underdamped(Spectrum):
         return np.array([self.frequency])
 
 
+@dataclass(frozen=True)
+class Lorentzian(Spectrum):
+    """J = (rate / 2 pi) width^2 / ((w - centre)^2 + width^2) on the whole line, for fermions.
+
+    A level at the centre of a wide band empties at this `rate`.
+    """
+
+    rate: float
+    width: float
+    centre: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._check(rate=checks.non_negative, width=checks.positive, centre=checks.number)
+
+    def density(self, w: Array) -> Array:
+        return self.rate / (2 * np.pi) / (1 + ((w - self.centre) / self.width) ** 2)
+
+    def anywhere(self, w: Array) -> Array:
+        return self.density(w)
+
+    @property
+    def below_zero(self) -> str:
+        return "a Lorentzian does not vanish at w <= 0"
+
+    @property
+    def landmarks(self) -> Array:
+        return np.array([self.centre])
+
+
 class _Table(Spectrum):
     """Two columns of numbers, compared by value."""
+
+    def anywhere(self, w: Array) -> Array:
+        return self.density(w)
 
     def _columns(self) -> tuple[bytes, ...]:
         return tuple(getattr(self, item.name).tobytes() for item in fields(self))  # type: ignore[arg-type]
@@ -161,7 +203,7 @@ class Tabulated(_Table):
     """J through the given points, and zero outside them.
 
     The curve is a monotone cubic (PCHIP): it never overshoots the data, and so is never negative.
-    The rows may come in any order.
+    The rows may come in any order. Only fermions can have negative frequencies.
     """
 
     frequencies: Array
@@ -173,7 +215,6 @@ class Tabulated(_Table):
 
     def __post_init__(self) -> None:
         w, values = _columns(self.frequencies, self.values, "values", least=2)
-        _refuse(w < 0, w, "frequencies", "not be negative")
         _refuse(values < 0, values, "values", "not be negative")
         order = np.argsort(w)
         w, values = checks.frozen(w[order]), checks.frozen(values[order])
@@ -192,6 +233,11 @@ class Tabulated(_Table):
         return np.maximum(self._curve(within), 0) * (w == within)
 
     @property
+    def below_zero(self) -> str | None:
+        least = self.frequencies[0]
+        return f"frequencies must not be negative, but one is {least:g}" if least < 0 else None
+
+    @property
     def landmarks(self) -> Array:
         return self.frequencies
 
@@ -204,7 +250,7 @@ class Tabulated(_Table):
 class Modes(_Table):
     """Discrete, undamped modes: J = sum g_k^2 delta(w - w_k), with g_k = `couplings[k]`.
 
-    A call gives the continuous part of J, which is zero.
+    A call gives the continuous part of J, which is zero. Bosons need w_k > 0.
     """
 
     frequencies: Array
@@ -216,18 +262,23 @@ class Modes(_Table):
 
     def __post_init__(self) -> None:
         w, couplings = _columns(self.frequencies, self.couplings, "couplings", least=1)
-        _refuse(w <= 0, w, "frequencies", "be positive")
         vars(self).update(frequencies=w, couplings=couplings)
 
     @classmethod
     def from_huang_rhys(cls, frequencies: ArrayLike, factors: ArrayLike) -> "Modes":
         """Modes with g_k = w_k sqrt(S_k), for the Huang-Rhys factors S_k."""
         w, factors = _columns(frequencies, factors, "factors", least=1)
+        _refuse(w <= 0, w, "frequencies", "be positive")
         _refuse(factors < 0, factors, "factors", "not be negative")
         return cls(w, w * np.sqrt(factors))
 
     def density(self, w: Array) -> Array:
         return np.zeros_like(w)
+
+    @property
+    def below_zero(self) -> str | None:
+        least = self.frequencies.min()
+        return f"frequencies must be positive, but one is {least:g}" if least <= 0 else None
 
     @property
     def landmarks(self) -> Array:
@@ -264,6 +315,9 @@ class Function(Spectrum):
             raise ValueError(f"spectrum must be real, but J({place:.6g}) is complex")
         return values.real.astype(float)
 
+    def anywhere(self, w: Array) -> Array:
+        return self.density(w)
+
     def _at(self, w: float) -> ArrayLike:
         try:
             return self.function(w)
@@ -273,8 +327,8 @@ class Function(Spectrum):
             return np.inf
         except ValueError as error:
             raise ValueError(
-                f"spectrum must be defined at every w > 0, but J({w:.6g}) raised: {error}."
-                " Outside a band, return 0; for a table, use Tabulated."
+                f"spectrum must be defined at every w{' > 0' * (w > 0)}, but J({w:.6g}) raised:"
+                f" {error}. Outside a band, return 0; for a table, use Tabulated."
             ) from error
 
     @property
@@ -297,6 +351,13 @@ class Sum(Spectrum):
 
     def density(self, w: Array) -> Array:
         return np.sum([part.density(w) for part in self.parts], axis=0)
+
+    def anywhere(self, w: Array) -> Array:
+        return np.sum([part.anywhere(w) for part in self.parts], axis=0)
+
+    @property
+    def below_zero(self) -> str | None:
+        return next(filter(None, (part.below_zero for part in self.parts)), None)
 
     @property
     def landmarks(self) -> Array | None:

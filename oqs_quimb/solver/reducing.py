@@ -14,6 +14,7 @@ from ..methods.joint.closed import is_closed, tidied
 from ..methods.weave import plan
 from ..methods.weave.method import Weave
 from ..model.baths.base import Source
+from ..model.needs import Need
 from ..model.problem import Problem
 from ..model.questions import Steady
 from ..model.reductions import conserved, dephasing, groups, spins, total_spins
@@ -27,6 +28,9 @@ PRICING = 3e-3
 FEW_PARTS = 64
 """Weave on so many sectors is never slower than on the whole, however the two are priced."""
 
+UNREDUCED = {Need.FERMIONS, Need.CURRENTS}
+"""The reductions know nothing of signs by parity, and keep only the system's own state right."""
+
 QUICK = 5.0
 """Pure dephasing within these seconds has no rival."""
 
@@ -36,7 +40,7 @@ def climbers(
 ) -> list[Climber]:
     """With a given method there are no reductions."""
     methods = candidates(problem, method)
-    if method is not None:
+    if method is not None or UNREDUCED.intersection(problem.needs):
         return _of_methods(methods, problem, tol, context)
     found, timed = [], not isinstance(problem.question, Steady)
     if timed and (product := dephasing.find(problem)):

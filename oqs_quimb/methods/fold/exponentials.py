@@ -5,23 +5,34 @@ of windows that widen with the lag. The amplitudes then follow by least squares.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import scipy.linalg as la
 
 from ...checks import Array
 from ...model.integrals.fourier import remainder
-from ...model.integrals.stationary import StationaryCorrelation
 
 NEGLIGIBLE = 1e-9
 """A twice integrated kernel below this has done nothing yet."""
+
+
+class Integrals(Protocol):
+    """What a fit needs of a `StationaryCorrelation`."""
+
+    duration: float
+
+    @property
+    def detail(self) -> Array: ...
+
+    def integral(self, lags: Array, order: int) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """k(t) = (Re f, 2 Im f): m x 2m, each element times the norms of its two superoperators."""
 
-    correlation: StationaryCorrelation
+    correlation: Integrals
     scales: Array
 
     def integral(self, lags: Array, order: int) -> Array:

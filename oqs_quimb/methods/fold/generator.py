@@ -92,12 +92,12 @@ def assemble(
     baths: Sequence[MemoryModes],
     patterns: Patterns,
     context: Context,
-) -> Generator:
+) -> Sparse:
+    """The part of the first baths, as many as have `arms`."""
     every = np.arange(len(patterns))
     size = system.shape[0] * len(every)
     matrix = sp.csr_array((size, size))
-    damping = np.concatenate([[], *(-np.diag(bath.drift) for bath in baths)])
-    decays = np.maximum(patterns.occupations @ damping, 0)
+    decays = pattern_decays(baths, patterns)
 
     def parts() -> Iterator[Entries]:
         first = 0
@@ -109,19 +109,24 @@ def assemble(
                 root * bath.readout.T[links.mode], links.lower, links.upper
             )
             yield bath_arms.both.blocks(root * bath.source[links.mode], links.upper, links.lower)
-            local = _local_terms(bath, patterns.occupations[:, own], links, decays)
+            local = local_terms(bath, patterns.occupations[:, own], links, decays)
             yield bath_arms.products.blocks(local, every, every)
-            yield _hops(bath, links, system.shape[0])
+            yield hops(bath.drift, links, np.sqrt(links.count), system.shape[0])
 
     index = np.int32 if size < 2**31 else np.int64
-    for values, rows, columns in _batches(parts()):
+    for values, rows, columns in batches(parts()):
         context.check_time()
         context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
         matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
-    return Generator(system, matrix)
+    return matrix
 
 
-def _batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
+def pattern_decays(baths: Sequence[MemoryModes], patterns: Patterns) -> Array:
+    damping = np.concatenate([[], *(-np.diag(bath.drift).real for bath in baths)])
+    return np.maximum(patterns.occupations @ damping, 0)
+
+
+def batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
     """Entries joined into few pieces, none so large that it would dominate the memory."""
     waiting: list[Entries] = []
     for part in parts:
@@ -133,9 +138,9 @@ def _batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
         yield map(np.concatenate, zip(*waiting))
 
 
-def _local_terms(bath: MemoryModes, occupations: Array, links: Links, decays: Array) -> Array:
+def local_terms(bath: MemoryModes, occupations: Array, links: Links, decays: Array) -> Array:
     """Each pattern's D, with the quanta that it cannot take treated as decaying at once."""
-    missing = occupations + 1.0
+    missing = 1.0 - occupations if bath.exclusive else occupations + 1.0
     missing[links.lower, links.mode] = 0
     levels, level = np.unique(np.round(4 * np.log2(1 + decays / bath.rate)), return_inverse=True)
     local = np.tile(bath.local.ravel(), (len(decays), 1))
@@ -144,11 +149,14 @@ def _local_terms(bath: MemoryModes, occupations: Array, links: Links, decays: Ar
     return local
 
 
-def _hops(bath: MemoryModes, links: Links, size: int) -> Entries:
-    """A_ij a_i^+ a_j joins any two patterns that are one quantum above the same one."""
+def hops(drift: Array, links: Links, elements: Array, size: int) -> Entries:
+    """A_ij a_i^+ a_j joins any two patterns that are one quantum above the same one.
+
+    `elements` are those of a_j on each link.
+    """
     start = np.searchsorted(links.lower, links.lower)
     i, j = expand(np.searchsorted(links.lower, links.lower, "right") - start)
     j += start[i]
-    values = np.sqrt(links.count[i] * links.count[j]) * bath.drift[links.mode[i], links.mode[j]]
+    values = elements[i] * elements[j] * drift[links.mode[i], links.mode[j]]
     rows, columns = (np.add.outer(links.upper[k] * size, np.arange(size)).ravel() for k in (i, j))
     return np.repeat(values, size), rows, columns

@@ -10,9 +10,11 @@ from ...model.operators import spread
 from ...model.problem import Problem
 from ..context import Context, Unstable
 from ..joint.space import Space, Sparse, commutator, liouvillian
+from .fermions import FermionGenerator, Fermions
 from .generator import BYTES, Generator, assemble, is_dense
+from .leads import by_orbital
 from .modes import MemoryModes
-from .noise import Noise
+from .noise import BosonNoise, Noise
 from .patterns import Patterns, census, fastest_decay
 from .propagation import Propagation
 from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
@@ -48,8 +50,6 @@ class Hierarchy:
 
     def __init__(self, problem: Problem, context: Context) -> None:
         self.problem, self.space, self._context = problem, Space(problem), context
-        noises = (Noise(noise, self.space) for noise in problem.environment.gaussian)
-        self.noises = [noise for noise in noises if noise.strength > 1e-14]
         self._drive = problem.drive
         if self._drive:
             self._samples, rates, self._shares = self._drive.samples()
@@ -57,6 +57,12 @@ class Hierarchy:
         else:
             self._samples, self._shares = problem.hamiltonian(0.0)[None], np.ones(1)
             self._damping = 0.0
+        bosons = (BosonNoise(noise, self.space) for noise in problem.environment.gaussian)
+        leads = by_orbital(problem.environment.fermions, self._samples, self._shares, False)
+        self.bosons = [noise for noise in bosons if noise.strength > 1e-14]
+        self.leads = [noise for noise in leads if noise.strength > 1e-14]
+        self.noises: list[Noise] = [*self.bosons, *self.leads]
+        self.fermions = Fermions(problem, self.space, self.leads, context) if self.leads else None
         self._rates = [self._rate(noise) for noise in self.noises]
 
     def _rate(self, noise: Noise) -> float:
@@ -76,7 +82,7 @@ class Hierarchy:
             pace = 0.5 / other.kernel.time_to_reach(1.0)
             terms += [(s / size, pace) for s, size in zip(other.couplings, other.spreads) if size]
         operators, weights = zip(*terms)
-        rate = self._shares @ noise.turning(self._samples) + self._damping
+        rate = self._shares @ noise.motion(self._samples) + self._damping
         return float(rate + noise.turning(np.array(operators)) @ weights + 3 / problem.duration)
 
     def fitted(self, fit: float) -> Fitted:
@@ -92,16 +98,24 @@ class Hierarchy:
             hamiltonian = hamiltonian + self.space.lift(self._samples[0])
         return liouvillian(hamiltonian, self.space.jumps)
 
-    def generator(self, fitted: Fitted, budget: int) -> Generator:
-        """Without the system's Hamiltonian if that depends on time."""
+    def generator(self, fitted: Fitted, budget: int, whole: bool = True) -> Generator:
+        """Without the system's Hamiltonian if that depends on time.
+
+        Unless it is `whole`, it holds only for what the problem's own state and kicks can reach.
+        """
         self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
         patterns = Patterns(fitted.baths, budget, self._context)
-        arms = [noise.arms for noise in self.noises]
-        return assemble(self._system, arms, fitted.baths, patterns, self._context)
+        arms = [noise.arms for noise in self.bosons]
+        bosons = assemble(self._system, arms, fitted.baths, patterns, self._context)
+        if not (fermions := self.fermions):
+            return Generator(self._system, bosons)
+        totals = [(side * q, p) for q, p in fermions.charges.reached for side in (1, -1)]
+        sector = fermions.sector(fermions.graded(fitted.baths, patterns), None if whole else totals)
+        return FermionGenerator(self._system, bosons, sector, fermions.matrix(fitted.baths, sector))
 
     def run(self, fitted: Fitted, budget: int, key: str, tol: float) -> tuple[Array, int, float]:
         """The states, the length of the propagated vector, and the error of the time stepping."""
-        generator, duration = self.generator(fitted, budget), self.problem.duration
+        generator, duration = self.generator(fitted, budget, False), self.problem.duration
         head, rounding = self.space.size**2, 2e-16 * (20 + generator.norm * duration)
         error = float(
             np.clip(fitted.fit / 30, FINEST, 3e-4)

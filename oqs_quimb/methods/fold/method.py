@@ -47,7 +47,13 @@ class Fold(Method):
     fit: float | None = None
     threshold: float | None = None
 
-    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN, Need.STEADY}
+    _supports = OF_THE_SYSTEM | {
+        Need.FINITE,
+        Need.LINKS,
+        Need.GAUSSIAN,
+        Need.FERMIONS,
+        Need.STEADY,
+    }
     _has_bonds = False
 
     def __post_init__(self) -> None:

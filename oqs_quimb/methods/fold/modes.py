@@ -7,6 +7,7 @@ dissipative, so that it stays stable on any set of occupation patterns.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import scipy.linalg as la
@@ -38,6 +39,8 @@ class MemoryModes:
     error: float
     rate: float
     discount: float
+    exclusive: ClassVar[bool] = False
+    """Whether a mode holds one quantum at most."""
 
     def groups(self) -> list[tuple[int, float]]:
         """The size and occupation of each run of similar modes, within which no basis is special.
@@ -62,7 +65,7 @@ class MemoryModes:
         bordered = np.block([[-self.drift, self.source], [self.readout, 0 * self.local]])
         rest = np.tile(bordered, (len(rates), 1, 1))
         rest[:, :count, :count] += rates[:, None, None] * np.eye(count)
-        increments = np.empty((len(rates), count, self.local.size))
+        increments = np.empty((len(rates), count, self.local.size), rest.dtype)
         for j in range(count):
             update = rest[:, 1:, :1] * rest[:, :1, 1:] / rest[:, :1, :1]
             rest = rest[:, 1:, 1:] - update
@@ -73,6 +76,8 @@ class MemoryModes:
 class Balanced:
     """All the balanced modes of a sum of exponentials.
 
+    They are real if the kernel is.
+
     Args:
         rate: How fast the couplings turn.
         discount: The rate at which long lags cease to matter, about the inverse duration.
@@ -80,21 +85,30 @@ class Balanced:
 
     def __init__(self, fit: Exponentials, rate: float, discount: float) -> None:
         self.fit, self._rate, self._discount = fit, rate, discount
-        count, size = fit.amplitudes.shape[:2]
-        real = np.kron(_to_real(fit.poles), np.eye(size))
+        count, size, inputs = fit.amplitudes.shape
+        self._real = np.isrealobj(fit.local)
+        real = np.kron(_to_real(fit.poles) if self._real else np.eye(count), np.eye(size))
         factor = _cauchy_factor(discount - fit.poles)
         filtered = fit.amplitudes / (rate - fit.poles)[:, None, None]
-        reach = np.einsum("pk,pab->pakb", factor, filtered).reshape(count * size, 2 * count * size)
-        reach = _real_factor(real @ reach)
-        sight = _real_factor(real.conj() @ np.kron(factor, np.eye(size)))
+        reach = np.einsum("pk,pab->pakb", factor, filtered).reshape(count * size, count * inputs)
+        reach = self._factor(real @ reach)
+        sight = self._factor(real.conj() @ np.kron(factor, np.eye(size)))
         u, sizes, v = la.svd(sight.T @ reach, lapack_driver="gesvd")
         self.strengths = sizes[sizes > max(1e-14 * sizes.max(initial=0), 1e-30)]
         root = np.sqrt(self.strengths)
-        left = (sight @ u[:, : len(root)] / root).T @ real
-        right = real.conj().T @ (reach @ v[: len(root)].T / root)
-        self._drift = (left * np.repeat(fit.poles, size) @ right).real
-        self._source = (left @ filtered.reshape(-1, 2 * size)).real
-        self._readout = right.reshape(count, size, len(root)).sum(axis=0).real
+        left = (sight @ u[:, : len(root)].conj() / root).T @ real
+        right = real.conj().T @ (reach @ v[: len(root)].conj().T / root)
+        self._drift = self._cast(left * np.repeat(fit.poles, size) @ right)
+        self._source = self._cast(left @ filtered.reshape(-1, inputs))
+        self._readout = self._cast(right.reshape(count, size, len(root)).sum(axis=0))
+
+    def _cast(self, array: Array) -> Array:
+        return array.real if self._real else array
+
+    def _factor(self, factor: Array) -> Array:
+        """A square Z with the same Z Z^+."""
+        columns = np.c_[factor.real, factor.imag] if self._real else factor
+        return la.qr(columns.T, mode="r")[0][: len(factor)].T
 
     def errors(self) -> Array:
         """The error with 0, 1, ... modes; infinite where that would split equal ones."""
@@ -105,11 +119,11 @@ class Balanced:
     def truncate(self, count: int) -> MemoryModes:
         drift, fit = self._drift[:count, :count], self.fit
         one = np.eye(count)
-        root = la.sqrtm(self._rate * one - drift).real if count else one
+        root = self._cast(la.sqrtm(self._rate * one - drift)) if count else one
         source, readout = root @ self._source[:count], self._readout[:, :count] @ root
         s = self._discount
-        whole = fit.local + np.tensordot(1 / (s - fit.poles), fit.amplitudes, 1).real
-        local = whole - (readout @ np.linalg.solve(s * one - drift, source)).real
+        whole = fit.local + self._cast(np.tensordot(1 / (s - fit.poles), fit.amplitudes, 1))
+        local = whole - self._cast(readout @ np.linalg.solve(s * one - drift, source))
         error = float(self.errors()[count])
         return MemoryModes(
             drift, source, readout, local, self.strengths[:count], error, self._rate, self._discount
@@ -128,8 +142,3 @@ def _cauchy_factor(rates: Array) -> Array:
     sums = rates[:, None] + rates.conj()
     ratios = np.c_[np.ones(len(rates)), (rates[:, None] - rates) / sums][:, :-1]
     return np.sqrt(2 * rates.real) / sums * np.cumprod(ratios, axis=1)
-
-
-def _real_factor(factor: Array) -> Array:
-    """A real, square Z with the same Z Z^+."""
-    return la.qr(np.c_[factor.real, factor.imag].T, mode="r")[0][: len(factor)].T

@@ -1,5 +1,6 @@
 """One Gaussian bath as the hierarchy sees it: its arms, and its modes at any accuracy."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ..context import Context
 from ..joint.space import Space, anticommutator, commutator
-from .exponentials import Kernel, fit_exponentials
+from .exponentials import Exponentials, Kernel, fit_exponentials
 from .generator import Arms
 from .modes import Balanced, MemoryModes
 
@@ -19,15 +20,10 @@ WINDOWS = (48, 128, 384)
 
 
 class Noise:
-    """Each S^- and S^+ is scaled to norm 1, and the kernel takes the factors."""
+    """Each coupling is scaled by its `spread`, and the kernel takes the factors."""
 
-    def __init__(self, noise: GaussianNoise, space: Space) -> None:
-        assert isinstance(noise.correlation, StationaryCorrelation)
-        self.couplings, self._space = noise.couplings, space
-        self.spreads = np.array([spread(s) for s in noise.couplings])
-        self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
-        scales = np.outer(self.spreads, np.r_[self.spreads, self._norms])
-        self.kernel = Kernel(noise.correlation, scales)
+    def __init__(self, couplings: Sequence[Array], spreads: Array, kernel: Kernel) -> None:
+        self.couplings, self.spreads, self.kernel = couplings, spreads, kernel
         self._balanced: dict[tuple[int, float], Balanced] = {}
 
     @cached_property
@@ -47,13 +43,9 @@ class Noise:
         damping = -np.linalg.eigvals(modes.drift).real * duration
         return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
 
-    @cached_property
-    def arms(self) -> Arms:
-        def scaled(sizes: Array) -> list[Array]:
-            return [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
-
-        minus, plus = scaled(self.spreads), scaled(self._norms)
-        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+    def motion(self, hamiltonians: Array) -> Array:
+        """How fast each of them turns the couplings."""
+        return self.turning(hamiltonians)
 
     def turning(self, operators: Array) -> Array:
         """Each of n operators' largest commutator with a coupling of unit spread."""
@@ -73,7 +65,7 @@ class Noise:
                 context.check_time()
                 rows = windows * self.kernel.scales.size + 6 * self.detail
                 context.reserve(100.0 * windows * rows, "the bath's fit")
-                exponentials = fit_exponentials(self.kernel, rate, windows)
+                exponentials = self._exponentials(rate, windows)
                 context.check_time()
                 self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration)
             balanced = self._balanced[windows, rate]
@@ -84,3 +76,26 @@ class Noise:
         assert best is not None
         count = np.argmax(best.errors() <= max(fit, best.fit.error / 4))
         return best.truncate(int(count)), best.fit.error
+
+    def _exponentials(self, rate: float, windows: int) -> Exponentials:
+        return fit_exponentials(self.kernel, rate, windows)
+
+
+class BosonNoise(Noise):
+    """Each S^- and S^+ has the norm 1."""
+
+    def __init__(self, noise: GaussianNoise, space: Space) -> None:
+        assert isinstance(noise.correlation, StationaryCorrelation)
+        self.source, self._space = noise, space
+        spreads = np.array([spread(s) for s in noise.couplings])
+        self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
+        scales = np.outer(spreads, np.r_[spreads, self._norms])
+        super().__init__(noise.couplings, spreads, Kernel(noise.correlation, scales))
+
+    @cached_property
+    def arms(self) -> Arms:
+        def scaled(sizes: Array) -> list[Array]:
+            return [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
+
+        minus, plus = scaled(self.spreads), scaled(self._norms)
+        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])

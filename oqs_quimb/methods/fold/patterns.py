@@ -4,7 +4,7 @@ The n-th quantum in a group of modes of strength s multiplies a pattern's import
 That is Poisson's law for weak modes, and gives a depth of order sqrt(s) for strong ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,32 +41,49 @@ class Patterns:
     """Every pattern whose price is within a budget, and every single quantum.
 
     Attributes:
-        occupations: (patterns, modes). The empty pattern comes first.
+        occupations: (patterns, modes). The empty pattern comes first. If they are to be `read`,
+            the single quanta follow, in the order of the modes.
     """
 
-    def __init__(self, baths: Sequence[MemoryModes], budget: int, context: Context) -> None:
+    def __init__(
+        self, baths: Sequence[MemoryModes], budget: int, context: Context, read: bool = False
+    ) -> None:
         occupations, costs = np.zeros((1, 0), np.int16), np.zeros(1, int)
-        for size, occupation in (group for bath in baths for group in bath.groups()):
-            filled, prices = np.zeros(len(costs), int), _prices(occupation, budget)
+        for size, prices, exclusive in _groups(baths, budget):
+            filled = np.zeros(len(costs), int)
             for _ in range(size):
                 context.check_time()
                 counts = np.maximum(np.searchsorted(prices, budget - costs, "right") - filled, 1)
                 counts[0] = max(counts[0], 2)
-                source, added = expand(counts)
+                source, added = expand(np.minimum(counts, 2) if exclusive else counts)
                 occupations = np.c_[occupations[source], added.astype(np.int16)]
                 costs, filled = costs[source], filled[source] + added
             costs = costs + prices[filled]
+        if read and occupations.size:
+            quanta = occupations.sum(axis=1)
+            ranks = np.where(quanta > 1, np.inf, quanta + occupations.argmax(axis=1))
+            occupations = occupations[np.argsort(ranks, kind="stable")]
         self.occupations = occupations
 
     def __len__(self) -> int:
         return len(self.occupations)
 
     @cached_property
-    def links(self) -> Links:
-        """Sorted by lower pattern, then by mode. Patterns are looked up by a 64-bit linear hash."""
+    def _hashes(self) -> tuple[Array, Array, Array]:
+        """Patterns are looked up by a 64-bit linear hash: each mode's, each pattern's, in order."""
         codes = np.random.default_rng(0).integers(2**63, size=self.occupations.shape[1]) * 2 + 1
         keys = self.occupations @ codes
-        order = np.argsort(keys)
+        return codes, keys, np.argsort(keys)
+
+    def permuted(self, modes: Array) -> Array:
+        """For each pattern, the one with the quanta of each mode k in `modes[k]`."""
+        codes, keys, order = self._hashes
+        return order[np.searchsorted(keys[order], self.occupations @ codes[modes])]
+
+    @cached_property
+    def links(self) -> Links:
+        """Sorted by lower pattern, then by mode."""
+        codes, keys, order = self._hashes
         upper, mode = np.nonzero(self.occupations)
         lower = order[np.searchsorted(keys[order], keys[upper] - codes[mode])]
         by = np.lexsort((mode, lower))
@@ -84,9 +101,9 @@ def expand(counts: Array) -> tuple[Array, Array]:
 def census(baths: Sequence[MemoryModes], budget: int) -> Array:
     """The number of patterns for each budget up to this one."""
     counts, singles = np.eye(1, budget + 1)[0], np.zeros(budget + 1)
-    for size, occupation in (group for bath in baths for group in bath.groups()):
-        prices = _prices(occupation, budget)
-        ways = binom(np.arange(len(prices)) + size - 1, size - 1)
+    for size, prices, exclusive in _groups(baths, budget):
+        quanta = np.arange(len(prices))
+        ways = binom(size, quanta) if exclusive else binom(quanta + size - 1, size - 1)
         counts = np.minimum(np.convolve(counts, np.bincount(prices, ways))[: budget + 1], 1e30)
         singles[: prices[1]] += size
     return np.cumsum(counts) + singles
@@ -99,6 +116,7 @@ def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
         first = 0
         for size, occupation in bath.groups():
             depth = max(np.count_nonzero(_prices(occupation, budget) <= budget) - 1, 1)
+            depth = min(depth, size) if bath.exclusive else depth
             rates.append(depth * np.linalg.norm(bath.drift[first : first + size], axis=1).max())
             first += size
     return float(max(rates))
@@ -106,6 +124,12 @@ def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
 
 def budget_for(threshold: float) -> int:
     return round(-BINS * np.log10(threshold))
+
+
+def _groups(baths: Sequence[MemoryModes], budget: int) -> Iterator[tuple[int, Array, bool]]:
+    for bath in baths:
+        for size, occupation in bath.groups():
+            yield size, _prices(occupation, budget), bath.exclusive
 
 
 def _prices(occupation: float, budget: int) -> Array:

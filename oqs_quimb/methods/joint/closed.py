@@ -31,7 +31,8 @@ Blocks = dict[tuple[int, int], Array]
 
 
 def is_closed(problem: Problem) -> bool:
-    return not {Need.DAMPING, Need.GAUSSIAN, Need.DRIVE, Need.STEADY}.intersection(problem.needs)
+    opening = {Need.DAMPING, Need.GAUSSIAN, Need.FERMIONS, Need.DRIVE, Need.STEADY}
+    return not opening.intersection(problem.needs)
 
 
 def tidied(problem: Problem, states: Array) -> tuple[Array, float]:

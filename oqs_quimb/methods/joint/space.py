@@ -142,3 +142,18 @@ def commutator(operator: Sparse) -> Sparse:
 def liouvillian(hamiltonian: Sparse, jumps: Sequence[Sparse]) -> Sparse:
     decay = sum((jump.conj().T @ jump for jump in jumps), 2j * hamiltonian)
     return sum((sandwich(jump, jump.conj().T) for jump in jumps), anticommutator(-decay))
+
+
+def left(operator: Sparse) -> Sparse:
+    """rho -> operator rho, on the plain complex elements of rho."""
+    return sp.kron(operator, sp.eye_array(operator.shape[0]), "csr")
+
+
+def right(operator: Sparse) -> Sparse:
+    return sp.kron(sp.eye_array(operator.shape[0]), operator.T, "csr")
+
+
+def to_plain(size: int) -> Sparse:
+    """The unitary from a matrix's coordinates to its plain elements."""
+    unit = sp.eye_array(size**2, format="csr")
+    return ((1 + 1j) * unit + (1 - 1j) * unit[np.arange(size**2).reshape(size, size).T.ravel()]) / 2

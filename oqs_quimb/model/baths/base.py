@@ -1,7 +1,7 @@
 """What a bath must say about itself.
 
-Methods never ask for a bath's class. A bath describes itself as Gaussian noise, as noise known by
-its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
+Methods never ask for a bath's class. A bath describes itself as Gaussian noise of bosons or of
+fermions, as noise known by its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 
 from ...checks import Array
 from ...summary import Summarised
+from ..integrals.bands import Band
 from ..integrals.panels import Panels
 from ..needs import Need
 from ..operators import embed
@@ -78,6 +79,28 @@ class GaussianNoise(Source):
     @property
     def operators(self) -> Sequence[Array]:
         return self.couplings
+
+
+@dataclass(frozen=True, eq=False)
+class FermionNoise(Source):
+    """H = B^+ d + d^+ B, with d the coupling and B Gaussian and odd in parity.
+
+    Attributes:
+        band: Gives B's correlations, at lags up to the duration.
+        parity: The system's, unless it is to be found from the operators.
+    """
+
+    coupling: Array
+    band: Band
+    duration: float
+    parity: Array | None = None
+
+    def needs(self, duration: float) -> Iterable[str]:
+        return [Need.FERMIONS]
+
+    @property
+    def operators(self) -> Sequence[Array]:
+        return self.coupling, self.coupling.conj().T
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +202,10 @@ class Environment:
         return [source for source in self.sources if isinstance(source, GaussianNoise)]
 
     @cached_property
+    def fermions(self) -> list[FermionNoise]:
+        return [source for source in self.sources if isinstance(source, FermionNoise)]
+
+    @cached_property
     def cumulant(self) -> list[CumulantNoise]:
         return [source for source in self.sources if isinstance(source, CumulantNoise)]
 
@@ -202,7 +229,8 @@ class Environment:
     @property
     def couplings(self) -> list[Array]:
         """Every system operator that a bath acts through."""
-        return [s for source in (*self.noises, *self.clusters) for s in source.operators]
+        sources = (*self.noises, *self.fermions, *self.clusters)
+        return [s for source in sources for s in source.operators]
 
 
 class Bath(Summarised, ABC):

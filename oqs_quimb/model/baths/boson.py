@@ -45,7 +45,8 @@ class BosonBath(Bath):
         memory: float | None = None,
     ) -> None:
         advice = "For S+ b + h.c., use GaussianBath with two Hermitian couplings."
-        as_spectrum(spectrum)
+        if reason := as_spectrum(spectrum).below_zero:
+            raise ValueError(f"for bosons {reason}. For a lead, use FermionBath.")
         vars(self).update(
             coupling=checks.hermitian(coupling, "coupling", advice=advice),
             spectrum=spectrum,

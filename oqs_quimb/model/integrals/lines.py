@@ -24,6 +24,10 @@ class Lines:
     def __len__(self) -> int:
         return len(self.frequencies)
 
+    @property
+    def fastest(self) -> float:
+        return float(np.abs(self.frequencies).max(initial=0))
+
     def integral(self, lags: Array, order: int) -> Array:
         """f integrated 0, 1 or 2 times from zero."""
         rates, squares = -1j * self.frequencies - self.dampings / 2, self.couplings**2
@@ -36,7 +40,7 @@ class Lines:
 
     def tabulated(self, duration: float) -> Panels | None:
         """Many lines are quicker to read from panels so narrow that they are exact."""
-        count = 1 + int(self.frequencies.max(initial=0) * duration / 3)
+        count = 1 + int(self.fastest * duration / 3)
         if len(self) < FEW or count > MOST_PANELS:
             return None
         edges, rates = (
@@ -53,6 +57,6 @@ class Lines:
 
     def error(self, duration: float) -> float:
         """In the second integral: round-off of the phases, and what damped lines leave out."""
-        w = self.frequencies
+        w = np.maximum(np.abs(self.frequencies), 1e-12 / duration)
         shifts = self.couplings**2 * coth(w, self.temperature) / w
         return float(duration * shifts @ (4e-16 + 4 * self.dampings / w))

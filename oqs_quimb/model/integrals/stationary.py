@@ -106,7 +106,7 @@ class StationaryCorrelation:
     @cached_property
     def detail(self) -> Array:
         """Lags between which f is simple."""
-        turns = self.lines.frequencies.max(initial=0) * self.duration
+        turns = self.lines.fastest * self.duration
         even = np.linspace(0, self.duration, 2 + int(min(turns / 4, MOST_DETAIL)))
         lags = np.union1d(self.panels.ends, even[1:])
         return lags[np.r_[np.diff(lags) > 1e-9 * lags[1:], True]]

@@ -1,0 +1,154 @@
+"""The leads' part of the generator.
+
+With P the system's parity and s = P d, the coupling is s^+ b + s b^+, where b commutes with the
+system and anticommutes among the leads. The system's operators then act on every pattern as they
+are, whatever their parity. With p the parity of a pattern's quanta, a lead adds
+
+    sum A_ij a_i^+ a_j - i (s^+_L - p s^+_R) c.a - i (s_L b_E + p s_R b_F).a^+
+
+where c exp(A t) (b_E, b_F) fits (E, F), and the same for the conjugate modes, with s^+ for s and
+(F*, E*) for (E, F). L and R are the sides of rho, and p is taken after a or a^+ has acted.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...checks import Array
+from ...model.parity import sign_of
+from ...model.problem import Problem
+from ..context import Context
+from ..joint.space import Space, Sparse, left, right
+from .charges import Charges, Total
+from .generator import BYTES, Entries, Generator, batches, hops, local_terms, pattern_decays
+from .leads import ARMS, LeadModes, Leads
+from .modes import MemoryModes
+from .patterns import Links, Patterns
+from .sector import Graded, Sector
+
+Term = tuple[Entries, Sparse]
+"""A matrix on the patterns, and one on the elements of rho."""
+
+
+class Family:
+    """The arms of a lead's modes, or of their conjugates, on patterns of either parity.
+
+    Attributes:
+        lowering: By the parity of the pattern that is left.
+        raising: For E and for F, by the parity of the pattern that is made.
+    """
+
+    def __init__(self, s: Sparse, conjugate: bool) -> None:
+        s = (s.conj().T if conjugate else s) / np.sqrt(ARMS)
+        sides = left(s), right(s), left(s.conj().T), right(s.conj().T)
+        self.lowering = {p: -1j * (sides[2] - p * sides[3]) for p in (1, -1)}
+        self.raising = {
+            p: [-1j * sides[0], -1j * p * sides[1]][:: -1 if conjugate else 1] for p in (1, -1)
+        }
+        self.products = {p: [self.lowering[p] @ x for x in self.raising[-p]] for p in (1, -1)}
+
+
+class Fermions:
+    """What all the runs of one problem with leads share."""
+
+    def __init__(
+        self, problem: Problem, space: Space, leads: Sequence[Leads], context: Context
+    ) -> None:
+        self._problem, self._space, self._leads, self._context = problem, space, leads, context
+        self.couplings = [space.lift(problem.parity @ lead.coupling) for lead in leads]
+        self.families = [(Family(s, False), Family(s, True)) for s in self.couplings]
+
+    @cached_property
+    def charges(self) -> Charges:
+        return Charges(self._problem, self._space.size)
+
+    def graded(self, baths: Sequence[MemoryModes], patterns: Patterns) -> Graded:
+        own = [bath for bath in baths if bath.exclusive]
+        charges = [
+            np.tile([1, -1], len(bath.drift) // 2) * self.charges.of(lead.coupling)[0]
+            for lead, bath in zip(self._leads, own)
+        ]
+        first = patterns.occupations.shape[1] - sum(map(len, charges))
+        return Graded(patterns, first, np.concatenate(charges))
+
+    def sector(self, graded: Graded, totals: Sequence[Total] | None) -> Sector:
+        return Sector(graded, self._space.size**2, (totals and self.charges) or None, totals or [])
+
+    def matrix(
+        self, baths: Sequence[MemoryModes], sector: Sector, system: Sparse | None = None
+    ) -> Sparse:
+        """On the sector's z, with a block for the `system` if that is given."""
+        every, matrix = (
+            np.flatnonzero(sector.sizes),
+            sp.csr_array((len(sector),) * 2, dtype=complex),
+        )
+
+        def parts() -> Iterator[Entries]:
+            if system is not None:
+                yield sector.product((np.ones(len(every)), every, every), system)
+            for term in self._odd_jumps(sector):
+                yield sector.product(*term)
+            for term in self._terms(baths, sector):
+                yield sector.product(*term)
+
+        for values, rows, columns in batches(parts()):
+            self._context.check_time()
+            self._context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
+            places = rows.astype(np.int32), columns.astype(np.int32)
+            matrix += sp.csr_array((values, places), matrix.shape)
+        return matrix
+
+    def _terms(self, baths: Sequence[MemoryModes], sector: Sector) -> Iterator[Term]:
+        graded, patterns = sector.graded, sector.graded.patterns
+        decays, first = pattern_decays(baths, patterns), graded.first
+        unit, every = sp.eye_array(sector.head), np.flatnonzero(sector.sizes)
+        for families, bath in zip(self.families, (b for b in baths if isinstance(b, LeadModes))):
+            own = slice(first, first := first + len(bath.drift))
+            links = patterns.links.within(own)
+            local = local_terms(bath, patterns.occupations[:, own], links, decays)
+            local = local.reshape(-1, 2, 2, 2)
+            for k, family in enumerate(families):
+                chosen = (links.mode % 2 == k) & (sector.sizes[links.upper] > 0)
+                lower, upper, mode = links.lower[chosen], links.upper[chosen], links.mode[chosen]
+                signs = graded.before[lower, mode + own.start - graded.first]
+                drift = bath.drift - 1j * (-1) ** k * bath.centre * np.eye(len(bath.drift))
+                yield hops(drift, Links(lower, upper, mode, signs), signs, 1), unit
+                for p in (1, -1):
+                    n, m = graded.signs[lower] == p, every[graded.signs[every] == p]
+                    down, up = (lower[n], upper[n]), (upper[n], lower[n])
+                    yield (signs[n] * bath.readout[k, mode[n]], *down), family.lowering[p]
+                    for x in range(2):
+                        source = bath.source[mode[n], 2 * x + k]
+                        yield (signs[n] * source, *up), family.raising[-p][x]
+                        yield (local[m, k, x, k], m, m), family.products[p][x]
+
+    def _odd_jumps(self, sector: Sector) -> Iterator[Term]:
+        """A Lindblad operator that moves a fermion passes an odd insertion with a minus sign."""
+        problem, lift = self._problem, self._space.lift
+        every = np.flatnonzero(sector.sizes)
+        for jump in problem.jumps:
+            if sign_of(jump, problem.parity) < 0:
+                plain, turned = (lift(j) for j in (jump, jump @ problem.parity))
+                yield (-np.ones(len(every)), every, every), left(plain) @ right(plain.conj().T)
+                yield (
+                    (sector.graded.signs[every], every, every),
+                    left(turned) @ right(turned.conj().T),
+                )
+
+
+class FermionGenerator(Generator):
+    """The leads' part is kept on its sector, where it has far fewer elements."""
+
+    def __init__(self, system: Sparse, bosons: Sparse, sector: Sector, leads: Sparse) -> None:
+        super().__init__(system, bosons)
+        self._leads, self._rotation = sector.real(leads), sector.rotation
+        self._back = self._rotation.T.tocsr()
+        self.norm += float(abs(leads).sum(axis=1).max())
+
+    def matrix(self) -> Sparse:
+        return super().matrix() + self._back @ self._leads @ self._rotation
+
+    def __matmul__(self, vector: Array) -> Array:
+        return super().__matmul__(vector) + self._back @ (self._leads @ (self._rotation @ vector))

@@ -1,0 +1,139 @@
+"""The pairs of a pattern and an element of rho that conserved numbers of fermions allow.
+
+Their amplitudes z are complex, and in the plain basis |i><j|. The adjoint of a pattern's operator
+is, up to a sign, that of the pattern with every mode conjugated. Sums and differences of the two
+are Hermitian, and those are the real vector that `Generator` acts on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import isqrt
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...checks import Array
+from ..joint.space import Sparse
+from .charges import Charges, Total
+from .generator import Entries
+from .patterns import Patterns, expand
+
+
+@dataclass(frozen=True, eq=False)
+class Graded:
+    """Patterns whose modes from `first` on are fermions, each followed by its conjugate.
+
+    Attributes:
+        charges: What a quantum in each of those modes has added to the operator.
+    """
+
+    patterns: Patterns
+    first: int
+    charges: Array
+
+    @cached_property
+    def _fermions(self) -> Array:
+        return self.patterns.occupations[:, self.first :]
+
+    @cached_property
+    def counts(self) -> Array:
+        return self._fermions.sum(axis=1)
+
+    @cached_property
+    def signs(self) -> Array:
+        return 1 - 2 * (self.counts % 2)
+
+    @cached_property
+    def before(self) -> Array:
+        """(patterns, fermion modes): the parity of the quanta in the earlier ones."""
+        return 1 - 2 * ((np.cumsum(self._fermions, axis=1, dtype=np.int16) - self._fermions) % 2)
+
+    @cached_property
+    def classes(self) -> tuple[Array, list[Total]]:
+        """Each pattern's place among the distinct charges and parities."""
+        charges = self._fermions @ self.charges
+        keys = 2 * np.round(charges * 1e9).astype(np.int64) + self.counts % 2
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+        return places, list(zip(charges[firsts], self.signs[firsts]))
+
+    @cached_property
+    def conjugates(self) -> tuple[Array, Array]:
+        """Each pattern's conjugate, and the sign of putting its quanta in reverse order."""
+        modes = np.r_[: self.first, self.first + (np.arange(len(self.charges)) ^ 1)]
+        pairs = (self._fermions[:, ::2] * self._fermions[:, 1::2]).sum(axis=1)
+        return self.patterns.permuted(modes), 1 - 2 * ((self.counts // 2 + pairs) % 2)
+
+
+class Sector:
+    """Those with one of the `totals`, or all if there are no `charges`. They go by pattern."""
+
+    def __init__(
+        self, graded: Graded, head: int, charges: Charges | None, totals: Sequence[Total]
+    ) -> None:
+        self.graded, self.head = graded, head
+        self._class, kinds = graded.classes
+        self._kept = np.array(
+            [charges.kept(*kind, totals) if charges else np.ones(head, bool) for kind in kinds]
+        )
+        self._ranks = np.where(self._kept, np.cumsum(self._kept, axis=1) - 1, -1)
+        self.sizes = self._kept.sum(axis=1)[self._class]
+        self._starts = np.cumsum(self.sizes) - self.sizes
+        self.patterns, self.elements = np.nonzero(self._kept[self._class])
+
+    def __len__(self) -> int:
+        return len(self.patterns)
+
+    def product(self, outer: Entries, inner: Sparse) -> Entries:
+        """A matrix on the patterns times one on the elements."""
+        values, rows, columns = outer
+        inner = inner.tocoo()
+        kinds, entries = np.nonzero(self._kept[:, inner.col])
+        counts = np.bincount(kinds, minlength=len(self._kept))
+        source = self._class[columns]
+        k, entry = expand(counts[source])
+        entry = entries[(np.cumsum(counts) - counts)[source][k] + entry]
+        ranks = self._ranks[self._class[rows][k], inner.row[entry]]
+        if (ranks < 0).any():  # from round-off in an operator
+            k, entry, ranks = k[ranks >= 0], entry[ranks >= 0], ranks[ranks >= 0]
+        return (
+            values[k] * inner.data[entry],
+            self._starts[rows][k] + ranks,
+            self._starts[columns][k] + self._ranks[source[k], inner.col[entry]],
+        )
+
+    @cached_property
+    def _transposed(self) -> Array:
+        size = isqrt(self.head)
+        return self.elements % size * size + self.elements // size
+
+    @cached_property
+    def embedding(self) -> Sparse:
+        """z from the real vector, or from any complex combination of such. Rows are orthonormal."""
+        own = self.patterns
+        other, signs = (part[own] for part in self.graded.conjugates)
+        sums = np.where(own == other, 1, np.where(own < other, 1, signs) / np.sqrt(2))
+        differences = 1j * np.sign(other - own) * sums
+        patterns = np.c_[np.minimum(own, other), np.maximum(own, other)]
+        elements = np.c_[self.elements, self._transposed]
+        values = np.c_[sums, differences][:, :, None] * np.array([1 + 1j, 1 - 1j]) / 2
+        columns = patterns[:, :, None] * self.head + elements[:, None]
+        places = np.arange(len(self)).repeat(4), columns.ravel()
+        matrix = sp.csr_array((values.ravel(), places), (len(self), len(self.sizes) * self.head))
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def rotation(self) -> Sparse:
+        """Re z + Im z from the real vector, if the sector is its own adjoint."""
+        matrix = self.embedding.real + self.embedding.imag
+        matrix.eliminate_zeros()
+        return matrix
+
+    def real(self, matrix: Sparse) -> Sparse:
+        """A matrix on z that keeps rho Hermitian, as one on Re z + Im z."""
+        other, signs = (part[self.patterns] for part in self.graded.conjugates)
+        places = self._starts[other] + self._ranks[self._class[other], self._transposed]
+        columns = places[matrix.indices].astype(matrix.indices.dtype)
+        turned = matrix.data.imag * signs[matrix.indices], columns, matrix.indptr
+        return matrix.real + sp.csr_array(turned, matrix.shape)

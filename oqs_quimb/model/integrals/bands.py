@@ -1,0 +1,100 @@
+"""The two correlations of free fermions, with frequencies counted from any centre w0.
+
+    <B(t) B^+(0)> = integral of J (1 - f) exp(-i (w - w0) t)      of the empty levels
+    <B^+(0) B(t)> = integral of J f exp(-i (w - w0) t)            of the full ones
+
+The centre takes out the phase that a level far from zero shares with its lead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy.special import expit
+
+from ...checks import Array
+from ..spectra import Function, Spectrum
+from .fourier import Transform
+from .lines import Lines
+from .resolving import landmarks
+from .stationary import StationaryCorrelation
+
+FLAT = 1e10
+"""A J that never falls is cut off at this many times the inverse duration."""
+
+
+@dataclass(frozen=True)
+class Band:
+    spectrum: Spectrum
+    temperature: float
+    chemical_potential: float
+
+    def correlations(self, centre: float, duration: float) -> list[StationaryCorrelation]:
+        """Of the empty levels and of the full ones."""
+        # A user's function may read variables that have changed since the last call.
+        integrate = _integrate if self.spectrum.landmarks is None else _integrate_once
+        return [integrate(self, side, centre, duration) for side in (1, -1)]
+
+    def share(self, side: int, w: Array) -> Array:
+        """1 - f(w) for the side 1, and f(w) for -1."""
+        excess = side * (w - self.chemical_potential)
+        return expit(excess / self.temperature) if self.temperature else (1 + np.sign(excess)) / 2
+
+
+class _TwoSided(Transform):
+    """For a density on the whole line: its even part goes with cos wt, and its odd one with sin."""
+
+    def __init__(
+        self, density: Callable[[Array], Array], marks: Array, scan: bool, duration: float
+    ) -> None:
+        self._whole = density
+        super().__init__(lambda w: self._both(w)[:, 0], np.abs(marks), scan, 0.0, duration)
+
+    def _both(self, frequencies: Array) -> Array:
+        above, below = self._whole(np.r_[frequencies, -frequencies]).reshape(2, -1)
+        return np.stack([above + below, above - below], axis=1)
+
+
+def _integrate(band: Band, side: int, centre: float, duration: float) -> StationaryCorrelation:
+    def density(term: Spectrum, reach: float, offsets: Array) -> Array:
+        w = centre + offsets
+        with np.errstate(all="ignore"):
+            return _checked(term, w) * band.share(side, w) / (1 + (offsets / reach) ** 2)
+
+    parts = []
+    for term in band.spectrum.terms:
+        if len(term.lines[0]):
+            continue
+        scan = term.landmarks is None
+        marks = landmarks(term.function if isinstance(term, Function) else term)
+        marks = np.r_[marks, band.chemical_potential] - centre
+        reach = FLAT / duration if scan and _is_flat(term, FLAT / duration) else np.inf
+        parts.append(_TwoSided(partial(density, term, reach), marks, scan, duration))
+    frequencies, couplings = band.spectrum.lines
+    lines = Lines(frequencies - centre, couplings * np.sqrt(band.share(side, frequencies)))
+    return StationaryCorrelation.of_spectrum(parts, lines, duration)
+
+
+_integrate_once = lru_cache(maxsize=64)(_integrate)
+
+
+def _is_flat(term: Spectrum, reach: float) -> bool:
+    """Whether J has one constant value far out on both sides: the limit of a wide band."""
+    with np.errstate(all="ignore"):
+        values = _checked(term, reach * np.array([-1e3, -1, 1, 1e3]))
+    return bool(values[0] > 0 and np.ptp(values) <= 1e-6 * values[0])
+
+
+def _checked(term: Spectrum, w: Array) -> Array:
+    """Infinity at a point is an edge's singularity. Far out, a formula may overflow."""
+    values = term.anywhere(w)
+    values = np.where((values == np.inf) | (np.isnan(values) & (np.abs(w) > 1e30)), 0, values)
+    height = np.abs(values[np.isfinite(values)]).max(initial=0)
+    if (wrong := ~(values >= -1e-12 * max(height, 1e-3))).any():
+        k = np.flatnonzero(wrong)[np.abs(w[wrong]).argmin()]
+        raise ValueError(
+            f"spectrum must be a number that is not negative at every w, but J({w[k]:.6g}) is"
+            f" {values[k]:.6g}. Outside a band, return 0."
+        )
+    return values
