@@ -35,12 +35,15 @@ from .runs.sweeps.driver import sweep as sweep
 from .solver.control import AccuracyWarning as AccuracyWarning
 from .solver.correlations import correlation as correlation
 from .solver.correlations import multi_time as multi_time
+from .solver.currents import current as current
+from .solver.currents import steady_current as steady_current
 from .solver.dynamics import solve as solve
 from .solver.estimate import Estimate as Estimate
 from .solver.loading import load as load
 from .solver.result import Result as Result
 from .solver.stationary import absorption_spectrum as absorption_spectrum
 from .solver.stationary import emission_spectrum as emission_spectrum
+from .solver.stationary import spectral_function as spectral_function
 from .solver.stationary import steady_state as steady_state
 from .tables.matrices import read_array as read_array
 from .tables.matrices import read_matrix as read_matrix

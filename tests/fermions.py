@@ -1,6 +1,7 @@
 """Answers for fermion baths that share no code with the product."""
 
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg as la
@@ -72,7 +73,7 @@ def landauer(energy, leads, edges):
         weight = abs(w - energy - sum(sigmas)) ** -2 / (2 * np.pi)
         return weight * (np.dot(rates, f), flow, w * flow)[which]
 
-    pieces = list(zip(edges[:-1], edges[1:]))
+    pieces = list(pairwise(edges))
     return [
         sum(quad(integrand, a, b, (k,), epsabs=1e-13, limit=400)[0] for a, b in pieces)
         for k in range(3)

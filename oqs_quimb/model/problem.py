@@ -192,7 +192,7 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
     """The environment that the baths make for a system, up to the last of the times."""
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, but is {type(system).__name__}: use System(H)")
-    total, size = Environment(), system.dimension
+    total, counts, size = Environment(), [], system.dimension
     for i, bath in enumerate(listed(baths)):
         if not isinstance(bath, Bath):
             raise TypeError(f"baths[{i}] must be a bath, but is {type(bath).__name__}")
@@ -200,7 +200,8 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
         for coupling in {id(s): s for s in environment.couplings}.values():
             checks.square(coupling, f"the coupling of bath {i} ({type(bath).__name__})", size)
         total += environment
-    return total
+        counts.append(len(environment.sources))
+    return replace(total, counts=tuple(counts))
 
 
 def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLike) -> Problem:

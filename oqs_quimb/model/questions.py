@@ -15,6 +15,8 @@ class Question:
     """The states at the output times."""
 
     needs: ClassVar[tuple[str, ...]] = ()
+    current: str | None = None
+    """What flows, if it asks for currents: "particles" or "energy"."""
 
     def read(self, values: Array) -> Array:
         return values
@@ -65,11 +67,31 @@ class Expectation(Question):
 
 
 @dataclass(frozen=True, eq=False)
+class Currents(Question):
+    """What each bath gains in a unit of time. A method gives these in place of states."""
+
+    current: str
+    needs = (Need.CURRENTS,)
+
+
+@dataclass(frozen=True, eq=False)
 class Steady(Question):
     """The state at long times. `environment` describes the baths up to any horizon."""
 
     environment: Callable[[float], Environment]
-    needs = (Need.STEADY,)
+    needs: ClassVar[tuple[str, ...]] = (Need.STEADY,)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyCurrents(Steady):
+    """What each bath gains in that state. If it is `balanced`, nothing drives a current."""
+
+    balanced: bool
+    current: str
+    needs = (Need.STEADY, Need.CURRENTS)
+
+    def violation(self, values: Array) -> Array:
+        return np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
+from .integrals.resolving import landmarks
 
 SHAPES = ("exponential", "gaussian", "hard")
 
@@ -371,6 +372,11 @@ class Sum(Spectrum):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+def marks_of(term: Spectrum) -> Array:
+    """Its landmarks, or those that the user has put on a function."""
+    return landmarks(term.function if isinstance(term, Function) else term)
 
 
 def as_spectrum(value: object) -> Spectrum:

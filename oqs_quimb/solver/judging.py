@@ -24,6 +24,8 @@ def violation(problem: Problem, run: Run) -> Array:
     """How far each value is from what physics allows, against the run's scale."""
     if isinstance(problem.question, Steady):
         return problem.question.violation(run.values) / run.scale
+    if problem.question.current:
+        return np.where(np.isfinite(run.values).all(axis=1), 0, np.inf)
     sizes = np.abs(run.values).max(axis=(1, 2))
     beyond = np.where(np.isfinite(sizes), np.maximum(sizes - 1, 0), np.inf)
     return (
@@ -50,9 +52,10 @@ def without_garbage(run: Run, violations: Array, tol: float) -> Run:
 def merged(early: Run, run: Run) -> Run:
     """`run`, with the values of a shorter one wherever those are better."""
     assert early.errors is not None and run.errors is not None
-    better = np.flatnonzero(early.errors < run.errors[: len(early.errors)])
+    own = early.errors * early.scale / run.scale
+    better = np.flatnonzero(own < run.errors[: len(own)])
     values, errors = run.values.copy(), run.errors.copy()
-    values[better], errors[better] = early.values[better], early.errors[better]
+    values[better], errors[better] = early.values[better], own[better]
     return replace(run, values=values, errors=errors)
 
 

@@ -11,6 +11,7 @@ from .. import checks
 from ..checks import Array, OperatorLike
 from ..methods.contract import Method
 from ..model.baths.base import Baths
+from ..model.parity import sign_of
 from ..model.problem import Problem, describe, listed, pose
 from ..model.questions import Fluctuations, Steady
 from ..model.system import System
@@ -145,6 +146,57 @@ def absorption_spectrum(
     with within(time_limit, memory_limit, progress) as context:
         problem = _spectrum(system, baths, operator, frequencies, absorbed=True)
         estimate, _ = converge(problem, method, check_tol(tol), context)
+    return estimate if details else estimate.values
+
+
+@overload
+def spectral_function(
+    system: System,
+    baths: Baths,
+    operator: OperatorLike,
+    frequencies: ArrayLike,
+    *,
+    details: Literal[False] = False,
+    **settings: Unpack[Settings],
+) -> Array: ...
+@overload
+def spectral_function(
+    system: System,
+    baths: Baths,
+    operator: OperatorLike,
+    frequencies: ArrayLike,
+    *,
+    details: Literal[True],
+    **settings: Unpack[Settings],
+) -> Estimate: ...
+def spectral_function(
+    system: System,
+    baths: Baths,
+    operator: OperatorLike,
+    frequencies: ArrayLike,
+    *,
+    method: Method | None = None,
+    tol: float = 1e-3,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: bool | None = None,
+    details: bool = False,
+) -> Array | Estimate:
+    """A(w) = integral over all t of exp(i w t) <{d(t), d^+(0)}> / 2 pi = -Im G(w) / pi.
+
+    That is for an `operator` d that is odd in fermion parity, and the area is then <{d, d^+}>. An
+    even one, or any without fermion baths, has the commutator. The arguments are those of
+    `emission_spectrum`.
+    """
+    with within(time_limit, memory_limit, progress) as context:
+        problem = _spectrum(system, baths, operator, frequencies, absorbed=True)
+        asked = problem.question
+        assert isinstance(asked, Fluctuations)
+        sign = sign_of(asked.operator, problem.parity) if problem.environment.fermions else 1
+        if not sign:
+            raise ValueError("operator must be even or odd in fermion parity, but is a sum of both")
+        question = replace(asked, operator=asked.operator / np.sqrt(2 * np.pi), reverse=-sign)
+        estimate, _ = converge(replace(problem, question=question), method, check_tol(tol), context)
     return estimate if details else estimate.values
 
 

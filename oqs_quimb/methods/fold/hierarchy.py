@@ -10,6 +10,7 @@ from ...model.operators import spread
 from ...model.problem import Problem
 from ..context import Context, Unstable
 from ..joint.space import Space, Sparse, commutator, liouvillian
+from .currents import Meter
 from .fermions import FermionGenerator, Fermions
 from .generator import BYTES, Generator, assemble, is_dense
 from .leads import by_orbital
@@ -57,8 +58,9 @@ class Hierarchy:
         else:
             self._samples, self._shares = problem.hamiltonian(0.0)[None], np.ones(1)
             self._damping = 0.0
-        bosons = (BosonNoise(noise, self.space) for noise in problem.environment.gaussian)
-        leads = by_orbital(problem.environment.fermions, self._samples, self._shares, False)
+        environment, current = problem.environment, problem.question.current
+        bosons = (BosonNoise(noise, self.space, current) for noise in environment.gaussian)
+        leads = by_orbital(environment.fermions, self._samples, self._shares, bool(current))
         self.bosons = [noise for noise in bosons if noise.strength > 1e-14]
         self.leads = [noise for noise in leads if noise.strength > 1e-14]
         self.noises: list[Noise] = [*self.bosons, *self.leads]
@@ -98,25 +100,45 @@ class Hierarchy:
             hamiltonian = hamiltonian + self.space.lift(self._samples[0])
         return liouvillian(hamiltonian, self.space.jumps)
 
+    @cached_property
+    def system_terms(self) -> list[Sparse]:
+        """The constant block of the system, and then one for each of the drive's weights."""
+        lift, drive = self.space.lift, self._drive
+        if not drive:
+            return [self._system]
+        jumps = (liouvillian(lift(0 * jump), [lift(jump)]) for jump in drive.jumps)
+        return [self._system, *(commutator(lift(h)) for h in drive.hamiltonians), *jumps]
+
+    def parts(self, fitted: Fitted, budget: int) -> tuple[Patterns, Sparse]:
+        """The patterns, and what the bosons do on them."""
+        self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
+        read = bool(self.problem.question.current)
+        patterns = Patterns(fitted.baths, budget, self._context, read)
+        arms = [noise.arms for noise in self.bosons]
+        return patterns, assemble(self._system, arms, fitted.baths, patterns, self._context)
+
     def generator(self, fitted: Fitted, budget: int, whole: bool = True) -> Generator:
         """Without the system's Hamiltonian if that depends on time.
 
         Unless it is `whole`, it holds only for what the problem's own state and kicks can reach.
         """
-        self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
-        patterns = Patterns(fitted.baths, budget, self._context)
-        arms = [noise.arms for noise in self.bosons]
-        bosons = assemble(self._system, arms, fitted.baths, patterns, self._context)
+        patterns, bosons = self.parts(fitted, budget)
         if not (fermions := self.fermions):
             return Generator(self._system, bosons)
         totals = [(side * q, p) for q, p in fermions.charges.reached for side in (1, -1)]
         sector = fermions.sector(fermions.graded(fitted.baths, patterns), None if whole else totals)
         return FermionGenerator(self._system, bosons, sector, fermions.matrix(fitted.baths, sector))
 
-    def run(self, fitted: Fitted, budget: int, key: str, tol: float) -> tuple[Array, int, float]:
-        """The states, the length of the propagated vector, and the error of the time stepping."""
+    def run(
+        self, fitted: Fitted, budget: int, key: str, tol: float, meter: Meter | None = None
+    ) -> tuple[Array, int, float]:
+        """The states or currents, the length of the vector, and the error of the time stepping."""
         generator, duration = self.generator(fitted, budget, False), self.problem.duration
-        head, rounding = self.space.size**2, 2e-16 * (20 + generator.norm * duration)
+        patterns, rounding = (
+            generator.shape[0] // self.space.size**2,
+            2e-16 * (20 + generator.norm * duration),
+        )
+        head = meter.head if meter else self.space.size**2
         error = float(
             np.clip(fitted.fit / 30, FINEST, 3e-4)
             if self.noises
@@ -126,13 +148,11 @@ class Hierarchy:
         basis = np.concatenate([[], *(bath.readout.ravel() for bath in fitted.baths)])
 
         def propagate(stepper: Stepper, key: str) -> Array:
-            start = partial(
-                Propagation, self.problem, self.space, generator.shape[0] // head, stepper, basis
-            )
+            start = partial(Propagation, self.problem, self.space, patterns, stepper, basis, meter)
             return self._context.finish(start, key).states
 
         if not self.cost(fitted, budget).dense:
-            states = propagate(self._stepper(generator, error), key)
+            states = propagate(self._stepper(generator, error, head), key)
             return states, generator.shape[0], rounding + 10 * error * (not self.noises)
         matrix = generator.matrix().toarray()
         states = propagate(Dense(matrix, head, duration), key)
@@ -153,14 +173,12 @@ class Hierarchy:
             rounding = min(rounding, 1e-13 + 3 * float(np.abs(shaken - states).max()) + lost)
         return states, generator.shape[0], rounding
 
-    def _stepper(self, generator: Generator, error: float) -> Stepper:
-        duration, lift = self.problem.duration, self.space.lift
+    def _stepper(self, generator: Generator, error: float, head: int) -> Stepper:
+        duration = self.problem.duration
         if not (drive := self._drive):
-            return Krylov(generator, self.space.size**2, error / duration)
-        terms = [commutator(lift(h)) for h in drive.hamiltonians]
-        terms += [liouvillian(lift(0 * jump), [lift(jump)]) for jump in drive.jumps]
+            return Krylov(generator, head, error / duration)
         each = error / (10 + self.frequency * duration)
-        return RungeKutta(generator, drive.panels, terms, each, self._context)
+        return RungeKutta(generator, drive.panels, self.system_terms[1:], each, self._context, head)
 
     @cached_property
     def frequency(self) -> float:

@@ -15,7 +15,7 @@ from ...model.baths.base import FermionNoise
 from ...model.integrals.stationary import StationaryCorrelation
 from ..context import Context
 from .exponentials import Exponentials, Kernel
-from .modes import MemoryModes
+from .modes import MemoryModes, ReadModes
 from .noise import Noise
 
 ARMS = 2.0
@@ -25,14 +25,13 @@ OCCUPATION, FULLEST = 0.5, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class LeadModes(MemoryModes):
-    """Each of the complex modes of `half`, followed by its conjugate.
+class LeadModes(ReadModes):
+    """Each of the complex modes of `read`, followed by its conjugate.
 
-    `half` has a row of readouts for each lead if they are kept apart. Its drift leaves out the
+    `read` has a row of readouts for each lead if they are kept apart. Its drift leaves out the
     `centre`.
     """
 
-    half: MemoryModes
     centre: float
     exclusive = True
 
@@ -47,7 +46,7 @@ class LeadModes(MemoryModes):
         return cls(drift, source, readout, local, *rest, half, centre)
 
     def groups(self) -> list[tuple[int, float]]:
-        return [(2, float(min(OCCUPATION * s, FULLEST))) for s in self.half.strengths]
+        return [(2, float(min(OCCUPATION * s, FULLEST))) for s in self.read.strengths]
 
 
 class _Correlations:

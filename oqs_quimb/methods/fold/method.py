@@ -17,11 +17,13 @@ from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem
 from ...model.questions import Steady
 from ...model.rewriting import with_sinks
-from ..context import Context, Unstable
+from ..context import Context, OutOfReach, Unstable
 from ..contract import Ladder, Method, Quote, Run
 from ..joint.closed import MOST_LEVELS, Closed, is_closed, tidied
+from ..joint.currents import ClosedCurrents
 from ..joint.space import joint_dimension
-from .hierarchy import Fitted, Hierarchy
+from .currents import Meter
+from .hierarchy import FINEST, Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement, rounded
 from .stationary import Stationary
@@ -53,6 +55,7 @@ class Fold(Method):
         Need.GAUSSIAN,
         Need.FERMIONS,
         Need.STEADY,
+        Need.CURRENTS,
     }
     _has_bonds = False
 
@@ -78,7 +81,8 @@ class Fold(Method):
             )
             return
         if is_closed(problem):
-            yield from Closed(problem, context).ladder(self, not self.threshold)
+            kind = ClosedCurrents if problem.question.current else Closed
+            yield from kind(problem, context).ladder(self, not self.threshold)
             return
         hierarchy = Hierarchy(with_sinks(problem), context)
         if self.threshold is None and hierarchy.noises:
@@ -112,7 +116,16 @@ class Fold(Method):
             except Unstable:
                 refinement.fail()
             else:
-                errors = refinement.record(run.values)
+                errors = refinement.record(run.values, run.scale)
+                if hierarchy.problem.question.current:
+                    misfits = Meter(hierarchy, refinement.fitted).misfits() / run.scale
+                    closer = self.fit or _closer(hierarchy, refinement.fitted, tol / 2 * run.scale)
+                    if errors.max() < tol < misfits.max() and closer >= refinement.fitted.fit:
+                        yield replace(run, errors=errors + misfits)
+                        raise OutOfReach(
+                            f"the memory modes fit the currents only to {misfits.max():.1e}"
+                        )
+                    fits[:], errors = [min(fit, closer) for fit in fits], errors + misfits
                 # An estimate may be low by up to half. A close call is worth another cheap run.
                 close = tol / 2 < errors.max() <= tol and quote.seconds < CHEAP
                 yield replace(run, errors=2 * errors if close else errors)
@@ -120,7 +133,21 @@ class Fold(Method):
 
     def _propagate(self, hierarchy: Hierarchy, fitted: Fitted, tol: float) -> Run:
         budget = budget_for(self.threshold or 0.1)
-        states, length, floor = hierarchy.run(fitted, budget, repr(self), tol)
+        meter = Meter(hierarchy, fitted) if hierarchy.problem.question.current else None
+        states, length, floor = hierarchy.run(fitted, budget, repr(self), tol, meter)
+        if meter:
+            scale = meter.scale(states)
+            return Run(self, states, scale=scale, floor=floor * max(1, meter.usual / scale))
         states, drift = tidied(hierarchy.problem, states)
         lengths = np.full(len(states), length)
         return Run(self, states, bond_dimensions=lengths, trace_drift=drift, floor=floor)
+
+
+def _closer(hierarchy: Hierarchy, fitted: Fitted, allowed: float) -> float:
+    """A `fit` that leaves no more than this in the currents, or else the one that leaves least."""
+    fit, best = fitted.fit, (Meter(hierarchy, fitted).misfits().max(), fitted.fit)
+    while best[0] > allowed and fit > max(FINEST, best[1] / 1e3):
+        fit = rounded(fit / 3)
+        if (misfit := Meter(hierarchy, hierarchy.fitted(fit)).misfits().max()) < 0.9 * best[0]:
+            best = misfit, fit
+    return best[1]

@@ -73,6 +73,13 @@ class MemoryModes:
         return increments
 
 
+@dataclass(frozen=True, eq=False)
+class ReadModes(MemoryModes):
+    """Modes from which more is `read` than acts on the system: a row for each current."""
+
+    read: MemoryModes
+
+
 class Balanced:
     """All the balanced modes of a sum of exponentials.
 

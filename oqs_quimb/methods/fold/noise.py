@@ -1,6 +1,7 @@
 """One Gaussian bath as the hierarchy sees it: its arms, and its modes at any accuracy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,10 @@ from ...model.baths.base import GaussianNoise
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ..context import Context
-from ..joint.space import Space, anticommutator, commutator
+from ..joint.space import Space, Sparse, anticommutator, commutator
 from .exponentials import Exponentials, Kernel, fit_exponentials
 from .generator import Arms
-from .modes import Balanced, MemoryModes
+from .modes import Balanced, MemoryModes, ReadModes
 
 WINDOWS = (48, 128, 384)
 """Sizes of the matrix pencil, tried in turn. A sum of exponentials has at most as many terms."""
@@ -82,20 +83,54 @@ class Noise:
 
 
 class BosonNoise(Noise):
-    """Each S^- and S^+ has the norm 1."""
+    """Each S^- and S^+ has a norm of at most 1.
 
-    def __init__(self, noise: GaussianNoise, space: Space) -> None:
+    Args:
+        current: The one that is to be read. For particles the kernel has one more row, for
+            the rate of change of their number.
+    """
+
+    def __init__(self, noise: GaussianNoise, space: Space, current: str | None) -> None:
         assert isinstance(noise.correlation, StationaryCorrelation)
-        self.source, self._space = noise, space
-        spreads = np.array([spread(s) for s in noise.couplings])
+        self.source, self._space, self._counted = noise, space, current == "particles"
         self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
+        # A constant in a coupling does nothing to the system, but it does move the bath.
+        spreads = np.maximum([spread(s) for s in noise.couplings], self._norms * bool(current))
         scales = np.outer(spreads, np.r_[spreads, self._norms])
-        super().__init__(noise.couplings, spreads, Kernel(noise.correlation, scales))
+        kernel = Kernel(noise.correlation, scales)
+        if self._counted and noise.quanta:
+            kernel = Kernel(_Counting(noise.correlation, noise.quanta()), scales.repeat(2, axis=0))
+        super().__init__(noise.couplings, spreads, kernel)
+
+    @cached_property
+    def scaled(self) -> tuple[list[Sparse], list[Sparse]]:
+        """The operators of the S^- and of the S^+."""
+        minus, plus = (
+            [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
+            for sizes in (self.spreads, self._norms)
+        )
+        return minus, plus
 
     @cached_property
     def arms(self) -> Arms:
-        def scaled(sizes: Array) -> list[Array]:
-            return [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
-
-        minus, plus = scaled(self.spreads), scaled(self._norms)
+        minus, plus = self.scaled
         return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+
+    def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
+        modes, floor = super().modes(fit, rate, context)
+        if self._counted:
+            acting = replace(modes, readout=modes.readout[:1], local=modes.local[:1])
+            modes = ReadModes(**vars(acting), read=modes)
+        return modes, floor
+
+
+class _Counting:
+    """f, and under it <Q(t) B(0)> with Q = i sum g (a - a^+), since dN/dt = S Q."""
+
+    def __init__(self, correlation: StationaryCorrelation, quanta: StationaryCorrelation) -> None:
+        self._correlation, self._quanta = correlation, quanta
+        self.duration, self.detail = correlation.duration, correlation.detail
+
+    def integral(self, lags: Array, order: int) -> Array:
+        f = self._correlation.integral(lags, order)
+        return np.concatenate([f, 1j * (f - 2 * self._quanta.integral(lags, order).conj())], -2)

@@ -6,6 +6,7 @@ from ...checks import Array
 from ...model.problem import Kick, Problem
 from ..context import Snapshot, Unstable
 from ..joint.space import Space, apply, as_vector
+from .currents import Meter
 from .steppers import Stepper
 
 TICKS = 1000
@@ -18,20 +19,30 @@ UNSTABLE = 3.0
 class Propagation:
     """A `Resumable` whose `states` fill up in order.
 
-    `basis` identifies the memory modes, since a fit leaves their signs to round-off.
+    `basis` identifies the memory modes, since a fit leaves their signs to round-off. With a `meter`
+    the currents take the place of the states.
     """
 
     length = TICKS
 
     def __init__(
-        self, problem: Problem, space: Space, patterns: int, stepper: Stepper, basis: Array
+        self,
+        problem: Problem,
+        space: Space,
+        patterns: int,
+        stepper: Stepper,
+        basis: Array,
+        meter: Meter | None = None,
     ) -> None:
-        self._basis = basis
+        self._basis, self._meter = basis, meter
         self._problem, self._space, self._stepper = problem, space, stepper
         self._vector = np.zeros((1 if problem.hermitian else 2, patterns * space.size**2))
         self._vector[0, : space.size**2] = as_vector(space.state().toarray()).real
         self._time, self._kicks, self._outputs = 0.0, 0, 0
-        self.states = np.zeros((len(problem.times), *problem.state.shape), complex)
+        self.states: Array = np.zeros((len(problem.times), *problem.state.shape), complex)
+        if meter:
+            self.states = np.zeros((len(problem.times), meter.baths))
+        self._head = meter.head if meter else space.size**2
         sizes = [np.linalg.norm(k.left, 2) * np.linalg.norm(k.right, 2) for k in problem.kicks]
         self._largest = UNSTABLE * np.cumprod([1.0, *sizes])
 
@@ -46,11 +57,11 @@ class Propagation:
         if kicks and kicks[0].time <= self._time:
             self._kick(kicks[0])
         elif times[0] <= self._time:
-            self._record(self._vector[None, :, : self._space.size**2])
+            self._record(self._vector[None, :, : self._head])
         else:
             end = kicks[0].time if kicks else self._problem.duration
             times = times[times < end] if kicks else times
-            if len(times) > (most := 1 + CHUNK // (1000 + self._space.size**2)):
+            if len(times) > (most := 1 + CHUNK // (1000 + self._head)):
                 times, end = times[:most], times[most - 1]
             with np.errstate(over="ignore", invalid="ignore"):
                 step = self._stepper(self._vector, self._time, end, times)
@@ -64,7 +75,11 @@ class Propagation:
         return float(self._largest[self._kicks])
 
     def _record(self, outputs: Array) -> None:
-        states = self._space.reduce(_join(outputs.swapaxes(0, 1)))
+        vectors, times = _join(outputs.swapaxes(0, 1)), self._problem.times[self._outputs :]
+        meter = self._meter
+        states = (
+            meter.read(vectors, times[: len(vectors)]) if meter else self._space.reduce(vectors)
+        )
         self.states[self._outputs : self._outputs + len(states)] = states
         self._outputs += len(states)
 

@@ -6,7 +6,7 @@ G' x = -rate e has the steady state as its solution.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.linalg as la
@@ -34,28 +34,36 @@ NOT_UNIQUE = (
 
 
 class Resolvent:
-    """(s - G')^-1, for a generator on `levels` levels whose typical rate is `rate`."""
+    """(s - G')^-1, for a generator whose typical rate is `rate`.
 
-    def __init__(self, generator: Sparse, levels: int, rate: float, context: Context) -> None:
-        self._levels, self.rate, self._context = levels, rate, context
-        places = np.zeros(levels, int), np.arange(levels) * (levels + 1)
-        trace = sp.csr_array((np.ones(levels), places), shape=generator.shape)
+    `unit` is the identity, as the entries of the empty pattern.
+    """
+
+    _small = SMALL
+
+    def __init__(self, generator: Sparse, unit: Array, rate: float, context: Context) -> None:
+        self._unit, self.rate, self._context = unit, rate, context
+        places = np.flatnonzero(unit)
+        trace = sp.csr_array((unit[places], (0 * places, places)), shape=generator.shape)
         self._decay = -generator / rate
         self._matrix = trace + self._decay
         self._length = generator.shape[0]
-        self._direct = self._length <= max(SMALL, levels**2)
-        self._at_zero = self._solver(0.0)
+        self._direct = self._length <= max(self._small, len(unit))
+
+    @cached_property
+    def _at_zero(self) -> Solver:
+        return self._solver(0.0)
 
     def steady(self) -> Array:
         return self._at_zero(np.eye(1, self._length)[0])
 
     def lifetime(self) -> float:
         """The longest time for which a disturbance of the levels lasts, by power iteration."""
-        head, longest = self._levels**2, 0.0
-        vector, unit = np.zeros(self._length), np.eye(self._levels).ravel()
+        head, longest = len(self._unit), 0.0
+        vector, unit = np.zeros(self._length), self._unit
         vector[:head] = np.random.default_rng(0).normal(size=head)
         for _ in range(4):
-            vector[:head] -= unit * (unit @ vector[:head]) / self._levels
+            vector[:head] -= unit * (unit @ vector[:head]) / unit.sum()
             if not (norm := la.norm(vector)):
                 break
             vector[:head] = self._at_zero(vector / norm)[:head]
@@ -134,8 +142,8 @@ class Resolvent:
 
     def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
         """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
-        head, firsts = self._levels**2, np.arange(0, self._length, self._levels**2)
-        populations = np.arange(self._levels) * (self._levels + 1)
+        head, populations = len(self._unit), np.flatnonzero(self._unit)
+        firsts = np.arange(0, self._length, head)
         decays = np.abs(sum(self._decay[firsts + k, firsts] for k in populations))
         levels = np.round(np.log2(decays + 1e-6))
         levels[0] = np.nan

@@ -11,14 +11,16 @@ import numpy as np
 
 from ...checks import Array
 from ...model.problem import Problem
-from ...model.questions import Fluctuations, Steady
+from ...model.questions import Fluctuations, Steady, SteadyCurrents
 from ..context import Context, OutOfReach
 from ..contract import Ladder, Method, Quote, Run, cautious
 from ..joint.space import apply, as_vector
+from .currents import Meter
 from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement
 from .resolvent import NOT_UNIQUE, RESIDUAL, Resolvent
+from .sector_resolvent import SectorResolvent
 
 LONGEST = 1e11
 """Relaxation this much slower than the system's own motion cannot be told from none."""
@@ -27,7 +29,11 @@ STRETCH = 3.0
 """The factor by which the horizon grows."""
 FAINT = 1e-2
 """A spectrum below this part of the usual size needs a closer fit in proportion."""
+BALANCED = 0.1
+"""Where nothing drives a current, `tol` is relative to this part of the usual one."""
 GROWING = "a disturbance of the state that it finds grows, as in a laser above threshold"
+
+Solves = Resolvent | SectorResolvent
 
 
 class Settings(Protocol):
@@ -67,9 +73,11 @@ class Stationary:
             )
         return self._hierarchy(horizon)
 
-    def _resolvent(self, hierarchy: Hierarchy, fitted: Fitted, budget: int) -> Resolvent:
-        generator = hierarchy.generator(fitted, budget).matrix()
-        return Resolvent(generator, hierarchy.space.size, self._rate, self._context)
+    def _resolvent(self, hierarchy: Hierarchy, fitted: Fitted, budget: int) -> Solves:
+        if hierarchy.fermions:
+            return SectorResolvent(hierarchy, fitted, budget, self._rate, self._context)
+        generator, unit = hierarchy.generator(fitted, budget).matrix(), np.eye(hierarchy.space.size)
+        return Resolvent(generator, unit.ravel(), self._rate, self._context)
 
     def _relaxation_time(self, hierarchy: Hierarchy) -> float:
         """A horizon that is as long as the slowest relaxation of a coarse hierarchy up to it."""
@@ -107,7 +115,7 @@ class Stationary:
             yield Quote(cost.setup, cost.setup, cost.memory)
             with self._context.task(repr(method)):
                 resolvent = self._resolvent(hierarchy, fitted, budget)
-                values, scale, faintness = self._answer(hierarchy, resolvent, tol)
+                values, scale, faintness = self._answer(hierarchy, fitted, resolvent, tol)
                 run = Run(method, values, None if threshold else np.zeros(1), scale)
                 if once:
                     yield replace(run, floor=self._round_off(faintness))
@@ -129,16 +137,24 @@ class Stationary:
         return 1e-16 * (10 + self._rate * self._lifetime) + 1e-16 * faintness + iterative
 
     def _answer(
-        self, hierarchy: Hierarchy, resolvent: Resolvent, tol: float
+        self, hierarchy: Hierarchy, fitted: Fitted, resolvent: Solves, tol: float
     ) -> tuple[Array, float, float]:
         """The values, the size that `tol` refers to, and by what factor that is below the usual."""
         space, steady, question = hierarchy.space, resolvent.steady(), self._question
+        if isinstance(question, SteadyCurrents):
+            meter, duration = Meter(hierarchy, fitted), hierarchy.problem.duration
+            values = meter.read(steady[None, : meter.head], np.array([duration]))[0]
+            scale = max(meter.scale(values), BALANCED * meter.usual * question.balanced)
+            share = self._lifetime / duration * fitted.error
+            return values, scale, meter.misfit / scale / share / FAINT
         if not isinstance(question, Fluctuations):
             return space.reduce(steady[: space.size**2])[0], 1.0, 1.0
         a, frequencies = question.operator, question.frequencies
         readout, unit = as_vector(space.lift(a.conj().T).toarray()), np.eye(len(a))
         mean = np.conj(readout @ steady[: len(readout)])
         source = apply(a - mean * unit, steady, unit, space.size)
+        if question.reverse:
+            source += question.reverse * apply(unit, steady, a - mean * unit, space.size)
         values = 2 * resolvent.laplace(source, readout, frequencies.ravel()).real
         usual = np.linalg.norm(a, 2) ** 2 / max(resolvent.rate, np.abs(frequencies).max())
         # A state from which the operator takes nothing is dark, and has no scale of its own.

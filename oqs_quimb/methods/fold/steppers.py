@@ -134,6 +134,7 @@ class RungeKutta:
         drive: The weights of the terms.
         terms: The superoperator of each of the drive's operators.
         error: Allowed in each step.
+        read: How many leading entries an output has, if more than those of one pattern.
     """
 
     def __init__(
@@ -143,6 +144,7 @@ class RungeKutta:
         terms: Sequence[Sparse],
         error: float,
         context: Context,
+        read: int = 0,
     ) -> None:
         self._generator, self._edges, self._error, self._context = (
             generator,
@@ -153,6 +155,7 @@ class RungeKutta:
         values = legendre.legvander(NODES, ORDER - 1) @ drive.series
         self._series = np.linalg.solve(chebyshev.chebvander(NODES, ORDER - 1), values)
         self._head = terms[0].shape[0]
+        self._read = read or self._head
         self._driving = _driving(terms)
         self._first_step = 3 / generator.norm
 
@@ -179,7 +182,7 @@ class RungeKutta:
         solver = DOP853(
             slope, start, vector.ravel(), end, first_step=step, atol=atol, rtol=max(atol, 1e-13)
         )
-        outputs = np.empty((len(times), len(vector), self._head))
+        outputs = np.empty((len(times), len(vector), self._read))
         done = 0
         while solver.status == "running":
             self._context.check_time()
@@ -189,7 +192,7 @@ class RungeKutta:
             for k in range(done, passed := int(np.searchsorted(times, solver.t, "right"))):
                 if k == done:
                     curve = solver.dense_output()
-                outputs[k] = curve(times[k]).reshape(vector.shape)[:, : self._head]
+                outputs[k] = curve(times[k]).reshape(vector.shape)[:, : self._read]
             done = passed
         return Step(end, solver.y.reshape(vector.shape), outputs)
 

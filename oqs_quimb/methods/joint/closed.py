@@ -6,6 +6,7 @@ kept as its non-zero pairs of blocks. Losses make the Hamiltonian H - i K / 2.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -61,25 +62,23 @@ class Closed:
         self._state: Blocks = {}
         self._time, self._kicks, self._lost = 0.0, 0, np.zeros(len(problem.system.losses), complex)
         self.length, self.position = len(problem.times), 0
-        self.states = np.zeros((self.length, *[problem.dimension + len(self._lost)] * 2), complex)
+        self.states: Array = np.zeros(
+            (self.length, *[problem.dimension + len(self._lost)] * 2), complex
+        )
 
     def ladder(self, method: Method, estimated: bool = True) -> Ladder:
         yield (quote := self.quote())
         self._context.reserve(quote.memory, "diagonalising the finite baths")
         fresh = iter([self])
         done = self._context.finish(
-            lambda: next(fresh, None) or Closed(self._problem, self._context), repr(method)
+            lambda: next(fresh, None) or type(self)(self._problem, self._context), repr(method)
         )
-        states, drift = tidied(self._problem, done.states)
-        errors, sizes = np.zeros(self.length), np.full(self.length, self._space.size**2)
-        yield Run(
-            method,
-            states,
-            errors if estimated else None,
-            floor=done._error,
-            bond_dimensions=sizes,
-            trace_drift=drift,
-        )
+        yield replace(done._run(method), errors=np.zeros(self.length) if estimated else None)
+
+    def _run(self, method: Method) -> Run:
+        states, drift = tidied(self._problem, self.states)
+        sizes = np.full(self.length, self._space.size**2)
+        return Run(method, states, floor=self._error, bond_dimensions=sizes, trace_drift=drift)
 
     @property
     def _error(self) -> float:
@@ -123,8 +122,11 @@ class Closed:
             return
         times = (times[times < kicks[0].time] if kicks else times)[:CHUNK]
         chunk = slice(self.position, self.position + len(times))
-        self.states[chunk] = with_yields(*self._read(times - self._time))
+        self.states[chunk] = self._values(times - self._time)
         self.position = chunk.stop
+
+    def _values(self, times: Array) -> Array:
+        return with_yields(*self._read(times))
 
     def _diagonalise(self) -> None:
         order = np.concatenate(self._members)

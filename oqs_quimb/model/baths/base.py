@@ -1,7 +1,8 @@
 """What a bath must say about itself.
 
 Methods never ask for a bath's class. A bath describes itself as Gaussian noise of bosons or of
-fermions, as noise known by its cumulants, or as clusters of sub-baths with their own Hilbert spaces.
+fermions, as noise known by its cumulants, or as clusters of sub-baths with their own Hilbert
+spaces.
 """
 
 import math
@@ -9,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Protocol, TypeAlias
+from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ...checks import Array
 from ...summary import Summarised
 from ..integrals.bands import Band
 from ..integrals.panels import Panels
+from ..integrals.stationary import StationaryCorrelation
 from ..needs import Need
 from ..operators import embed
 
@@ -59,15 +61,22 @@ class Source:
         return ()
 
 
+S = TypeVar("S", bound=Source)
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianNoise(Source):
-    """H = sum S_a B_a, with Gaussian B_a. f is taken as zero at lags beyond `memory`."""
+    """H = sum S_a B_a, with Gaussian B_a. f is taken as zero at lags beyond `memory`.
+
+    If it is made of modes, `quanta` gives the integral of J(w) n(w) exp(-i w t).
+    """
 
     couplings: tuple[Array, ...]
     correlation: Correlation
     mean: Array | Callable[[float], Array] | None = None
     memory: float | None = None
     landmarks: Array = field(default_factory=lambda: np.zeros(0), compare=False)
+    quanta: Callable[[], StationaryCorrelation] | None = field(default=None, compare=False)
 
     def needs(self, duration: float) -> Iterable[str]:
         yield Need.GAUSSIAN
@@ -190,12 +199,22 @@ class Cluster(Source):
 
 @dataclass(frozen=True, eq=False)
 class Environment:
-    """Independent sources of noise. Environments add."""
+    """Independent sources of noise. Environments add.
+
+    Attributes:
+        counts: How many of the sources belong to each of the user's baths.
+    """
 
     sources: tuple[Source, ...] = ()
+    counts: tuple[int, ...] = field(default=(), compare=False)
 
     def __add__(self, other: "Environment") -> "Environment":
         return Environment(self.sources + other.sources)
+
+    def owned(self, kind: type[S]) -> list[tuple[int, S]]:
+        """The sources of one kind, each with the place of its bath."""
+        owners = np.repeat(np.arange(len(self.counts)), self.counts).tolist()
+        return [(k, source) for k, source in zip(owners, self.sources) if isinstance(source, kind)]
 
     @cached_property
     def gaussian(self) -> list[GaussianNoise]:

@@ -1,18 +1,17 @@
 """A thermal bath of harmonic modes."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ...checks import Array, OperatorLike
-from ..integrals.fourier import Transform
+from ..integrals.fourier import Transform, coth
 from ..integrals.lines import Lines
-from ..integrals.resolving import landmarks
 from ..integrals.stationary import StationaryCorrelation
-from ..spectra import Function, Spectrum, SpectrumLike, Underdamped, as_spectrum
+from ..spectra import Spectrum, SpectrumLike, Underdamped, as_spectrum, marks_of
 from .base import Bath, Environment, GaussianNoise
 
 SHARPEST = 1e-8
@@ -73,7 +72,9 @@ class BosonBath(Bath):
         # A user's function may read variables that have changed since the last call.
         integrate = _integrate if spectrum.landmarks is None else _integrate_once
         correlation = integrate(spectrum, self.temperature, float(duration))
-        return Environment((GaussianNoise((self.coupling,), correlation, memory=self.memory),))
+        quanta = partial(_quanta, spectrum, self.temperature, float(duration))
+        noise = GaussianNoise((self.coupling,), correlation, memory=self.memory, quanta=quanta)
+        return Environment((noise,))
 
     def _summary(self) -> dict[str, str]:
         rows = {
@@ -95,8 +96,7 @@ class _Thermal:
                 lines.append(np.array([[term.frequency, coupling, term.damping]]))
                 continue
             scan = term.landmarks is None
-            marks = landmarks(term.function if isinstance(term, Function) else term)
-            self.parts.append(Transform(term, marks, scan, temperature, duration))
+            self.parts.append(Transform(term, marks_of(term), scan, temperature, duration))
         frequencies, couplings, dampings = np.concatenate(lines).T
         self.lines = Lines(frequencies, couplings, temperature, dampings)
         self.singular = any(part.singular for part in self.parts)
@@ -108,3 +108,21 @@ def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> Stati
 
 
 _integrate_once = lru_cache(maxsize=16)(_integrate)
+
+
+def _quanta(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
+    """The integral of J(w) n(w) exp(-i w t)."""
+
+    def occupation(w: Array) -> Array:
+        return (coth(w, temperature) - 1) / 2
+
+    def density(term: Spectrum, w: Array) -> Array:
+        return term(w) * occupation(w)
+
+    parts = [
+        Transform(partial(density, term), marks_of(term), term.landmarks is None, 0.0, duration)
+        for term in spectrum.terms
+    ]
+    frequencies, couplings = spectrum.lines
+    lines = Lines(frequencies, couplings * np.sqrt(occupation(frequencies)))
+    return StationaryCorrelation.of_spectrum(parts, lines, duration)

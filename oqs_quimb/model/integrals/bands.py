@@ -14,10 +14,9 @@ import numpy as np
 from scipy.special import expit
 
 from ...checks import Array
-from ..spectra import Function, Spectrum
+from ..spectra import Spectrum, marks_of
 from .fourier import Transform
 from .lines import Lines
-from .resolving import landmarks
 from .stationary import StationaryCorrelation
 
 FLAT = 1e10
@@ -67,8 +66,7 @@ def _integrate(band: Band, side: int, centre: float, duration: float) -> Station
         if len(term.lines[0]):
             continue
         scan = term.landmarks is None
-        marks = landmarks(term.function if isinstance(term, Function) else term)
-        marks = np.r_[marks, band.chemical_potential] - centre
+        marks = np.r_[marks_of(term), band.chemical_potential] - centre
         reach = FLAT / duration if scan and _is_flat(term, FLAT / duration) else np.inf
         parts.append(_TwoSided(partial(density, term, reach), marks, scan, duration))
     frequencies, couplings = band.spectrum.lines
