@@ -33,6 +33,21 @@ SLIP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
+class _Rest:
+    """What the local term stands for: exponentials that decay at `rates`, each with its area."""
+
+    rates: Array
+    areas: Array
+
+    @classmethod
+    def of(cls, bath: ReadModes) -> "_Rest":
+        poles, amplitudes = _exponentials(bath.read)
+        rates = bath.rate - np.r_[bath.fit.poles, poles]
+        areas = np.concatenate([bath.fit.amplitudes, -amplitudes]) / rates[:, None, None]
+        return cls(np.r_[rates, 1e30 * bath.rate], np.concatenate([areas, bath.fit.local[None]]))
+
+
+@dataclass(frozen=True, eq=False)
 class _Arms:
     """One bath's, or one family's of a lead, on plain elements and by a pattern's parity.
 
@@ -46,13 +61,14 @@ class _Arms:
     local: Array
     places: Array
     odd: bool
+    rest: _Rest
 
 
 @dataclass(frozen=True, eq=False)
 class _Probe:
     """The real part of `factor` Tr(operator B) goes to the current of the bath `owner`.
 
-    B is one `row` of the kernel of `noise`, as `modes` give it around `centre`.
+    B is one `row` of the kernel of `noise`, as the modes of `bath` give it around `centre`.
     """
 
     owner: int
@@ -60,9 +76,13 @@ class _Probe:
     factor: complex
     arms: _Arms
     noise: Noise
-    modes: MemoryModes
+    bath: ReadModes
     row: int
     centre: float = 0.0
+
+    @property
+    def modes(self) -> MemoryModes:
+        return self.bath.read
 
 
 class Meter:
@@ -88,12 +108,13 @@ class Meter:
             minus = [-1j * (left(s) - right(s)) for s in noise.scaled[0]]
             both = minus + [(left(s) + right(s)) / 2 for s in noise.scaled[1]]
             lowering, raising = (dict.fromkeys((1, -1), side) for side in (minus, both))
-            places = self._next_places(len(bath.drift))
-            arms = _Arms(lowering, raising, bath.readout, bath.local, places, False)
+            assert isinstance(bath, ReadModes)
+            places, rest = self._next_places(len(bath.drift)), _Rest.of(bath)
+            arms = _Arms(lowering, raising, bath.readout, bath.local, places, False, rest)
             self._arms.append(arms)
             owner = self._owner(noise.source)
-            if isinstance(bath, ReadModes):
-                yield _Probe(owner, noise.scaled[0][0], 1, arms, noise, bath.read, 1)
+            if not self._energy:
+                yield _Probe(owner, noise.scaled[0][0], 1, arms, noise, bath, 1)
             else:
                 for row, s in enumerate(noise.scaled[0]):
                     yield _Probe(owner, s, -1, arms, noise, bath, row)
@@ -104,24 +125,19 @@ class Meter:
             return
         baths = (bath for bath in self._fitted.baths if isinstance(bath, LeadModes))
         for k, (leads, bath) in enumerate(zip(hierarchy.leads, baths)):
-            places = self._next_places(len(bath.drift))
+            places, rest = self._next_places(len(bath.drift)), _Rest.of(bath)
+            rest = _Rest(rest.rates, rest.areas.sum(axis=1, keepdims=True))
             for n, family in enumerate(fermions.families[k]):
                 lowering = {p: [side] for p, side in family.lowering.items()}
-                own = np.s_[n : n + 1, n::2]
+                readout, local = (part[n : n + 1, n::2] for part in (bath.readout, bath.local))
                 self._arms.append(
-                    _Arms(
-                        lowering,
-                        family.raising,
-                        bath.readout[own],
-                        bath.local[own],
-                        places[n::2],
-                        True,
-                    )
+                    _Arms(lowering, family.raising, readout, local, places[n::2], True, rest)
                 )
+                rest = _Rest(rest.rates.conj(), rest.areas.conj())
             s, factor = fermions.couplings[k].conj().T / np.sqrt(ARMS), -2 if self._energy else 2j
             for row, source in enumerate(leads.sources):
                 owner = self._owner(source)
-                yield _Probe(owner, s, factor, self._arms[-2], leads, bath.read, row, bath.centre)
+                yield _Probe(owner, s, factor, self._arms[-2], leads, bath, row, bath.centre)
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
@@ -138,6 +154,7 @@ class Meter:
             c, local = modes.readout[probe.row], _weighted(modes.local[probe.row], arms)
             if self._energy:
                 rows[probe.owner] += self._commuted(trace, local, system, arms.odd)
+                rows[probe.owner, 0] += sum(self._overtaken(trace, probe, a) for a in self._arms)
                 for row, term in zip(driven, terms):
                     row[probe.owner] += trace @ (local[-1] @ term - term @ local[-1])
                 local = _weighted(c @ modes.source, arms)
@@ -161,6 +178,23 @@ class Meter:
             if arms.odd and odd:
                 moved[arms.places] = -before[arms.places] @ local[1]
         return after - moved
+
+    def _overtaken(self, trace: Array, probe: _Probe, other: _Arms) -> Array:
+        """Where two local terms meet, G X has X first. In truth each is first for a part."""
+        own, rest, odd = _Rest.of(probe.bath), other.rest, probe.arms.odd
+        lead = np.subtract.outer(own.rates, rest.rates) / np.add.outer(own.rates, rest.rates)
+        later = np.einsum(
+            "pc,pq,qab->cab", own.areas[:, probe.row], lead, rest.areas, optimize=True
+        )
+        later = (later + np.multiply.outer(probe.modes.local[probe.row], other.local)) / 2
+        both, total = (-1) ** (odd and other.odd), 0 * trace
+        first, second = probe.arms.raising, other.raising
+        for a, side in enumerate(other.lowering[(-1) ** odd]):
+            row = trace @ side
+            for (c, b), weight in np.ndenumerate(later[:, a]):
+                total += weight * (row @ second[-both][b] @ first[-1][c])
+                total -= weight * both * (row @ first[-both][c] @ second[-1][b])
+        return total
 
     def _top(self, row: Array, system: Sparse, parity: int) -> Array:
         """A row times the generator, from a pattern of this parity and those just above it."""
@@ -208,11 +242,14 @@ class Meter:
 
     def _missed(self, probe: _Probe, lags: Array) -> Array:
         modes, row = probe.modes, probe.row
-        poles, vectors = np.linalg.eig(modes.drift)
-        weights = (modes.readout[row] @ vectors)[:, None] * np.linalg.solve(vectors, modes.source)
+        poles, amplitudes = _exponentials(modes)
 
         def missed(order: int) -> Array:
-            fitted = remainder(np.outer(lags, poles), order) * lags[:, None] ** order @ weights
+            fitted = (
+                remainder(np.outer(lags, poles), order)
+                * lags[:, None] ** order
+                @ amplitudes[:, row]
+            )
             exact = probe.noise.kernel.integral(lags, order)[:, row]
             if probe.arms.odd:
                 exact = exact[:, :2] + 1j * exact[:, 2:]
@@ -228,6 +265,13 @@ class Meter:
 
     def scale(self, currents: Array) -> float:
         return scale_of(currents, self.misfit, self.usual)
+
+
+def _exponentials(modes: MemoryModes) -> tuple[Array, Array]:
+    poles, vectors = np.linalg.eig(modes.drift)
+    return poles, np.einsum(
+        "ap,pb->pab", modes.readout @ vectors, np.linalg.solve(vectors, modes.source)
+    )
 
 
 def _weighted(weights: Array, arms: _Arms) -> dict[int, Sparse]:

@@ -20,8 +20,9 @@ from .noise import Noise
 
 ARMS = 2.0
 """About the norm of a pair of arms, for a coupling of norm 1."""
-OCCUPATION, FULLEST = 0.5, 0.5
-"""A mode's occupation against its strength, and the most that it can have."""
+OCCUPATION, FULLEST = 1.6, 0.45
+"""What a mode counts as, against its strength and at most. Less would keep many weak patterns
+before the strong ones of the next tier, and the runs would then agree too soon."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +37,14 @@ class LeadModes(ReadModes):
     exclusive = True
 
     @classmethod
-    def of(cls, half: MemoryModes, centre: float) -> "LeadModes":
+    def of(cls, half: MemoryModes, fit: Exponentials, centre: float) -> "LeadModes":
         def doubled(matrix: Array) -> Array:
             return np.kron(matrix, np.diag([1, 0])) + np.kron(matrix.conj(), np.diag([0, 1]))
 
         readout, local = (part.sum(axis=0, keepdims=True) for part in (half.readout, half.local))
         drift, source, readout, local = map(doubled, (half.drift, half.source, readout, local))
         rest = half.strengths.repeat(2), half.error, half.rate, half.discount
-        return cls(drift, source, readout, local, *rest, half, centre)
+        return cls(drift, source, readout, local, *rest, half, fit, centre)
 
     def groups(self) -> list[tuple[int, float]]:
         return [(2, float(min(OCCUPATION * s, FULLEST))) for s in self.read.strengths]
@@ -121,8 +122,11 @@ class Leads(Noise):
         return np.linalg.norm(d @ hamiltonians - hamiltonians @ d - self.centre * d, 2, axis=(1, 2))
 
     def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
-        half, floor = super().modes(fit, float(f"{rate:.3g}"), context)
-        return LeadModes.of(half, self.centre), floor + ARMS * self._correlations.error
+        modes, floor = super().modes(fit, float(f"{rate:.3g}"), context)
+        return modes, floor + ARMS * self._correlations.error
+
+    def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
+        return LeadModes.of(modes, fit, self.centre)
 
     def _exponentials(self, rate: float, windows: int) -> Exponentials:
         def joined(parts: Array) -> Array:

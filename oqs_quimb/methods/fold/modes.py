@@ -41,6 +41,8 @@ class MemoryModes:
     discount: float
     exclusive: ClassVar[bool] = False
     """Whether a mode holds one quantum at most."""
+    tiers: ClassVar[int] = 1
+    """Every pattern with up to so many quanta is kept, however unimportant."""
 
     def groups(self) -> list[tuple[int, float]]:
         """The size and occupation of each run of similar modes, within which no basis is special.
@@ -75,9 +77,14 @@ class MemoryModes:
 
 @dataclass(frozen=True, eq=False)
 class ReadModes(MemoryModes):
-    """Modes from which more is `read` than acts on the system: a row for each current."""
+    """Modes from which more may be `read` than acts on the system, and the `fit` behind those.
+
+    Two quanta add to a current however fast they are, and without interactions no more do.
+    """
 
     read: MemoryModes
+    fit: Exponentials
+    tiers = 2
 
 
 class Balanced:

@@ -76,7 +76,10 @@ class Noise:
                 break
         assert best is not None
         count = np.argmax(best.errors() <= max(fit, best.fit.error / 4))
-        return best.truncate(int(count)), best.fit.error
+        return self._dressed(best.truncate(int(count)), best.fit), best.fit.error
+
+    def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
+        return modes
 
     def _exponentials(self, rate: float, windows: int) -> Exponentials:
         return fit_exponentials(self.kernel, rate, windows)
@@ -92,13 +95,13 @@ class BosonNoise(Noise):
 
     def __init__(self, noise: GaussianNoise, space: Space, current: str | None) -> None:
         assert isinstance(noise.correlation, StationaryCorrelation)
-        self.source, self._space, self._counted = noise, space, current == "particles"
+        self.source, self._space, self._current = noise, space, current
         self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
         # A constant in a coupling does nothing to the system, but it does move the bath.
         spreads = np.maximum([spread(s) for s in noise.couplings], self._norms * bool(current))
         scales = np.outer(spreads, np.r_[spreads, self._norms])
         kernel = Kernel(noise.correlation, scales)
-        if self._counted and noise.quanta:
+        if current == "particles" and noise.quanta:
             kernel = Kernel(_Counting(noise.correlation, noise.quanta()), scales.repeat(2, axis=0))
         super().__init__(noise.couplings, spreads, kernel)
 
@@ -116,12 +119,10 @@ class BosonNoise(Noise):
         minus, plus = self.scaled
         return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
 
-    def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
-        modes, floor = super().modes(fit, rate, context)
-        if self._counted:
-            acting = replace(modes, readout=modes.readout[:1], local=modes.local[:1])
-            modes = ReadModes(**vars(acting), read=modes)
-        return modes, floor
+    def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
+        own = len(self.couplings)
+        acting = replace(modes, readout=modes.readout[:own], local=modes.local[:own])
+        return ReadModes(**vars(acting), read=modes, fit=fit) if self._current else modes
 
 
 class _Counting:

@@ -38,7 +38,7 @@ class Links:
 
 
 class Patterns:
-    """Every pattern whose price is within a budget, and every single quantum.
+    """Every pattern whose price is within a budget, and the first `tiers` in full.
 
     Attributes:
         occupations: (patterns, modes). The empty pattern comes first. If they are to be `read`,
@@ -49,15 +49,16 @@ class Patterns:
         self, baths: Sequence[MemoryModes], budget: int, context: Context, read: bool = False
     ) -> None:
         occupations, costs = np.zeros((1, 0), np.int16), np.zeros(1, int)
+        spare = np.array([_tiers(baths)])
         for size, prices, exclusive in _groups(baths, budget):
             filled = np.zeros(len(costs), int)
             for _ in range(size):
                 context.check_time()
                 counts = np.maximum(np.searchsorted(prices, budget - costs, "right") - filled, 1)
-                counts[0] = max(counts[0], 2)
+                counts = np.maximum(counts, spare + 1)
                 source, added = expand(np.minimum(counts, 2) if exclusive else counts)
                 occupations = np.c_[occupations[source], added.astype(np.int16)]
-                costs, filled = costs[source], filled[source] + added
+                costs, filled, spare = costs[source], filled[source] + added, spare[source] - added
             costs = costs + prices[filled]
         if read and occupations.size:
             quanta = occupations.sum(axis=1)
@@ -100,13 +101,16 @@ def expand(counts: Array) -> tuple[Array, Array]:
 
 def census(baths: Sequence[MemoryModes], budget: int) -> Array:
     """The number of patterns for each budget up to this one."""
-    counts, singles = np.eye(1, budget + 1)[0], np.zeros(budget + 1)
+    counts, tiers = np.eye(1, budget + 1)[0], _tiers(baths)
+    low, every = np.eye(tiers + 1, 1) * counts, np.eye(1, tiers + 1)[0]  # by the number of quanta
     for size, prices, exclusive in _groups(baths, budget):
         quanta = np.arange(len(prices))
         ways = binom(size, quanta) if exclusive else binom(quanta + size - 1, size - 1)
         counts = np.minimum(np.convolve(counts, np.bincount(prices, ways))[: budget + 1], 1e30)
-        singles[: prices[1]] += size
-    return np.cumsum(counts) + singles
+        every, before = np.convolve(every, ways)[: tiers + 1], low.copy()
+        for n in range(1, tiers + 1):
+            low[n:, prices[n] :] += ways[n] * before[:-n, : max(budget + 1 - prices[n], 0)]
+    return np.cumsum(counts - low.sum(axis=0)) + every.sum()
 
 
 def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
@@ -124,6 +128,10 @@ def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
 
 def budget_for(threshold: float) -> int:
     return round(-BINS * np.log10(threshold))
+
+
+def _tiers(baths: Sequence[MemoryModes]) -> int:
+    return max((bath.tiers for bath in baths), default=1)
 
 
 def _groups(baths: Sequence[MemoryModes], budget: int) -> Iterator[tuple[int, Array, bool]]:

@@ -9,8 +9,13 @@ from ..context import Context
 from ..joint.space import Sparse, to_plain
 from .charges import Total
 from .hierarchy import Fitted, Hierarchy
-from .resolvent import Resolvent, Solver
+from .resolvent import RESIDUAL, Resolvent, Solver
 from .sector import Sector
+
+DROPPED = 0.15
+"""In the incomplete factors. A fifth of it saves 4 in 5 iterations, but costs 20 times more."""
+MOST_STEPS, QUIET = 3000, 20
+"""Lanczos ends once so many steps in a row have changed nothing."""
 
 
 class SectorResolvent:
@@ -61,13 +66,55 @@ class _Blocks(Resolvent):
     _small = 300
 
     def __init__(self, generator: Sparse, sector: Sector, rate: float, context: Context) -> None:
-        self._patterns = np.minimum(sector.patterns, sector.graded.conjugates[0][sector.patterns])
+        self._order = np.argsort(
+            -sector.graded.patterns.occupations.sum(axis=1)[sector.patterns], kind="stable"
+        )
         unit = np.eye(round(sector.head**0.5)).ravel()[sector.elements[: sector.sizes[0]]]
         super().__init__(generator, unit, rate, context)
 
+    def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
+        if not self._direct:
+            left = np.pad(readout, (0, len(source) - len(readout)))
+            values = _lanczos(
+                -self._matrix, source, left, 1j * frequencies / self.rate, self._context
+            )
+            if values is not None:
+                return values / self.rate
+        return super().laplace(source, readout, frequencies)
+
     def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
-        """Each pattern with its conjugate on their own."""
-        parts = matrix.tocoo()
-        own = self._patterns[parts.row] == self._patterns[parts.col]
-        blocks = sp.csc_array((parts.data[own], (parts.row[own], parts.col[own])), matrix.shape)
-        return spla.splu(blocks + 1e-6 * sp.eye_array(len(self._patterns), format="csc")).solve
+        """Incomplete factors, from the fullest patterns down."""
+        order, back = self._order, np.argsort(self._order)
+        ordered = matrix[order][:, order] + 1e-9 * sp.eye_array(len(order))
+        factors = spla.spilu(ordered.tocsc(), DROPPED, 2, permc_spec="NATURAL", diag_pivot_thresh=0)
+        return lambda vector: factors.solve(vector[order].astype(matrix.dtype))[back]
+
+
+def _lanczos(
+    matrix: Sparse, right: Array, left: Array, shifts: Array, context: Context
+) -> Array | None:
+    """left . (z - matrix)^-1 right as a continued fraction, unless that breaks down."""
+    transposed, vectors = matrix.T.tocsr(), np.array([right, left], complex)
+    earlier, values = 0 * vectors, np.zeros(len(shifts), complex)
+    term, denominators, overlap, quiet = 1 + values, 1 + values, 1.0, 0
+    for step in range(MOST_STEPS):
+        context.check_time()
+        norms = np.linalg.norm(vectors, axis=1)
+        if step and norms.min() < 1e-13:
+            return values
+        if abs(product := vectors[0] @ vectors[1]) <= 1e-9 * norms.prod():
+            return None
+        vectors /= norms[:, None]
+        ratio, overlap, last = product / overlap, product / norms.prod(), overlap
+        images = np.array([matrix @ vectors[0], transposed @ vectors[1]])
+        images -= (norms[::-1] * overlap / last)[:, None] * earlier
+        diagonal = images[0] @ vectors[1] / overlap
+        term *= ratio / denominators
+        denominators = shifts - diagonal - bool(step) * ratio / denominators
+        term /= denominators
+        values += term
+        quiet = (quiet + 1) * (np.abs(term).max() < 10 * RESIDUAL * np.abs(values.real).max())
+        if quiet == QUIET:
+            return values
+        earlier, vectors = vectors, images - diagonal * vectors
+    return None

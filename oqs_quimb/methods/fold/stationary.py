@@ -27,6 +27,8 @@ LONGEST = 1e11
 MOST_DETAIL = 30_000
 STRETCH = 3.0
 """The factor by which the horizon grows."""
+LEADS = 0.02
+"""Leads have no slow modes that add up, so their horizon stops at this over `tol` lifetimes."""
 FAINT = 1e-2
 """A spectrum below this part of the usual size needs a closer fit in proportion."""
 BALANCED = 0.1
@@ -65,6 +67,8 @@ class Stationary:
         )
 
     def _longer(self, hierarchy: Hierarchy, horizon: float) -> Hierarchy:
+        if horizon == hierarchy.problem.duration:
+            return hierarchy
         detail = max((noise.detail for noise in hierarchy.noises), default=0)
         if detail * horizon / hierarchy.problem.duration > MOST_DETAIL:
             raise OutOfReach(
@@ -129,7 +133,10 @@ class Stationary:
                 else:
                     yield replace(run, errors=errors, floor=self._round_off(faintness))
             fits[0] = fit or min(fits[0], max(5 * tol / max(1, FAINT * faintness), 1e-12))
-            horizon = min(STRETCH * hierarchy.problem.duration, STRETCH**8 * self._lifetime)
+            longest = (
+                STRETCH**8 if hierarchy.bosons else np.clip(LEADS / tol, STRETCH**3, STRETCH**8)
+            )
+            horizon = min(STRETCH * hierarchy.problem.duration, longest * self._lifetime)
             refinement.tighten(self._longer(hierarchy, horizon))
 
     def _round_off(self, faintness: float) -> float:
