@@ -78,7 +78,10 @@ def test_spectra_compare_by_value_and_travel():
         (lambda: oq.Tabulated([1, 2], [1]), "one number for each"),
         (lambda: oq.Tabulated([1, 2], [1, -1]), r"values\[1\] is -1"),
         (lambda: oq.Tabulated([1, 2, 1], [1, 1, 1]), "1 appears twice"),
-        (lambda: oq.Modes([0], [1]), "frequencies must be positive"),
+        (lambda: oq.BosonBath([[1]], oq.Modes([0], [1])), "frequencies must be positive"),
+        (lambda: oq.BosonBath([[1]], oq.Tabulated([-1, 1], [1, 1])), "must not be negative"),
+        (lambda: oq.BosonBath([[1]], oq.Drude(1, 1) + oq.Lorentzian(1, 1)), "use FermionBath"),
+        (lambda: oq.Lorentzian(1, 0), "width must be positive"),
         (lambda: oq.Modes.from_huang_rhys([1], [-1]), "factors must not be negative"),
     ],
 )

@@ -12,6 +12,7 @@ from ..context import Context, Unstable
 from ..joint.space import Space, Sparse, commutator, liouvillian
 from .currents import Meter
 from .fermions import FermionGenerator, Fermions
+from .free import ends_at_pairs
 from .generator import BYTES, Generator, assemble, is_dense
 from .leads import by_orbital
 from .modes import MemoryModes
@@ -65,6 +66,7 @@ class Hierarchy:
         self.leads = [noise for noise in leads if noise.strength > 1e-14]
         self.noises: list[Noise] = [*self.bosons, *self.leads]
         self.fermions = Fermions(problem, self.space, self.leads, context) if self.leads else None
+        self._free = bool(self.leads) and ends_at_pairs(problem)
         self._rates = [self._rate(noise) for noise in self.noises]
 
     def _rate(self, noise: Noise) -> float:
@@ -109,11 +111,14 @@ class Hierarchy:
         jumps = (liouvillian(lift(0 * jump), [lift(jump)]) for jump in drive.jumps)
         return [self._system, *(commutator(lift(h)) for h in drive.hamiltonians), *jumps]
 
+    def _needed(self, budget: int) -> int:
+        return 0 if self._free else budget
+
     def parts(self, fitted: Fitted, budget: int) -> tuple[Patterns, Sparse]:
         """The patterns, and what the bosons do on them."""
         self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
         read = bool(self.problem.question.current)
-        patterns = Patterns(fitted.baths, budget, self._context, read)
+        patterns = Patterns(fitted.baths, self._needed(budget), self._context, read)
         arms = [noise.arms for noise in self.bosons]
         return patterns, assemble(self._system, arms, fitted.baths, patterns, self._context)
 
@@ -199,7 +204,7 @@ class Hierarchy:
         return system, 2 * max(couplings, default=0) * space.size**2 / self.problem.dimension
 
     def cost(self, fitted: Fitted, budget: int) -> Cost:
-        patterns = census(fitted.baths, budget)[-1]
+        patterns = census(fitted.baths, budget := self._needed(budget))[-1]
         problem, head = self.problem, self.space.size**2
         length, rows = patterns * head, 1 if problem.hermitian else 2
         modes = [len(bath.drift) for bath in fitted.baths]
