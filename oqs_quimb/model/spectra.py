@@ -49,6 +49,11 @@ class Spectrum(ABC):
         return np.zeros(0), np.zeros(0)
 
     @property
+    def pole(self) -> tuple[complex, complex] | None:
+        """(p, r) with p below the real axis, if J is r / (w - p) and its conjugate."""
+        return None
+
+    @property
     def terms(self) -> tuple["Spectrum", ...]:
         return (self,)
 
@@ -124,6 +129,10 @@ class Drude(Spectrum):
         return 2 * self.reorganization / np.pi / (w / self.cutoff + self.cutoff / w)
 
     @property
+    def pole(self) -> tuple[complex, complex]:
+        return -1j * self.cutoff, self.reorganization * self.cutoff / np.pi
+
+    @property
     def landmarks(self) -> Array:
         return np.array([self.cutoff])
 
@@ -173,6 +182,10 @@ class Lorentzian(Spectrum):
 
     def anywhere(self, w: Array) -> Array:
         return self.density(w)
+
+    @property
+    def pole(self) -> tuple[complex, complex]:
+        return self.centre - 1j * self.width, 1j * self.rate * self.width / (4 * np.pi)
 
     @property
     def below_zero(self) -> str:

@@ -10,6 +10,7 @@ from ... import checks
 from ...checks import Array, OperatorLike
 from ..integrals.fourier import Transform, coth
 from ..integrals.lines import Lines
+from ..integrals.poles import thermal_sum
 from ..integrals.stationary import StationaryCorrelation
 from ..spectra import Spectrum, SpectrumLike, Underdamped, as_spectrum, marks_of
 from .base import Bath, Environment, GaussianNoise
@@ -44,8 +45,7 @@ class BosonBath(Bath):
         memory: float | None = None,
     ) -> None:
         advice = "For S+ b + h.c., use GaussianBath with two Hermitian couplings."
-        if reason := as_spectrum(spectrum).below_zero:
-            raise ValueError(f"for bosons {reason}. For a lead, use FermionBath.")
+        check_for_bosons(as_spectrum(spectrum))
         vars(self).update(
             coupling=checks.hermitian(coupling, "coupling", advice=advice),
             spectrum=spectrum,
@@ -85,6 +85,11 @@ class BosonBath(Bath):
         return rows | ({} if self.memory is None else {"memory": f"{self.memory:g}"})
 
 
+def check_for_bosons(spectrum: Spectrum) -> None:
+    if reason := spectrum.below_zero:
+        raise ValueError(f"for bosons {reason}. For a lead, use FermionBath.")
+
+
 class _Thermal:
     """f(t) of a spectrum's continuous terms and its discrete modes."""
 
@@ -103,6 +108,9 @@ class _Thermal:
 
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
+    sums = [t.pole and thermal_sum(*t.pole, temperature, 0, duration) for t in spectrum.terms]
+    if len(found := [part for part in sums if part]) == len(sums):
+        return StationaryCorrelation.of_spectrum(found, Lines(), duration)
     thermal = _Thermal(spectrum, temperature, duration)
     return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration)
 

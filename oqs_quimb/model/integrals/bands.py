@@ -14,9 +14,10 @@ import numpy as np
 from scipy.special import expit
 
 from ...checks import Array
-from ..spectra import Spectrum, marks_of
-from .fourier import Transform
+from ..spectra import Lorentzian, Spectrum, marks_of
+from .fourier import CELL, PROBES, Transform
 from .lines import Lines
+from .poles import PoleSum, thermal_sum
 from .stationary import StationaryCorrelation
 
 FLAT = 1e10
@@ -61,14 +62,21 @@ def _integrate(band: Band, side: int, centre: float, duration: float) -> Station
         with np.errstate(all="ignore"):
             return _checked(term, w) * band.share(side, w) / (1 + (offsets / reach) ** 2)
 
-    parts = []
-    for term in band.spectrum.terms:
-        if len(term.lines[0]):
-            continue
-        scan = term.landmarks is None
-        marks = np.r_[marks_of(term), band.chemical_potential] - centre
+    def transform(term: Spectrum) -> Transform | PoleSum:
+        scan, potential = term.landmarks is None, band.chemical_potential
         reach = FLAT / duration if scan and _is_flat(term, FLAT / duration) else np.inf
-        parts.append(_TwoSided(partial(density, term, reach), marks, scan, duration))
+        if np.isfinite(reach) and (height := _constant(term, centre, duration)):
+            term, scan, reach = Lorentzian(2 * np.pi * height, reach, centre), False, np.inf
+        # A Drude form is rational only with its odd continuation, which a lead does not have.
+        if term.pole and term.below_zero:
+            (pole, residue), turn = term.pole, potential - centre
+            found = thermal_sum(pole - potential, residue, band.temperature, side, duration, turn)
+            if found:
+                return found
+        marks = np.r_[marks_of(term), potential] - centre
+        return _TwoSided(partial(density, term, reach), marks, scan, duration)
+
+    parts = [transform(term) for term in band.spectrum.terms if not len(term.lines[0])]
     frequencies, couplings = band.spectrum.lines
     lines = Lines(frequencies - centre, couplings * np.sqrt(band.share(side, frequencies)))
     return StationaryCorrelation.of_spectrum(parts, lines, duration)
@@ -82,6 +90,15 @@ def _is_flat(term: Spectrum, reach: float) -> bool:
     with np.errstate(all="ignore"):
         values = _checked(term, reach * np.array([-1e3, -1, 1, 1e3]))
     return bool(values[0] > 0 and np.ptp(values) <= 1e-6 * values[0])
+
+
+def _constant(term: Spectrum, centre: float, duration: float) -> float | None:
+    """The value of J, if it is the same wherever a `Transform` would look."""
+    octaves = np.r_[np.arange(-40, 80, 1 / 8), np.arange(-8, 18, 1 / PROBES)]
+    offsets = np.outer([1, -1], CELL / duration * 2**octaves).ravel()
+    with np.errstate(all="ignore"):
+        values = _checked(term, np.r_[centre + offsets, marks_of(term)])
+    return None if np.ptp(values) else float(values[0])
 
 
 def _checked(term: Spectrum, w: Array) -> Array:

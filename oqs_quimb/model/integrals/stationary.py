@@ -16,6 +16,7 @@ from ...checks import Array
 from .fourier import Transform
 from .lines import Lines
 from .panels import NotIntegrable, Panels, approximate, sample
+from .poles import PoleSum
 from .resolving import Function, resolve
 
 TOLERANCE, FINEST = 1e-10, 1e-15
@@ -40,7 +41,7 @@ class StationaryCorrelation:
     envelope = None
 
     def __init__(
-        self, panels: Panels, lines: Lines | None = None, transforms: Sequence[Transform] = ()
+        self, panels: Panels, lines: Lines | None = None, transforms: Sequence[Transform | PoleSum] = ()
     ) -> None:
         self.panels, self.lines = panels, lines or Lines()
         self.size = isqrt(panels.series.shape[2])
@@ -52,7 +53,7 @@ class StationaryCorrelation:
             self._correct(transforms)
         self.error += sum(part.error for part in transforms) + self.lines.error(self.duration)
 
-    def _correct(self, transforms: Sequence[Transform]) -> None:
+    def _correct(self, transforms: Sequence[Transform | PoleSum]) -> None:
         panels, _, twice = self._parts[0]
 
         def missing(lags: Array) -> Array:
@@ -86,7 +87,7 @@ class StationaryCorrelation:
         return cls(panels)
 
     @classmethod
-    def of_spectrum(cls, transforms: Sequence[Transform], lines: Lines, duration: float) -> Self:
+    def of_spectrum(cls, transforms: Sequence[Transform | PoleSum], lines: Lines, duration: float) -> Self:
         """No echo is shorter than the inverse of the frequencies that make it."""
 
         def total(lags: Array) -> Array:
@@ -143,7 +144,7 @@ def _integrals(panels: Panels) -> list[Panels]:
     return [panels, once, once.integral()]
 
 
-def _noise(transforms: Sequence[Transform], lags: Array) -> Array:
+def _noise(transforms: Sequence[Transform | PoleSum], lags: Array) -> Array:
     return sum((part.noise(lags) for part in transforms), 0 * lags)
 
 

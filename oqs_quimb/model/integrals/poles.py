@@ -1,0 +1,114 @@
+"""The correlation of a rational J, as a sum over poles. It costs far less than a `Transform`.
+
+    tanh(x / 2T) = 4T sum x / (x^2 + v^2)           over v = (2n - 1) pi T
+    coth(x / 2T) = 4T sum x / (x^2 + v^2) + 2T / x  over v = 2n pi T
+
+Each block of these Matsubara frequencies is replaced by a Gauss rule in log v. That leaves a
+rational function that is right to round-off on the whole real line, at T = 0 too.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from ...checks import Array
+from .fourier import remainder
+
+BLOCK, POINTS = 2.0, 13
+"""The length of a block in log v, and its nodes. The error is 3.4 to the power of -2 `POINTS`."""
+COUNTED = 3
+"""Later blocks hold so many frequencies that their sum is an integral and one term at its end."""
+REACH = 1e6
+"""The last block starts this far above the poles of J, and goes on for ever."""
+APART = 1e-3
+"""Two poles that are closer than this part of their size cancel too many digits."""
+
+
+class PoleSum:
+    """sum amplitudes exp(exponents t), with the members of a `Transform`."""
+
+    echoing, error = 0.0, 0.0
+
+    def __init__(self, amplitudes: Array, exponents: Array) -> None:
+        self._amplitudes, self._exponents = amplitudes, exponents
+
+    def __call__(self, times: Array) -> Array:
+        """All but the first turn at one frequency."""
+        first, rest = self._exponents[0], self._exponents[1:]
+        decays = np.exp(np.maximum(np.outer(times, rest.real), -700))
+        tail = (decays @ self._amplitudes[1:, None].view(float)).view(complex)[:, 0]
+        return self._amplitudes[0] * np.exp(first * times) + tail * np.exp(1j * rest[0].imag * times)
+
+    def noise(self, times: Array) -> Array:
+        phases = np.outer(times, self._exponents)
+        sizes = np.exp(np.maximum(phases.real, -700)) * (1 + np.abs(phases))
+        return 1e-15 * sizes @ np.abs(self._amplitudes)
+
+    def twice_integrated(self, times: Array) -> Array:
+        return times**2 * (remainder(np.outer(times, self._exponents), 2) @ self._amplitudes)
+
+
+def thermal_sum(
+    pole: complex, residue: complex, temperature: float, side: int, duration: float, turn: float = 0
+) -> PoleSum | None:
+    """The integral of J(x) (1 + X) / 2 exp(-i (x + turn) t) over all x, if it is well conditioned.
+
+    J is residue / (x - pole) and its conjugate, with the pole below the axis. X is coth for the
+    `side` 0, and else the side times tanh.
+    """
+    low, high = min(1 / duration, abs(pole)) / 4, REACH * max(1 / duration, abs(pole), temperature)
+    nodes, weights = _frequencies(temperature * (temperature > 1e-9 * low), bool(side), low, high)
+    if np.abs(pole + 1j * nodes).min() < APART * abs(pole):
+        return None
+    weights, x = weights * (side or 1), -1j * nodes
+    thermal = weights @ (pole / (pole**2 + nodes**2)) + (not side) * 2 * temperature / pole
+    density = residue / (x - pole) + np.conj(residue) / (x - np.conj(pole))
+    residues = np.r_[residue * (1 + thermal) / 2, density * weights / 4]
+    return PoleSum(-2j * np.pi * residues, -1j * (np.r_[pole, x] + turn))
+
+
+def _frequencies(temperature: float, odd: bool, low: float, high: float) -> tuple[Array, Array]:
+    """The v, and the weights that stand for 4T. At T = 0 the first block ends at `low`."""
+    x, weights = _gauss()
+    unit = 2 * np.pi * temperature or low
+    count = max(int(np.ceil(np.log(high / unit) / BLOCK)), 1)
+    if temperature:
+        start, ends = _first(COUNTED) - (1 + odd) / 2, np.array([-0.5, 0.5])
+        blocks = [*(_counted(k, odd) for k in range(COUNTED)), (start + ends, ends / 12)]
+        count = max(count, COUNTED) - COUNTED
+    else:
+        blocks, start = [(x, weights)], 1.0
+    for _ in range(count):
+        nodes = start * np.exp(BLOCK * x)
+        blocks.append((nodes, BLOCK * nodes * weights))
+        start *= np.exp(BLOCK)
+    nodes, sizes = np.concatenate([*blocks, (start / x, start * weights / x**2)], axis=1)
+    return unit * nodes, 2 / np.pi * unit * sizes
+
+
+@cache
+def _gauss() -> tuple[Array, Array]:
+    x, weights = leggauss(POINTS)
+    return (x + 1) / 2, weights / 2
+
+
+def _first(block: int) -> int:
+    return round(np.exp(BLOCK * block) * 2) - 1
+
+
+@cache
+def _counted(block: int, odd: bool) -> tuple[Array, Array]:
+    """The Gauss rule for a sum over one block of n, or of n - 1/2, by Lanczos."""
+    numbers = np.arange(_first(block), _first(block + 1)) - odd / 2
+    if len(numbers) <= POINTS + 2:
+        return numbers, np.ones(len(numbers))
+    logs, basis = np.log(numbers), np.zeros((POINTS, len(numbers)))
+    middle = logs.mean()
+    basis[0] = len(numbers) ** -0.5
+    for k in range(1, POINTS):
+        new = (logs - middle) * basis[k - 1]
+        new -= basis[:k] @ new @ basis[:k]
+        basis[k] = new / np.linalg.norm(new)
+    values, vectors = np.linalg.eigh(basis * (logs - middle) @ basis.T)
+    return np.exp(values + middle), len(numbers) * vectors[0] ** 2
