@@ -125,15 +125,15 @@ def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
 
     if export.swept(dataset):
         return _last_yields(dataset)
-    if "expectation" not in dataset:
+    if (shown := dataset.get("expectation", dataset.get("current"))) is None:
         return {}
     when = ""
     if "time" in dataset.dims:
-        held = dataset["expectation"].notnull().all("observable").values.nonzero()[0]
+        held = shown.notnull().all(shown.dims[-1]).values.nonzero()[0]
         dataset = dataset.isel(time=held[-1] if len(held) else -1)
         when = f" at t = {float(dataset['time']):g}"
-    curves = [(f"<{name}>", values) for name, values in export.curves(dataset)[:SHOWN]]
-    curves += export.yields(dataset)[:SHOWN]
+    curves = export.currents(dataset) or [(f"<{n}>", v) for n, v in export.curves(dataset)]
+    curves = curves[:SHOWN] + export.yields(dataset)[:SHOWN]
     return {name + when: f"{values.flat[-1]:.6g}" for name, values in curves}
 
 

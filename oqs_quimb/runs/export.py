@@ -54,6 +54,7 @@ def abscissa(point: "xr.Dataset") -> tuple[str, "xr.DataArray"] | None:
 def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
     """Real curves by name. A complex one gives two."""
     found = [(name, point[name].values) for name in ("correlation", "spectrum") if name in point]
+    found += currents(point)
     if "expectation" in point:
         names = [str(name) for name in point["observable"].values]
         sets = [("", point["expectation"].values)]
@@ -72,6 +73,16 @@ def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
         ]
         parts += pair if np.iscomplexobj(values) else [(name, values)]
     return parts
+
+
+def currents(point: "xr.Dataset") -> list[tuple[str, Array]]:
+    """A curve for each bath. A sweep's function may give the name `current` to anything else."""
+    if "current" not in point or point["current"].dims[-1:] != ("bath",):
+        return []
+    of, names = point["current"].attrs.get("of", "current"), point["bath"].values
+    names = [name if isinstance(name, str) else f"bath {name}" for name in names]
+    columns = np.moveaxis(point["current"].values, -1, 0)
+    return [(f"{of} into {name}", values) for name, values in zip(names, columns)]
 
 
 def yields(point: "xr.Dataset") -> list[tuple[str, Array]]:

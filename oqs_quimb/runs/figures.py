@@ -20,6 +20,8 @@ FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 PANELS = 12
 CURVES = 50
 LEGEND = 10
+MAPPED = 5
+"""With fewer values of a parameter, lines show more than colours do."""
 
 
 def file_format(path: FilePath) -> str:
@@ -31,7 +33,10 @@ def file_format(path: FilePath) -> str:
 def save_figure(answer: "Result | xr.Dataset", path: FilePath, overwrite: bool) -> None:
     import xarray as xr
 
-    figure = _curves(answer) if isinstance(answer, xr.Dataset) else _dynamics(answer)
+    if isinstance(answer, xr.Dataset):
+        figure = _maps(answer) if _is_map(answer) else _curves(answer)
+    else:
+        figure = _dynamics(answer)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format(path), dpi=150)
     files.write(path, buffer.getbuffer(), overwrite)
@@ -48,6 +53,36 @@ def _dynamics(result: "Result") -> "Figure":
     label = _label("t", result.inputs.get("time_unit"))
     observables, losses = observables_of(result.inputs) or None, loss_names(result.inputs)
     return plot_result(result, observables, time_label=label, loss_names=losses)
+
+
+def _is_map(dataset: "xr.Dataset") -> bool:
+    """Whether it has steady currents over a plane of two parameters."""
+    axes = [dataset[name].values for name in export.swept(dataset)]
+    plane = len(axes) == 2 and all(a.dtype.kind in "if" and len(a) >= MAPPED for a in axes)
+    return plane and bool(export.currents(dataset)) and dataset["current"].ndim == 3
+
+
+def _maps(dataset: "xr.Dataset") -> "Figure":
+    """One panel for each current, with the first parameter to the right."""
+    from ..render.figures import new_figure
+    from ..render.lettering import shortened, write
+
+    names = export.swept(dataset)
+    dataset = dataset.sortby(names)
+    currents = export.currents(dataset)[:PANELS]
+    figure = new_figure(6.4, 0.8 + 3.6 * len(currents))
+    panels = figure.subplots(len(currents), sharex=True, squeeze=False)[:, 0]
+    for panel, (title, values) in zip(panels, currents):
+        top = np.abs(values[np.isfinite(values)]).max(initial=0) or 1
+        panel.set_facecolor("grey")
+        mesh = panel.pcolormesh(
+            *(dataset[name] for name in names), values.T, cmap="RdBu_r", vmin=-top, vmax=top
+        )
+        label = _label(shortened(title), dataset["current"].attrs.get("units"))
+        write(figure.colorbar(mesh).ax.set_ylabel(""), label)
+        for text, name in zip((panels[-1].set_xlabel(""), panel.set_ylabel("")), names):
+            write(text, _label(name, dataset[name].attrs.get("units")))
+    return figure
 
 
 def _curves(dataset: "xr.Dataset") -> "Figure":

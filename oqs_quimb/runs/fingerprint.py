@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
-from ..model.baths.base import Cluster, CumulantNoise, GaussianNoise
+from ..model.baths.base import Cluster, CumulantNoise, FermionNoise, GaussianNoise
 from ..model.problem import Problem
 
 SAMPLES = 2048
@@ -70,7 +70,10 @@ def _parts(problem: Problem) -> Parts:
     yield "the number of baths", np.array(counts)
     others = len(environment.sources) - len(environment.noises) - len(environment.clusters)
     yield "the baths of other kinds", np.ones(others)
-    yield "the question", _flat(vars(problem.question).values())
+    asked = vars(problem.question).values()
+    yield "the question", _flat(list(v.encode()) if isinstance(v, str) else v for v in asked)
+    for k, lead in enumerate(environment.fermions):
+        yield from _fermions(lead, f"fermion bath {k}")
     for k, noise in enumerate(environment.gaussian):
         yield from _gaussian(noise, f"Gaussian bath {k}", duration or 1.0, moments)
     for k, cumulants in enumerate(environment.cumulant):
@@ -100,6 +103,16 @@ def _gaussian(noise: GaussianNoise, name: str, duration: float, moments: Array) 
     triangles = [noise.correlation.triangle(window) for window in windows]
     what = f"the correlation (spectrum or temperature) of {name}"
     yield what, _flat([integrals, *triangles])
+
+
+def _fermions(lead: FermionNoise, name: str) -> Parts:
+    band, lags = lead.band, np.linspace(0, lead.duration, WINDOWS + 1)
+    yield f"the coupling of {name}", _flat([lead.coupling])
+    yield f"the parity of {name}", _flat([lead.parity])
+    yield f"the temperature of {name}", _flat([band.temperature])
+    yield f"the chemical potential of {name}", _flat([band.chemical_potential])
+    sides = band.correlations(band.chemical_potential, lead.duration)
+    yield f"the correlation (spectrum) of {name}", _flat(side.integral(lags, 2) for side in sides)
 
 
 def _cumulants(noise: CumulantNoise, name: str, duration: float) -> Parts:

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 
 Insertion = tuple[float, Array, Array]
 
+GROUPS = "groups"
+"""The entry of the record that lists, as JSON, the baths whose currents go by each name."""
+
 RECORDING = threading.RLock()
 """Python records warnings for the whole process at once, so only one thread may at a time."""
 
@@ -39,8 +42,8 @@ class Model(Summarised):
     Attributes:
         initial_state, times: `None` for the steady state and for spectra.
         method: `None` if the choice is left open.
-        question: "dynamics", "correlation", "multi_time", "steady_state", "emission" or
-            "absorption".
+        question: "dynamics", "correlation", "multi_time", "current", "steady_state",
+            "steady_current", "emission", "absorption" or "spectral_function".
         arguments: The question's own, such as `a` and `b`.
         budgets: `tol`, and `time_limit` and `memory_limit` if they are set.
         record: What is stored with the result, such as the run file's text.
@@ -53,7 +56,7 @@ class Model(Summarised):
     method: "Method | None"
     observables: Mapping[str, Array]
     question: str
-    arguments: Mapping[str, Array | float | list[Insertion]]
+    arguments: Mapping[str, Array | float | str | list[Insertion]]
     budgets: Mapping[str, float]
     record: "Mapping[str, Entry]"
 
@@ -74,7 +77,7 @@ class Model(Summarised):
         estimate = self._ask({**settings, **self.arguments, "details": True})
         dataset = self._labelled(estimate.values)
         if estimate.error is not None:
-            dataset["error"] = estimate.error
+            dataset["error"] = estimate.error * max(map(len, self._groups.values()), default=1)
         return dataset.assign_attrs(
             question=self.question, method=self._method(), warnings=json.dumps(estimate.warnings)
         )
@@ -96,8 +99,13 @@ class Model(Summarised):
 
     def _problem(self) -> "Problem":
         from ..model.problem import pose
+        from ..solver.currents import pose_currents, pose_steady_currents
         from ..solver.stationary import pose_steady
 
+        if isinstance(of := self.arguments.get("of"), str):
+            if self.times is None or self.initial_state is None:
+                return pose_steady_currents(self.system, self.baths, of)
+            return pose_currents(self.system, self.baths, self.initial_state, self.times, of)
         if self.times is None or self.initial_state is None:
             return pose_steady(self.system, self.baths)
         return pose(self.system, self.baths, self.initial_state, self.times)
@@ -120,7 +128,7 @@ class Model(Summarised):
         return self.method._to_json() if self.method else json.dumps({"kind": "auto"})
 
     def _ask(self, keywords: dict[str, Any]) -> "Estimate":
-        from ..solver import correlations, stationary
+        from ..solver import correlations, currents, stationary
 
         questions: dict[str, Callable[..., Any]] = {
             "correlation": correlations.correlation,
@@ -128,6 +136,9 @@ class Model(Summarised):
             "steady_state": stationary.steady_state,
             "emission": stationary.emission_spectrum,
             "absorption": stationary.absorption_spectrum,
+            "spectral_function": stationary.spectral_function,
+            "current": currents.current,
+            "steady_current": currents.steady_current,
         }
         if self.times is not None:
             keywords |= {"initial_state": self.initial_state, "times": self.times}
@@ -142,6 +153,8 @@ class Model(Summarised):
         if self.question == "steady_state":
             dataset = xr.Dataset({"states": (MATRIX, values)}, levels(len(values)))
             return with_expectations(dataset, self.observables)
+        if "of" in self.arguments:
+            return self._currents(values, clock)
         if self.times is not None:
             times = axis("time", self.times, clock)
             return xr.Dataset({"correlation": ("time", values)}, {"time": times})
@@ -153,6 +166,26 @@ class Model(Summarised):
             {"spectrum": axis("frequency", values, clock)},
             {"frequency": axis("frequency", frequencies, unit)},
         )
+
+    @property
+    def _groups(self) -> dict[str, list[int]]:
+        return json.loads(str(self.record.get(GROUPS, "{}")))
+
+    def _currents(self, values: Array, clock: str) -> "xr.Dataset":
+        import xarray as xr
+
+        from ..storage.datasets import axis
+
+        of, groups = self.arguments["of"], self._groups
+        coords: dict[str, object] = {"bath": np.arange(len(self.baths))}
+        if groups:
+            values = np.stack([values[..., group].sum(axis=-1) for group in groups.values()], -1)
+            coords["bath"] = np.array(list(groups), object)
+        if self.times is not None:
+            coords = {"time": axis("time", self.times, clock), **coords}
+        unit = f"1/{clock}" if of == "particles" else f"rad/{clock}^2"
+        attrs = {"of": of} | ({"units": unit} if clock else {})
+        return xr.Dataset({"current": (list(coords), values, attrs)}, coords)
 
     def _summary(self) -> dict[str, str]:
         kinds = [type(bath).__name__ for bath in self.baths]

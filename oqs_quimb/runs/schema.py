@@ -24,7 +24,7 @@ HOMES = {
     "[system]": ("hamiltonian", "initial_state", "jumps", "losses", "landmarks"),
     "[method]": ("tol", "step", "max_bond", "time_limit", "memory_limit"),
     "[time]": ("end", "points"),
-    "[[bath]]": ("temperature", "spectrum"),
+    "[[bath]]": ("temperature", "spectrum", "chemical_potential"),
     "the bath's spectrum": ("alpha", "reorganization"),
 }
 SETTINGS = {
@@ -242,6 +242,12 @@ class Underdamped(Kind):
     damping: Expression
 
 
+class Lorentzian(Kind):
+    rate: Expression
+    width: Expression
+    centre: Expression = 0
+
+
 class SpectrumTable(Kind, TableFile):
     values_unit: str | None = None
 
@@ -276,6 +282,7 @@ Spectrum: Any = several(
         ohmic=Ohmic,
         drude=Drude,
         underdamped=Underdamped,
+        lorentzian=Lorentzian,
         table=either(_listed, listed=SpectrumPoints, file=SpectrumTable),
         modes=either(_listed, listed=ModesList, file=ModesTable),
         function=SpectrumFunction,
@@ -288,6 +295,14 @@ class BosonBath(Kind, Repeatable):
     spectrum: Spectrum
     temperature: Expression = 0
     memory: Expression | None = None
+
+
+class FermionBath(Kind, Repeatable):
+    coupling: Operator
+    spectrum: Spectrum
+    temperature: Expression = 0
+    chemical_potential: Expression = 0
+    parity: Operator | None = None
 
 
 class CorrelationTable(TableFile):
@@ -363,6 +378,7 @@ class TreeBath(Kind, Repeatable):
 Baths: Any = several(
     kinds(
         boson=BosonBath,
+        fermion=FermionBath,
         gaussian=GaussianBath,
         cumulant=CumulantBath,
         finite=FiniteBath,
@@ -438,6 +454,14 @@ class Lineshape(Kind):
     frequencies: Numbers
 
 
+Carried: Any = one_of("particles", "energy")
+
+
+class Currents(Kind):
+    of: Carried = "particles"
+    groups: dict[str, list[int]] = {}
+
+
 Method: Any = kinds("auto", auto=Automatic, march=March, stack=Stack, fold=Fold, weave=Weave)
 Question: Any = kinds(
     dynamics=Kind,
@@ -446,6 +470,9 @@ Question: Any = kinds(
     steady_state=Kind,
     emission=Lineshape,
     absorption=Lineshape,
+    spectral_function=Lineshape,
+    current=Currents,
+    steady_current=Currents,
 )
 Axis: Any = plain_or(list[Expression], values=Values, end=Range)
 

@@ -44,8 +44,12 @@ def read_spectrum(
     time_unit: str = "ps",
     columns: Columns = None,
     decimal: str | None = None,
+    signed: bool = False,
 ) -> Tabulated:
-    """J(w) from columns of w and J. J is in `unit` too, unless `values_unit` is given."""
+    """J(w) from columns of w and J. J is in `unit` too, unless `values_unit` is given.
+
+    `signed` allows negative w, as a `FermionBath` has.
+    """
     if values_unit and not unit:
         raise ValueError("values_unit needs unit, for the frequencies")
     with open_table(path, decimal) as table:
@@ -58,7 +62,7 @@ def read_spectrum(
             Quantity(density, 1, values_unit or unit, bound=bool(values_unit)),
         ]
         data = table.converted(table.numbers(chosen), quantities, time_unit, roles, columns)
-        table.require(data[:, 0] >= 0, "a frequency must not be negative")
+        table.require(signed | (data[:, 0] >= 0), "a frequency must not be negative")
         table.require(data[:, 1] >= 0, "a spectral density must not be negative")
         return Tabulated(*table.ordered(data, "frequency", w).T)
 
@@ -71,10 +75,12 @@ def read_modes(
     time_unit: str = "ps",
     columns: Columns = None,
     decimal: str | None = None,
+    signed: bool = False,
 ) -> Modes:
     """Discrete modes from columns of frequency and `strength`: "coupling" or "huang_rhys".
 
-    `strength` may be left out if the header tells which it is.
+    `strength` may be left out if the header tells which it is. `signed` allows couplings at any
+    frequency, as the levels of a `FermionBath` have.
     """
     if strength not in (None, *STRENGTHS):
         raise ValueError(f"strength must be 'coupling' or 'huang_rhys', but is {strength!r}")
@@ -97,7 +103,8 @@ def read_modes(
         power = int(strength == "coupling")
         quantities = [Quantity(w, 1, unit), Quantity(second, power, unit if power else None, False)]
         data = table.converted(table.numbers(chosen), quantities, time_unit, roles, columns)
-        table.require(data[:, 0] > 0, "the frequency of a mode must be positive")
+        allowed = (signed and strength == "coupling") | (data[:, 0] > 0)
+        table.require(allowed, "the frequency of a mode must be positive")
         if strength == "huang_rhys":
             table.require(data[:, 1] >= 0, "a Huang-Rhys factor must not be negative")
         data = np.repeat(data, 1 if columns else table.counts(limits.TABLE_LINES), axis=0)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.operators import spin_operators
+from ...model.operators import fermion_operators, spin_operators
 from . import values
 from .values import Value
 
@@ -52,9 +52,12 @@ MATRICES = SPIN_OPERATORS | SIZED
 
 @dataclass(frozen=True)
 class Function:
+    """`apply` is first given the `Size`, or in its place what counts the `orbitals`."""
+
     apply: Callable[..., Value]
     least: int = 1
     most: int = 1
+    orbitals: bool = False
 
 
 def _dimension(value: Value) -> int:
@@ -121,6 +124,17 @@ def _ket(size: Size, level: Value, dimension: Value | None = None) -> Value:
     return values.matrix(np.arange(count)[:, None] == index)
 
 
+def _fermion(sizes: Callable[[], tuple[int, int]], orbital: Value) -> Value:
+    count, rest = sizes()
+    if not 0 <= (index := values.whole(orbital, "an orbital")) < count:
+        raise ValueError(
+            f"orbital {index} is not among the system's {count}, which count from 0. Each is a"
+            " factor 2 at the start of system.dimension, as in [2, 2] or [2, 2, 5]"
+        )
+    values.check_dimension(2**count * rest)
+    return values.matrix(np.kron(fermion_operators(count)[index], np.eye(rest)))
+
+
 def _dag(_: Size, x: Value) -> Value:
     return Value(x.data.conj().T if x.is_matrix else x.data.conjugate(), x.power)
 
@@ -153,6 +167,7 @@ FUNCTIONS = {
     "dag": Function(_dag),
     "ket": Function(_ket, most=2),
     "bra": Function(lambda size, *level: _dag(size, _ket(size, *level)), most=2),
+    "fermion": Function(_fermion, orbitals=True),
     "proj": Function(_proj, most=2),
     "kron": Function(_kron, least=2, most=64),
 }

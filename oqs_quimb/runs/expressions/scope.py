@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -118,6 +119,12 @@ class Scope:
         self.trace.sized = True
         return self.factors[0]
 
+    def _orbitals(self) -> tuple[int, int]:
+        """How many the first factors hold, and the dimension of the rest."""
+        self.trace.sized = True
+        size = math.prod(takewhile(lambda factor: factor.bit_count() == 1, self.factors))
+        return size.bit_length() - 1, math.prod(self.factors) // size
+
     def _term(self, node: syntax.Node) -> Term:
         if self.trace.depth > DEEPEST:
             raise ValueError("the expression and the names in it are nested deeper than the limit")
@@ -174,7 +181,8 @@ class Scope:
         if node.name == "kron" and count == len(self.factors):
             scopes = [self.on(size) for size in self.factors]
         terms = [scope._term(argument) for scope, argument in zip(scopes, node.arguments)]
-        return combine(lambda *given: function.apply(self._size, *given), terms)
+        size = self._orbitals if function.orbitals else self._size
+        return combine(lambda *given: function.apply(size, *given), terms)
 
     def _index(self, node: syntax.Index) -> Term:
         index = self._term(node.factor)

@@ -8,8 +8,9 @@ import numpy as np
 from ...checks import Array
 from ...model import spectra
 from ...model.baths.base import Bath
-from ...model.baths.boson import BosonBath
+from ...model.baths.boson import BosonBath, check_for_bosons
 from ...model.baths.cumulant import CumulantBath
+from ...model.baths.fermion import FermionBath
 from ...model.baths.finite import FiniteBath
 from ...model.baths.gaussian import GaussianBath, TabulatedCorrelation
 from ...model.baths.tree import TreeBath
@@ -38,23 +39,42 @@ def _table(reader: Reader, source: Any, read: Callable[..., Any], **more: Any) -
 
 
 def _boson(reader: Reader, source: schema.BosonBath, size: int) -> Bath:
-    if not source.spectrum:
-        raise ValueError("spectrum must not be an empty list")
-    several = len(source.spectrum) > 1
-    parts = []
-    for i, part in enumerate(source.spectrum):
-        place = reader["spectrum"][i] if several else reader["spectrum"]
-        with place.blame():
-            parts.append(spectra.as_spectrum(_spectrum(place, part)))
+    spectrum = _total(reader, source, signed=False)
     return BosonBath(
         reader["coupling"].operator(source.coupling, PURE, size),
-        sum(parts[1:], parts[0]),
+        spectrum,
         reader["temperature"].number(source.temperature, ENERGY),
         memory=reader["memory"].optional(source.memory, TIME),
     )
 
 
-def _spectrum(reader: Reader, source: Any) -> Any:
+def _fermion(reader: Reader, source: schema.FermionBath, size: int) -> Bath:
+    parity = source.parity
+    return FermionBath(
+        reader["coupling"].operator(source.coupling, PURE, size),
+        _total(reader, source, signed=True),
+        reader["temperature"].number(source.temperature, ENERGY),
+        reader["chemical_potential"].number(source.chemical_potential, ENERGY),
+        parity=None if parity is None else reader["parity"].operator(parity, PURE, size),
+    )
+
+
+def _total(
+    reader: Reader, bath: schema.BosonBath | schema.FermionBath, signed: bool
+) -> spectra.Spectrum:
+    if not bath.spectrum:
+        raise ValueError("spectrum must not be an empty list")
+    parts = []
+    for i, part in enumerate(bath.spectrum):
+        place = reader["spectrum"][i] if len(bath.spectrum) > 1 else reader["spectrum"]
+        with place.blame():
+            parts.append(spectra.as_spectrum(_spectrum(place, part, signed)))
+            if not signed:
+                check_for_bosons(parts[-1])
+    return sum(parts[1:], parts[0])
+
+
+def _spectrum(reader: Reader, source: Any, signed: bool) -> Any:
     def energies(*names: str) -> list[float]:
         return [reader[name].number(getattr(source, name), ENERGY) for name in names]
 
@@ -69,12 +89,14 @@ def _spectrum(reader: Reader, source: Any) -> Any:
             return spectra.Drude(*energies("reorganization", "cutoff"))
         case schema.Underdamped():
             return spectra.Underdamped(*energies("reorganization", "frequency", "damping"))
+        case schema.Lorentzian():
+            return spectra.Lorentzian(*energies("rate", "width", "centre"))
         case schema.SpectrumTable():
-            return _table(reader, source, readers.read_spectrum)
+            return _table(reader, source, readers.read_spectrum, signed=signed)
         case schema.SpectrumPoints():
             return spectra.Tabulated(listed("frequencies"), listed("values"))
         case schema.ModesTable():
-            return _table(reader, source, readers.read_modes)
+            return _table(reader, source, readers.read_modes, signed=signed)
         case schema.ModesList() if (source.couplings is None) == (source.huang_rhys is None):
             raise ValueError("give either couplings or huang_rhys")
         case schema.ModesList(couplings=None):
@@ -263,6 +285,7 @@ def _matrix_product(reader: Reader, sources: list[Any]) -> Any:
 
 BUILDERS: dict[str, Callable[[Reader, Any, int], Bath]] = {
     "boson": _boson,
+    "fermion": _fermion,
     "gaussian": _gaussian,
     "cumulant": _cumulant,
     "finite": _finite,

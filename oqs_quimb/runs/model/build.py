@@ -15,13 +15,13 @@ from ...spelling import advice
 from ...tables import limits
 from .. import schema, units
 from ..expressions import syntax
-from ..questions import Insertion, Model
+from ..questions import GROUPS, Insertion, Model
 from ..schema import Mistake
 from .baths import build_baths
 from .reader import ANY, ENERGY, TIME, Reader
 from .system import build_state, build_system, open_reader
 
-TIMED = ("dynamics", "correlation", "multi_time")
+TIMED = ("dynamics", "correlation", "multi_time", "current")
 WITH_STATES = ("dynamics", "steady_state")
 WHOLE = ("max_bond", "order", "halvings", "samples", "seed")
 
@@ -43,6 +43,7 @@ def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> 
             limits.check(phase, limits.PHASE, "the duration times the system's largest frequency")
     observables = _observables(reader["observables"], spec, size)
     arguments, labels = _arguments(reader["question"], spec.question, size)
+    labels |= _groups(reader["question"]["groups"], spec.question, len(baths))
     budgets = _budgets(reader["method"], spec.method)
     settings = _settings(reader["method"], spec.method, times, size)
     _check_parameters(reader, spec, parameters)
@@ -76,7 +77,9 @@ def _check_sections(spec: schema.RunFile) -> None:
             raise Mistake(key, f"the question {kind!r} does not use it, so remove it")
     if kind not in TIMED and spec.system.losses:
         raise Mistake("system.losses", f"nothing is left in the end, so {kind!r} cannot have them")
-    if kind not in TIMED and spec.method.kind not in ("auto", "fold"):
+    if kind == "current" and spec.system.losses:
+        raise Mistake("system.losses", "currents need a state that keeps its trace: use jumps")
+    if (kind not in TIMED or kind == "current") and spec.method.kind not in ("auto", "fold"):
         raise Mistake("method.kind", f"the question {kind!r} needs 'fold' or 'auto'")
     if spec.observables and kind not in WITH_STATES:
         raise Mistake("observables", f"the question {kind!r} has none, so remove them")
@@ -130,6 +133,8 @@ def _arguments(reader: Reader, source: Any, size: int) -> tuple[dict[str, Any], 
             "insertions": [_insertion(place, insertion, size) for place, insertion in given],
             "observable": reader["observable"].operator(source.observable, ANY, size),
         }, {}
+    if isinstance(source, schema.Currents):
+        return {"of": source.of}, {}
     if not isinstance(source, schema.Lineshape):
         return {}, {}
     operator = reader["operator"].operator(source.operator, ANY, size)
@@ -138,6 +143,19 @@ def _arguments(reader: Reader, source: Any, size: int) -> tuple[dict[str, Any], 
     written = [unit.name for unit in reader.scope.trace.units[seen:] if unit.power == ENERGY]
     labels = {"frequency_unit": [*written, "rad/ps"][0]} if reader.ledger.with_unit else {}
     return {"operator": operator, "frequencies": frequencies}, labels
+
+
+def _groups(reader: Reader, source: schema.Kind, count: int) -> dict[str, str]:
+    """The baths whose currents are added up under each name, for the record."""
+    if not (isinstance(source, schema.Currents) and source.groups):
+        return {}
+    for name, members in source.groups.items():
+        if not (name.strip() and name.isprintable()):
+            raise Mistake(reader[repr(name)].key, "needs a name that can be printed")
+        if not members or len(set(members) & set(range(count))) < len(members):
+            problem = f"must list different baths from 0 to {count - 1}, but is {members!r:.60}"
+            raise Mistake(reader[name].key, problem)
+    return {GROUPS: json.dumps(source.groups)}
 
 
 def _insertion(reader: Reader, source: schema.Insertion, size: int) -> Insertion:
