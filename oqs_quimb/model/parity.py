@@ -107,24 +107,26 @@ def _pass(a: Array, b: Array, sign: int) -> bool:
 
 
 class _Levels:
-    """A graph on (level, sign), in which a level must never be joined to its own opposite."""
+    """Groups of (level, sign), in which a level must never be joined to its own opposite."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._graph = size, sp.csr_array((2 * size, 2 * size))
+        self._size, self._groups = size, np.arange(2 * size).reshape(2, -1)
 
     def take(self, operator: Array, signs: "tuple[int, ...] | list[int]") -> None:
         """With the first of the signs that fits, if any does."""
-        links = np.abs(operator) > ZERO * np.abs(operator).max()
+        rows, columns = np.nonzero(np.abs(operator) > ZERO * np.abs(operator).max())
         for sign in signs:
-            graph = self._graph + sp.kron(np.eye(2)[::sign], sp.csr_array(links), "csr")
-            graph.eliminate_zeros()
-            same, opposite = connected_components(graph, directed=False)[1].reshape(2, -1)
+            ends = self._groups[:, rows].ravel(), self._groups[::sign, columns].ravel()
+            if np.array_equal(*ends):
+                return
+            graph = sp.csr_array((np.ones(2 * len(rows)), ends), (2 * self._size,) * 2)
+            same, opposite = groups = connected_components(graph, directed=False)[1][self._groups]
             if (same != opposite).all():
-                self._graph = graph
+                self._groups = groups
                 return
 
     def signs(self) -> Array:
-        same, opposite = connected_components(self._graph, directed=False)[1].reshape(2, -1)
+        same, opposite = self._groups
         _, firsts, group = np.unique(
             np.minimum(same, opposite), return_index=True, return_inverse=True
         )

@@ -5,6 +5,7 @@ from .driven import gated_cumulants, gated_means, gated_noise, multi_time, pulse
 from .stationary import faint_spectra, steady_states
 from .stiff import frequency_ratios, stiff_rates
 from .strong import strong_modes
+from .transport import free_leads, heat, interacting_leads, steady_leads
 
 KINDS = {
     kind.__name__: kind
@@ -25,5 +26,9 @@ KINDS = {
         strong_modes,
         timed_jumps,
         multi_time,
+        free_leads,
+        steady_leads,
+        interacting_leads,
+        heat,
     )
 }

@@ -20,7 +20,7 @@ from ...checks import Array
 from ...model.baths.base import Source
 from ...model.integrals.fourier import remainder
 from ..joint.currents import flows, scale_of
-from ..joint.space import Sparse, left, right, to_plain
+from ..joint.space import Sparse, to_plain
 from .leads import ARMS, LeadModes
 from .modes import MemoryModes, ReadModes
 from .noise import Noise
@@ -105,9 +105,7 @@ class Meter:
 
     def _of_bosons(self) -> Iterator[_Probe]:
         for noise, bath in zip(self._hierarchy.bosons, self._fitted.baths):
-            minus = [-1j * (left(s) - right(s)) for s in noise.scaled[0]]
-            both = minus + [(left(s) + right(s)) / 2 for s in noise.scaled[1]]
-            lowering, raising = (dict.fromkeys((1, -1), side) for side in (minus, both))
+            lowering, raising = (dict.fromkeys((1, -1), side) for side in noise.plain_arms)
             assert isinstance(bath, ReadModes)
             places, rest = self._next_places(len(bath.drift)), _Rest.of(bath)
             arms = _Arms(lowering, raising, bath.readout, bath.local, places, False, rest)
@@ -143,7 +141,7 @@ class Meter:
     def _rows(self) -> tuple[Array, Array]:
         """Those of the currents, and what each of a drive's terms adds on the empty pattern."""
         plain, size = to_plain(self._size), self._size**2
-        system, *terms = (plain @ term @ plain.conj().T for term in self._hierarchy.system_terms)
+        system, *terms = self._hierarchy.plain_terms
         rows = np.zeros((self.baths, self._count, size), complex)
         driven = np.zeros((len(terms), self.baths, size), complex)
         for k, flow in self._flows.items():

@@ -20,7 +20,7 @@ from ...checks import Array
 from ...model.parity import sign_of
 from ...model.problem import Problem
 from ..context import Context
-from ..joint.space import Space, Sparse, left, right
+from ..joint.space import Space, Sparse, left, right, sandwich
 from .charges import Charges, Total
 from .generator import BYTES, Entries, Generator, batches, hops, local_terms, pattern_decays
 from .leads import ARMS, LeadModes, Leads
@@ -103,7 +103,7 @@ class Fermions:
     def _terms(self, baths: Sequence[MemoryModes], sector: Sector) -> Iterator[Term]:
         graded, patterns = sector.graded, sector.graded.patterns
         decays, first = pattern_decays(baths, patterns), graded.first
-        unit, every = sp.eye_array(sector.head), np.flatnonzero(sector.sizes)
+        unit, every = sp.eye_array(sector.head, format="coo"), np.flatnonzero(sector.sizes)
         for families, bath in zip(self.families, (b for b in baths if isinstance(b, LeadModes))):
             own = slice(first, first := first + len(bath.drift))
             links = patterns.links.within(own)
@@ -137,6 +137,20 @@ class Fermions:
                     left(turned) @ right(turned.conj().T),
                 )
 
+    def timed(self, terms: Sequence[Sparse], signs: Array) -> Sequence[Sparse]:
+        """The drive's terms, on the whole vector if they need the signs of `_odd_jumps`."""
+        problem, lift = self._problem, self._space.lift
+        jumps = problem.drive.jumps if problem.drive else ()
+        odd = {k: j for k, j in enumerate(jumps, -len(jumps)) if sign_of(j, problem.parity) < 0}
+        if not odd or all(parity > 0 for _, parity in self.charges.reached):
+            return terms
+        unit = sp.eye_array(len(signs))
+        whole = [sp.kron(unit, term, "csr") for term in terms]
+        for k, jump in odd.items():
+            plain, turned = (sandwich(lift(j), lift(j.conj().T)) for j in (jump, jump @ problem.parity))
+            whole[k] += sp.kron(sp.diags_array(1.0 * signs), turned, "csr") - sp.kron(unit, plain)
+        return whole
+
 
 class FermionGenerator(Generator):
     """The leads' part is kept on its sector, where it has far fewer elements."""
@@ -144,6 +158,7 @@ class FermionGenerator(Generator):
     def __init__(self, system: Sparse, bosons: Sparse, sector: Sector, leads: Sparse) -> None:
         super().__init__(system, bosons)
         self._leads, self._rotation = sector.real(leads), sector.rotation
+        self.signs = sector.graded.signs
         self._back = self._rotation.T.tocsr()
         self.norm += float(abs(leads).sum(axis=1).max())
 

@@ -1,5 +1,6 @@
 """A problem as a hierarchy of equations: what each truncation costs, and its solution."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -9,7 +10,7 @@ from ...checks import Array
 from ...model.operators import spread
 from ...model.problem import Problem
 from ..context import Context, Unstable
-from ..joint.space import Space, Sparse, commutator, liouvillian
+from ..joint.space import Space, Sparse, commutator, liouvillian, to_plain
 from .currents import Meter
 from .fermions import FermionGenerator, Fermions
 from .free import ends_at_pairs
@@ -111,6 +112,12 @@ class Hierarchy:
         jumps = (liouvillian(lift(0 * jump), [lift(jump)]) for jump in drive.jumps)
         return [self._system, *(commutator(lift(h)) for h in drive.hamiltonians), *jumps]
 
+    @cached_property
+    def plain_terms(self) -> list[Sparse]:
+        """The same on the plain elements of rho."""
+        plain = to_plain(self.space.size)
+        return [plain @ term @ plain.conj().T for term in self.system_terms]
+
     def _needed(self, budget: int) -> int:
         return 0 if self._free else budget
 
@@ -183,7 +190,10 @@ class Hierarchy:
         if not (drive := self._drive):
             return Krylov(generator, head, error / duration)
         each = error / (10 + self.frequency * duration)
-        return RungeKutta(generator, drive.panels, self.system_terms[1:], each, self._context, head)
+        terms: Sequence[Sparse] = self.system_terms[1:]
+        if self.fermions and isinstance(generator, FermionGenerator):
+            terms = self.fermions.timed(terms, generator.signs)
+        return RungeKutta(generator, drive.panels, terms, each, self._context, head)
 
     @cached_property
     def frequency(self) -> float:

@@ -11,7 +11,7 @@ from ...model.baths.base import GaussianNoise
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ..context import Context
-from ..joint.space import Space, Sparse, anticommutator, commutator
+from ..joint.space import Space, Sparse, anticommutator, commutator, left, right
 from .exponentials import Exponentials, Kernel, fit_exponentials
 from .generator import Arms
 from .modes import Balanced, MemoryModes, ReadModes
@@ -43,6 +43,12 @@ class Noise:
         modes, floor = self.modes(1e-6 * self.strength, 3 / duration, context)
         damping = -np.linalg.eigvals(modes.drift).real * duration
         return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
+
+    def forgets(self, level: float) -> bool:
+        """Whether the kernel in the second half of the duration could do no more than this."""
+        duration, detail = self.kernel.correlation.duration, self.kernel.correlation.detail
+        lags = np.r_[duration * (1 - np.sqrt(2) * np.arange(64) % 0.5), detail[2 * detail > duration]]
+        return bool(np.abs(self.kernel.integral(lags, 0)).max() * duration**2 < level)
 
     def motion(self, hamiltonians: Array) -> Array:
         """How fast each of them turns the couplings."""
@@ -118,6 +124,12 @@ class BosonNoise(Noise):
     def arms(self) -> Arms:
         minus, plus = self.scaled
         return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+
+    @cached_property
+    def plain_arms(self) -> tuple[list[Sparse], list[Sparse]]:
+        """The S^-, and all of X, on the plain elements of rho."""
+        minus = [-1j * (left(s) - right(s)) for s in self.scaled[0]]
+        return minus, minus + [(left(s) + right(s)) / 2 for s in self.scaled[1]]
 
     def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
         own = len(self.couplings)

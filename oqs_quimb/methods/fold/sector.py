@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks import Array
-from ..joint.space import Sparse
+from ..joint.space import Sparse, entries
 from .charges import Charges, Total
 from .generator import Entries
 from .patterns import Patterns, expand
@@ -58,6 +58,12 @@ class Graded:
         return places, list(zip(charges[firsts], self.signs[firsts]))
 
     @cached_property
+    def sides(self) -> Array:
+        """1 for a pattern and -1 for its conjugate, whatever the bosons hold. 0 if they are one."""
+        excess = np.pad(self._fermions[:, ::2] - self._fermions[:, 1::2], [(0, 0), (0, 1)])
+        return excess[np.arange(len(excess)), (excess != 0).argmax(axis=1)]
+
+    @cached_property
     def conjugates(self) -> tuple[Array, Array]:
         """Each pattern's conjugate, and the sign of putting its quanta in reverse order."""
         modes = np.r_[: self.first, self.first + (np.arange(len(self.charges)) ^ 1)]
@@ -87,19 +93,19 @@ class Sector:
     def product(self, outer: Entries, inner: Sparse) -> Entries:
         """A matrix on the patterns times one on the elements."""
         values, rows, columns = outer
-        inner = inner.tocoo()
-        kinds, entries = np.nonzero(self._kept[:, inner.col])
+        data, targets, origins = entries(inner)
+        kinds, places = np.nonzero(self._kept[:, origins])
         counts = np.bincount(kinds, minlength=len(self._kept))
         source = self._class[columns]
         k, entry = expand(counts[source])
-        entry = entries[(np.cumsum(counts) - counts)[source][k] + entry]
-        ranks = self._ranks[self._class[rows][k], inner.row[entry]]
+        entry = places[(np.cumsum(counts) - counts)[source][k] + entry]
+        ranks = self._ranks[self._class[rows][k], targets[entry]]
         if (ranks < 0).any():  # from round-off in an operator
             k, entry, ranks = k[ranks >= 0], entry[ranks >= 0], ranks[ranks >= 0]
         return (
-            values[k] * inner.data[entry],
+            values[k] * data[entry],
             self._starts[rows][k] + ranks,
-            self._starts[columns][k] + self._ranks[source[k], inner.col[entry]],
+            self._starts[columns][k] + self._ranks[source[k], origins[entry]],
         )
 
     @cached_property
@@ -112,9 +118,10 @@ class Sector:
         """z from the real vector, or from any complex combination of such. Rows are orthonormal."""
         own = self.patterns
         other, signs = (part[own] for part in self.graded.conjugates)
-        sums = np.where(own == other, 1, np.where(own < other, 1, signs) / np.sqrt(2))
-        differences = 1j * np.sign(other - own) * sums
-        patterns = np.c_[np.minimum(own, other), np.maximum(own, other)]
+        sides = self.graded.sides[own]
+        sums = np.where(sides, np.where(sides > 0, 1, signs) / np.sqrt(2), 1)
+        differences = 1j * sides * sums
+        patterns = np.where(sides[:, None] > 0, np.c_[own, other], np.c_[other, own])
         elements = np.c_[self.elements, self._transposed]
         values = np.c_[sums, differences][:, :, None] * np.array([1 + 1j, 1 - 1j]) / 2
         columns = patterns[:, :, None] * self.head + elements[:, None]

@@ -6,7 +6,7 @@ import scipy.sparse.linalg as spla
 
 from ...checks import Array
 from ..context import Context
-from ..joint.space import Sparse, to_plain
+from ..joint.space import Sparse
 from .charges import Total
 from .hierarchy import Fitted, Hierarchy
 from .resolvent import RESIDUAL, Resolvent, Solver
@@ -33,12 +33,8 @@ class SectorResolvent:
         self._inner = _Blocks(self._neutral.real(matrix), self._neutral, rate, context)
 
     def _equations(self, total: Total) -> tuple[Sector, Sparse]:
-        sector, plain = (
-            self._fermions.sector(self._graded, [total]),
-            to_plain(self._hierarchy.space.size),
-        )
-        system = plain @ self._hierarchy.system_terms[0] @ plain.conj().T
-        matrix = self._fermions.matrix(self._baths, sector, system)
+        sector = self._fermions.sector(self._graded, [total])
+        matrix = self._fermions.matrix(self._baths, sector, self._hierarchy.plain_terms[0])
         if self._bosons.nnz:
             matrix += sector.embedding @ self._bosons @ sector.embedding.conj().T
         return sector, matrix

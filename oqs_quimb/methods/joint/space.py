@@ -6,7 +6,7 @@ orthonormal basis of Hermitian operators in which sparse superoperators stay spa
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,9 @@ from ...model.operators import traceless
 from ...model.problem import Problem
 
 Sparse = Any
+
+DENSE = 8
+"""Up to this dimension, products of dense superoperators cost less than calls to sparse ones."""
 
 
 def joint_dimension(problem: Problem) -> int:
@@ -145,15 +148,29 @@ def liouvillian(hamiltonian: Sparse, jumps: Sequence[Sparse]) -> Sparse:
 
 
 def left(operator: Sparse) -> Sparse:
-    """rho -> operator rho, on the plain complex elements of rho."""
-    return sp.kron(operator, sp.eye_array(operator.shape[0]), "csr")
+    """rho -> operator rho, on the plain complex elements of rho. It is dense if it is small."""
+    if (size := operator.shape[0]) <= DENSE:
+        return np.kron(operator.toarray(), np.eye(size))
+    return sp.kron(operator, sp.eye_array(size), "csr")
 
 
 def right(operator: Sparse) -> Sparse:
-    return sp.kron(sp.eye_array(operator.shape[0]), operator.T, "csr")
+    if (size := operator.shape[0]) <= DENSE:
+        return np.kron(np.eye(size), operator.toarray().T)
+    return sp.kron(sp.eye_array(size), operator.T, "csr")
 
 
+def entries(matrix: Sparse) -> tuple[Array, Array, Array]:
+    """The values, rows and columns of a sparse or a dense matrix."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return matrix[rows, columns], rows, columns
+    matrix = matrix.tocoo()
+    return matrix.data, matrix.row, matrix.col
+
+
+@lru_cache(maxsize=4)
 def to_plain(size: int) -> Sparse:
     """The unitary from a matrix's coordinates to its plain elements."""
-    unit = sp.eye_array(size**2, format="csr")
+    unit = np.eye(size**2) if size <= DENSE else sp.eye_array(size**2, format="csr")
     return ((1 + 1j) * unit + (1 - 1j) * unit[np.arange(size**2).reshape(size, size).T.ravel()]) / 2
