@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from inspect import ismethod
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -331,6 +332,14 @@ class Function(Spectrum):
 
     def anywhere(self, w: Array) -> Array:
         return self.density(w)
+
+    def __eq__(self, other: object) -> bool:
+        """Only for the very same function, or the same method of one object."""
+        own, theirs = self.function, getattr(other, "function", None)
+        return isinstance(other, Function) and (own is theirs or (ismethod(own) and own == theirs))
+
+    def __hash__(self) -> int:
+        return hash(type(self.function))
 
     def _at(self, w: float) -> ArrayLike:
         try:

@@ -64,6 +64,11 @@ class Fermions:
     def charges(self) -> Charges:
         return Charges(self._problem, self._space.size)
 
+    @cached_property
+    def share(self) -> float:
+        """About what part of a pattern's elements the conserved numbers allow."""
+        return min(float(self.charges.kept(0, 1, [(0, 1)]).mean()) * len(self.charges.reached), 1)
+
     def graded(self, baths: Sequence[MemoryModes], patterns: Patterns) -> Graded:
         own = [bath for bath in baths if bath.exclusive]
         charges = [
@@ -103,7 +108,7 @@ class Fermions:
     def _terms(self, baths: Sequence[MemoryModes], sector: Sector) -> Iterator[Term]:
         graded, patterns = sector.graded, sector.graded.patterns
         decays, first = pattern_decays(baths, patterns), graded.first
-        unit, every = sp.eye_array(sector.head, format="coo"), np.flatnonzero(sector.sizes)
+        unit, every = sp.eye_array(sector.head, format="csr"), np.flatnonzero(sector.sizes)
         for families, bath in zip(self.families, (b for b in baths if isinstance(b, LeadModes))):
             own = slice(first, first := first + len(bath.drift))
             links = patterns.links.within(own)
@@ -114,7 +119,8 @@ class Fermions:
                 lower, upper, mode = links.lower[chosen], links.upper[chosen], links.mode[chosen]
                 signs = graded.before[lower, mode + own.start - graded.first]
                 drift = bath.drift - 1j * (-1) ** k * bath.centre * np.eye(len(bath.drift))
-                yield hops(drift, Links(lower, upper, mode, signs), signs, 1), unit
+                values, rows, columns = hops(drift, Links(lower, upper, mode, signs), signs, 1)
+                yield (values[held := values != 0], rows[held], columns[held]), unit
                 for p in (1, -1):
                     n, m = graded.signs[lower] == p, every[graded.signs[every] == p]
                     down, up = (lower[n], upper[n]), (upper[n], lower[n])
@@ -147,7 +153,9 @@ class Fermions:
         unit = sp.eye_array(len(signs))
         whole = [sp.kron(unit, term, "csr") for term in terms]
         for k, jump in odd.items():
-            plain, turned = (sandwich(lift(j), lift(j.conj().T)) for j in (jump, jump @ problem.parity))
+            plain, turned = (
+                sandwich(lift(j), lift(j.conj().T)) for j in (jump, jump @ problem.parity)
+            )
             whole[k] += sp.kron(sp.diags_array(1.0 * signs), turned, "csr") - sp.kron(unit, plain)
         return whole
 

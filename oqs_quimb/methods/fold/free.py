@@ -4,32 +4,37 @@ import numpy as np
 import scipy.linalg as la
 
 from ...checks import Array
+from ...model.parity import sign_of
 from ...model.problem import Problem
 
 EXACT = 1e-12
 
 
 def ends_at_pairs(problem: Problem) -> bool:
-    environment, drive = problem.environment, problem.drive
+    """Whether the odd operators at hand stay among a few that anticommute as fermions do."""
+    environment, drive, asked = problem.environment, problem.drive, problem.question.operators
     if len(environment.fermions) < len(environment.sources) or problem.kicks:
+        return False
+    if any(sign_of(operator, problem.parity) >= 0 for operator in asked):
         return False
     if problem.dimension == 2:
         return True
-    if not problem.question.current:
+    if not (problem.question.current or asked):
         return False
     hamiltonians = drive.hamiltonians if drive else [problem.hamiltonian(0.0)]
-    jumps = [*problem.jumps, *(drive.jumps if drive else ())]
-    linear = _span([*environment.couplings, *jumps, *(jump.conj().T for jump in jumps)])
+    others = [*asked, *problem.jumps, *(drive.jumps if drive else ())]
+    given = [*environment.couplings, *others, *(other.conj().T for other in others)]
+    linear = _span([operator / (la.norm(operator) or 1) for operator in given])
     while 2 ** len(linear) <= problem.dimension**2:
         turned = [(h @ d - d @ h) / (np.abs(h).max() or 1) for h in hamiltonians for d in linear]
-        if len(larger := _span([*linear, *turned], scaled=True)) == len(linear):
+        if len(larger := _span([*linear, *turned])) == len(linear):
             return all(_is_number(a @ b + b @ a) for a in linear for b in linear)
         linear = larger
     return False
 
 
-def _span(operators: list[Array], scaled: bool = False) -> Array:
-    columns = np.array([o.ravel() / (1 if scaled else la.norm(o) or 1) for o in operators]).T
+def _span(operators: list[Array]) -> Array:
+    columns = np.array([operator.ravel() for operator in operators]).T
     return la.orth(columns, EXACT).T.reshape(-1, *operators[0].shape)
 
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from ...checks import Array
 from ..context import Context
-from ..joint.space import Sparse
+from ..joint.space import Sparse, entries
 from .modes import MemoryModes
 from .patterns import Links, Patterns, expand
 
@@ -29,13 +29,13 @@ class Superoperators:
 
     def __init__(self, matrices: Sequence[Sparse]) -> None:
         self.size = matrices[0].shape[0]
-        parts = [matrix.tocoo() for matrix in matrices]
-        keys = [part.row.astype(np.int64) * self.size + part.col for part in parts]
+        parts = [entries(matrix) for matrix in matrices]
+        keys = [rows * self.size + columns for _, rows, columns in parts]
         places = np.unique(np.concatenate(keys))
         self.rows, self.columns = np.divmod(places, self.size)
         self.values = np.zeros((len(parts), len(places)))
         for row, part, key in zip(self.values, parts, keys):
-            row[np.searchsorted(places, key)] = part.data
+            row[np.searchsorted(places, key)] = part[0]
 
     def blocks(self, weights: Array, rows: Array, columns: Array) -> Entries:
         """For each n, the sum with `weights[n]` as the block at (rows[n], columns[n])."""

@@ -9,13 +9,14 @@ import numpy as np
 from ...checks import Array
 from ...model.operators import spread
 from ...model.problem import Problem
+from ...model.questions import Steady
 from ..context import Context, Unstable
 from ..joint.space import Space, Sparse, commutator, liouvillian, to_plain
 from .currents import Meter
 from .fermions import FermionGenerator, Fermions
 from .free import ends_at_pairs
 from .generator import BYTES, Generator, assemble, is_dense
-from .leads import by_orbital
+from .leads import LeadModes, by_orbital
 from .modes import MemoryModes
 from .noise import BosonNoise, Noise
 from .patterns import Patterns, census, fastest_decay
@@ -67,7 +68,7 @@ class Hierarchy:
         self.leads = [noise for noise in leads if noise.strength > 1e-14]
         self.noises: list[Noise] = [*self.bosons, *self.leads]
         self.fermions = Fermions(problem, self.space, self.leads, context) if self.leads else None
-        self._free = bool(self.leads) and ends_at_pairs(problem)
+        self.free = bool(self.leads) and ends_at_pairs(problem)
         self._rates = [self._rate(noise) for noise in self.noises]
 
     def _rate(self, noise: Noise) -> float:
@@ -94,6 +95,8 @@ class Hierarchy:
         share = fit / np.sqrt(len(self.noises) or 1)
         pairs = [n.modes(share, rate, self._context) for n, rate in zip(self.noises, self._rates)]
         baths, floor = [bath for bath, _ in pairs], sum((error for _, error in pairs), FINEST)
+        if self.free and isinstance(self.problem.question, Steady):
+            baths = [(isinstance(b, LeadModes) and b.diagonal()) or b for b in baths]
         return Fitted(fit, baths, float(np.linalg.norm([b.error for b in baths]) + floor), floor)
 
     @cached_property
@@ -119,7 +122,7 @@ class Hierarchy:
         return [plain @ term @ plain.conj().T for term in self.system_terms]
 
     def _needed(self, budget: int) -> int:
-        return 0 if self._free else budget
+        return 0 if self.free else budget
 
     def parts(self, fitted: Fitted, budget: int) -> tuple[Patterns, Sparse]:
         """The patterns, and what the bosons do on them."""
@@ -222,7 +225,8 @@ class Hierarchy:
         system, arm = self._entries
         system = head**2 / 12 if is_dense(head, system) else system
         hops = head * occupied * min(max(modes, default=0), 1.5 * occupied)
-        entries = patterns * (system + (1.5 * occupied + len(modes) / 2) * arm + hops)
+        share = self.fermions.share if self.fermions and not self.bosons else 1.0
+        entries = patterns * (system + share * ((1.5 * occupied + len(modes) / 2) * arm + hops))
         setup = 3e-3 * (1 + len(modes) / 3) + 8e-8 * entries
         memory = BYTES * entries + 8 * rows * length * (LARGEST_BASIS + 4)
         product = rows * (1.0e-9 * entries + 1.2e-5)

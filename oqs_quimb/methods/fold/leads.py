@@ -23,6 +23,8 @@ ARMS = 2.0
 OCCUPATION, FULLEST = 1.6, 0.45
 """What a mode counts as, against its strength and at most. Less would keep many weak patterns
 before the strong ones of the next tier, and the runs would then agree too soon."""
+SKEW = 3e3
+"""The largest condition number of a basis of modes. Pairs of quanta lose its square."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,16 @@ class LeadModes(ReadModes):
         drift, source, readout, local = map(doubled, (half.drift, half.source, readout, local))
         rest = half.strengths.repeat(2), half.error, half.rate, half.discount
         return cls(drift, source, readout, local, *rest, half, fit, centre)
+
+    def diagonal(self) -> "LeadModes | None":
+        """The same kernel without hops, if that loses few digits. It needs its tiers in full."""
+        half = self.read
+        poles, vectors = np.linalg.eig(half.drift)
+        if len(poles) and np.linalg.cond(vectors) > SKEW:
+            return None
+        source, readout = np.linalg.solve(vectors, half.source), half.readout @ vectors
+        half = replace(half, drift=np.diag(poles), source=source, readout=readout)
+        return LeadModes.of(half, self.fit, self.centre)
 
     def groups(self) -> list[tuple[int, float]]:
         return [(2, float(min(OCCUPATION * s, FULLEST))) for s in self.read.strengths]

@@ -47,7 +47,9 @@ class Noise:
     def forgets(self, level: float) -> bool:
         """Whether the kernel in the second half of the duration could do no more than this."""
         duration, detail = self.kernel.correlation.duration, self.kernel.correlation.detail
-        lags = np.r_[duration * (1 - np.sqrt(2) * np.arange(64) % 0.5), detail[2 * detail > duration]]
+        lags = np.r_[
+            duration * (1 - np.sqrt(2) * np.arange(64) % 0.5), detail[2 * detail > duration]
+        ]
         return bool(np.abs(self.kernel.integral(lags, 0)).max() * duration**2 < level)
 
     def motion(self, hamiltonians: Array) -> Array:

@@ -6,7 +6,7 @@ G' x = -rate e has the steady state as its solution.
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy.linalg as la
@@ -39,16 +39,16 @@ class Resolvent:
     `unit` is the identity, as the entries of the empty pattern.
     """
 
-    _small = SMALL
-
-    def __init__(self, generator: Sparse, unit: Array, rate: float, context: Context) -> None:
+    def __init__(
+        self, generator: Sparse, unit: Array, rate: float, context: Context, small: int = SMALL
+    ) -> None:
         self._unit, self.rate, self._context = unit, rate, context
         places = np.flatnonzero(unit)
         trace = sp.csr_array((unit[places], (0 * places, places)), shape=generator.shape)
         self._decay = -generator / rate
         self._matrix = trace + self._decay
         self._length = generator.shape[0]
-        self._direct = self._length <= max(self._small, len(unit))
+        self._direct = self._length <= max(small, len(unit))
 
     @cached_property
     def _at_zero(self) -> Solver:
@@ -108,39 +108,55 @@ class Resolvent:
         if self._direct:
             return self._factorise(matrix)
         self._context.reserve(16.0 * self._length * (RESTART + BASIS), "the linear solver")
-        precondition = self._precondition(matrix, shift)
-        inverse = spla.LinearOperator(matrix.shape, precondition, dtype=matrix.dtype)
-        factorised = cache(lambda: self._factorise(matrix))
+        choices = self._preconditioners(matrix, shift)
+        precondition, factorised = choices.pop(0)(), cache(lambda: self._factorise(matrix))
 
+        def both(vector: Array) -> Array:
+            """From the right, so that the residual that GMRES watches is the true one."""
+            return matrix @ precondition(vector)
+
+        @np.errstate(over="ignore", invalid="ignore")
         def solve(vector: Array) -> Array:
+            nonlocal precondition
             if self._direct:
                 return factorised()(vector)
             solution, failed = spla.gmres(
-                matrix,
+                spla.LinearOperator(matrix.shape, both, dtype=matrix.dtype),
                 vector,
-                M=inverse,
                 rtol=RESIDUAL,
                 restart=RESTART,
-                maxiter=3 if self._length <= LARGE else 40,
+                maxiter=2 if choices else 3 if self._length <= LARGE else 40,
                 callback=lambda _: self._context.check_time(),
                 callback_type="pr_norm",
             )
+            failed = failed or not np.isfinite(solution).all()
+            if failed and choices:
+                precondition = choices.pop(0)()
+                return solve(vector)
             if failed and self._length > LARGE:
                 raise OutOfReach("the linear solver does not converge")
             self._direct = bool(failed)
-            return solve(vector) if failed else solution
+            return solve(vector) if failed else precondition(solution)
 
         return solve
 
+    def _filled(self, length: int) -> int:
+        """How many rows of the factors may be dense."""
+        return length
+
     def _factorise(self, matrix: Sparse) -> Solver:
-        self._context.reserve(8.0 * matrix.shape[0] ** 2, "the linear solver")
+        self._context.reserve(8.0 * self._filled(matrix.shape[0]) ** 2, "the linear solver")
         try:
             factors = spla.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
         except RuntimeError:
             raise ValueError(NOT_UNIQUE) from None
         return factors.solve
 
-    def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
+    def _preconditioners(self, matrix: Sparse, shift: complex) -> list[Callable[[], Solver]]:
+        """What makes each, in the order in which to try them."""
+        return [partial(self._by_pattern, matrix, shift)]
+
+    def _by_pattern(self, matrix: Sparse, shift: complex) -> Solver:
         """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
         head, populations = len(self._unit), np.flatnonzero(self._unit)
         firsts = np.arange(0, self._length, head)

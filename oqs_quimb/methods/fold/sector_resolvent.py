@@ -1,5 +1,8 @@
 """Linear solves for a hierarchy with leads, one sector of the conserved numbers at a time."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
@@ -12,8 +15,10 @@ from .hierarchy import Fitted, Hierarchy
 from .resolvent import RESIDUAL, Resolvent, Solver
 from .sector import Sector
 
-DROPPED = 0.15
-"""In the incomplete factors. A fifth of it saves 4 in 5 iterations, but costs 20 times more."""
+SMALL = 300
+"""Exact factors are the quickest up to this length."""
+DROPPED = (0.15, 0.02, 0.004)
+"""In the incomplete factors. Band edges may need the later ones, which cost far more."""
 MOST_STEPS, QUIET = 3000, 20
 """Lanczos ends once so many steps in a row have changed nothing."""
 
@@ -30,7 +35,11 @@ class SectorResolvent:
         patterns, self._bosons = hierarchy.parts(fitted, budget)
         self._graded = self._fermions.graded(fitted.baths, patterns)
         self._neutral, matrix = self._equations((0.0, 1))
-        self._inner = _Blocks(self._neutral.real(matrix), self._neutral, rate, context)
+        self._inner = self._blocks(self._neutral.real(matrix), self._neutral)
+
+    def _blocks(self, matrix: Sparse, sector: Sector) -> "_Blocks":
+        hops = any(np.count_nonzero(bath.drift) > len(bath.drift) for bath in self._baths)
+        return _Blocks(matrix, sector, self.rate, self._context, self._hierarchy.free and not hops)
 
     def _equations(self, total: Total) -> tuple[Sector, Sparse]:
         sector = self._fermions.sector(self._graded, [total])
@@ -54,19 +63,23 @@ class SectorResolvent:
         (operator,) = self._hierarchy.problem.question.operators
         sector, matrix = self._equations(self._fermions.charges.of(operator))
         head = sector.embedding[: sector.sizes[0], : len(readout)].conj() @ readout
-        inner = _Blocks(matrix, sector, self.rate, self._context)
-        return inner.laplace(sector.embedding @ source, head, frequencies)
+        return self._blocks(matrix, sector).laplace(sector.embedding @ source, head, frequencies)
 
 
 class _Blocks(Resolvent):
-    _small = 300
+    """If the modes are `diagonal`, only the single quanta fill in, and exact factors are cheap."""
 
-    def __init__(self, generator: Sparse, sector: Sector, rate: float, context: Context) -> None:
-        self._order = np.argsort(
-            -sector.graded.patterns.occupations.sum(axis=1)[sector.patterns], kind="stable"
-        )
+    def __init__(
+        self, generator: Sparse, sector: Sector, rate: float, context: Context, diagonal: bool
+    ) -> None:
+        quanta = sector.graded.patterns.occupations.sum(axis=1)[sector.patterns]
+        self._order = np.argsort(-quanta, kind="stable")
+        self._dense = 2 * int(np.count_nonzero(quanta < 2)) if diagonal else len(quanta)
         unit = np.eye(round(sector.head**0.5)).ravel()[sector.elements[: sector.sizes[0]]]
-        super().__init__(generator, unit, rate, context)
+        super().__init__(generator, unit, rate, context, len(quanta) if diagonal else SMALL)
+
+    def _filled(self, length: int) -> int:
+        return self._dense
 
     def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
         if not self._direct:
@@ -78,11 +91,23 @@ class _Blocks(Resolvent):
                 return values / self.rate
         return super().laplace(source, readout, frequencies)
 
-    def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
-        """Incomplete factors, from the fullest patterns down."""
+    def _preconditioners(self, matrix: Sparse, shift: complex) -> list[Callable[[], Solver]]:
+        return [partial(self._incomplete, matrix, dropped) for dropped in DROPPED]
+
+    def _incomplete(self, matrix: Sparse, dropped: float) -> Solver:
+        """Factors of the large elements, from the fullest patterns down."""
+        self._context.check_time()
         order, back = self._order, np.argsort(self._order)
-        ordered = matrix[order][:, order] + 1e-9 * sp.eye_array(len(order))
-        factors = spla.spilu(ordered.tocsc(), DROPPED, 2, permc_spec="NATURAL", diag_pivot_thresh=0)
+        ordered = (matrix[order][:, order] + 1e-9 * sp.eye_array(len(order))).tocsc()
+        sizes, (rows, starts) = np.abs(ordered.data), (ordered.indices, ordered.indptr)
+        columns = np.arange(len(order)).repeat(np.diff(starts))
+        roots = np.sqrt(np.maximum.reduceat(sizes, starts[:-1]))
+        ordered.data[(sizes < dropped / 2 * roots[rows] * roots[columns]) & (rows != columns)] = 0
+        ordered.eliminate_zeros()
+        try:
+            factors = spla.spilu(ordered, dropped, 4, permc_spec="NATURAL", diag_pivot_thresh=0)
+        except RuntimeError:
+            return lambda vector: vector
         return lambda vector: factors.solve(vector[order].astype(matrix.dtype))[back]
 
 

@@ -1,7 +1,7 @@
 """The steady state and the spectra of its fluctuations, as linear solves with the generator.
 
 The modes are fitted up to a horizon, which starts at the system's relaxation time and grows from
-run to run.
+run to run, until the baths have forgotten within it.
 """
 
 from dataclasses import replace
@@ -18,17 +18,20 @@ from ..joint.space import apply, as_vector
 from .currents import Meter
 from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
-from .refinement import Refinement
+from .refinement import Refinement, rounded
 from .resolvent import NOT_UNIQUE, RESIDUAL, Resolvent
 from .sector_resolvent import SectorResolvent
 
 LONGEST = 1e11
 """Relaxation this much slower than the system's own motion cannot be told from none."""
 MOST_DETAIL = 30_000
-STRETCH = 3.0
-"""The factor by which the horizon grows."""
-LEADS = 0.02
-"""Leads have no slow modes that add up, so their horizon stops at this over `tol` lifetimes."""
+STRETCH, LEAD_STRETCH = 3.0, 2.0
+"""The factor by which the horizon grows. Leads have no slow modes that add up, so less will do for
+them, except in a spectrum, which the horizon resolves."""
+LEADS = 0.01
+"""For leads it stops at this over `tol` lifetimes."""
+FORGOTTEN = 1e-3
+"""Below this part of the allowed error, what is left of a kernel does not count."""
 FAINT = 1e-2
 """A spectrum below this part of the usual size needs a closer fit in proportion."""
 BALANCED = 0.1
@@ -36,6 +39,7 @@ BALANCED = 0.1
 GROWING = "a disturbance of the state that it finds grows, as in a laser above threshold"
 
 Solves = Resolvent | SectorResolvent
+Solution = tuple[Hierarchy, Fitted, Solves]
 
 
 class Settings(Protocol):
@@ -47,7 +51,7 @@ class Stationary:
         self._problem, self._question, self._context = problem, question, context
         first = self._first_hierarchy()
         self._rate = first.frequency or 30 / first.problem.duration
-        self._lifetime = self._relaxation_time(first)
+        self._lifetime, self._coarse = self._relaxation_time(first)
 
     def _first_hierarchy(self) -> Hierarchy:
         """Up to a few periods of the system, or of the baths' effect if it has no motion."""
@@ -83,8 +87,8 @@ class Stationary:
         generator, unit = hierarchy.generator(fitted, budget).matrix(), np.eye(hierarchy.space.size)
         return Resolvent(generator, unit.ravel(), self._rate, self._context)
 
-    def _relaxation_time(self, hierarchy: Hierarchy) -> float:
-        """A horizon that is as long as the slowest relaxation of a coarse hierarchy up to it."""
+    def _relaxation_time(self, hierarchy: Hierarchy) -> tuple[float, Solution]:
+        """The slowest relaxation of a coarse hierarchy whose horizon is as long, and that one."""
         if not hierarchy.space.jumps and not any(n.decays(self._context) for n in hierarchy.noises):
             raise ValueError(
                 "the steady state is not unique, or is never reached: nothing is damped. Use"
@@ -95,20 +99,26 @@ class Stationary:
             horizon = hierarchy.problem.duration
             strength = min((noise.strength for noise in hierarchy.noises), default=1.0)
             fitted = hierarchy.fitted(1e-2 * min(strength, 1))
-            last = lifetime
-            lifetime = self._resolvent(hierarchy, fitted, budget_for(1e-2)).lifetime()
+            last, resolvent = lifetime, self._resolvent(hierarchy, fitted, budget_for(1e-2))
+            lifetime = resolvent.lifetime()
             rises += lifetime > 10 * last  # only the misfit relaxes the system
             if rises > 1 or not lifetime * self._rate < LONGEST:
                 raise ValueError(NOT_UNIQUE)
             if lifetime <= 2 * horizon or not hierarchy.noises:
-                return max(lifetime, 10 / self._rate)
+                return max(lifetime, 10 / self._rate), (hierarchy, fitted, resolvent)
             hierarchy = self._longer(hierarchy, min(lifetime, 30 * horizon))
 
     def ladder(
         self, fold: Settings, fit: float | None, threshold: float | None, tol: float
     ) -> Ladder:
-        hierarchy = self._hierarchy(self._lifetime * STRETCH ** (3 if threshold else 1))
-        fits = [fit or 5 * min(tol, 1e-2)]
+        faintness = self._answer(*self._coarse, tol)[2] if self._question.current else 1.0
+        hierarchy, allowed = self._coarse[0], self._allowed(tol, faintness)
+        stretch, most = STRETCH, STRETCH**8
+        if not (hierarchy.bosons or isinstance(self._question, Fluctuations)):
+            stretch, most = LEAD_STRETCH, np.clip(LEADS / tol, 8, most)
+        if not _forgets(hierarchy, allowed):
+            hierarchy = self._hierarchy(self._lifetime * stretch ** (3 if threshold else 1))
+        fits = [fit or self._fit(hierarchy, allowed)]
         refinement, once = Refinement(hierarchy, tol, fits), threshold or not hierarchy.noises
         while True:
             hierarchy, fitted = refinement.hierarchy, refinement.fitted
@@ -132,12 +142,24 @@ class Stationary:
                     yield replace(run, errors=errors + np.inf, refutes=True)
                 else:
                     yield replace(run, errors=errors, floor=self._round_off(faintness))
-            fits[0] = fit or min(fits[0], max(5 * tol / max(1, FAINT * faintness), 1e-12))
-            longest = (
-                STRETCH**8 if hierarchy.bosons else np.clip(LEADS / tol, STRETCH**3, STRETCH**8)
-            )
-            horizon = min(STRETCH * hierarchy.problem.duration, longest * self._lifetime)
-            refinement.tighten(self._longer(hierarchy, horizon))
+            allowed = min(allowed, self._allowed(tol, faintness))
+            if not _forgets(hierarchy, allowed):
+                horizon = min(stretch * hierarchy.problem.duration, most * self._lifetime)
+                hierarchy = self._longer(hierarchy, horizon)
+            fits[0] = fit or min(fits[0], self._fit(hierarchy, allowed))
+            refinement.tighten(hierarchy)
+
+    @staticmethod
+    def _allowed(tol: float, faintness: float) -> float:
+        """What the modes may leave out within one lifetime."""
+        return min(tol / max(1, FAINT * faintness), 1e-2)
+
+    def _fit(self, hierarchy: Hierarchy, allowed: float) -> float:
+        """For the last run's horizon, which is this one if the baths have forgotten."""
+        lifetimes = hierarchy.problem.duration / self._lifetime
+        growing = 5 if hierarchy.bosons else LEAD_STRETCH**3 / 3
+        share = min(lifetimes / 3, growing) if _forgets(hierarchy, allowed) else growing
+        return rounded(max(share * allowed, 1e-12))
 
     def _round_off(self, faintness: float) -> float:
         iterative = 100 * RESIDUAL * isinstance(self._question, Fluctuations)
@@ -168,3 +190,7 @@ class Stationary:
         dark = np.abs(source).max() <= 1e-14 * np.linalg.norm(a, 2)
         scale = max(np.abs(values).max(), 1e-14 * usual / tol * dark, 1e-300)
         return values.reshape(frequencies.shape), scale, 1.0 if dark else usual / scale
+
+
+def _forgets(hierarchy: Hierarchy, allowed: float) -> bool:
+    return all(noise.forgets(FORGOTTEN * allowed) for noise in hierarchy.noises)

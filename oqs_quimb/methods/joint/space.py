@@ -117,10 +117,9 @@ def apply(left: Array, vector: Array, right: Array, size: int) -> Array:
 
 def sandwich(left: Sparse, right: Sparse) -> Sparse:
     """The real part of rho -> left rho right: the map to (left rho right + h.c.) / 2."""
-    a, b, size = left.tocoo(), right.tocoo(), left.shape[0]
-    values = np.outer(a.data, b.data).ravel()
-    rows = np.add.outer(a.row * size, b.col).ravel()
-    columns = np.add.outer(a.col * size, b.row).ravel()
+    (a, i, j), (b, k, m), size = entries(left), entries(right), left.shape[0]
+    values = np.outer(a, b).ravel()
+    rows, columns = np.add.outer(i * size, m).ravel(), np.add.outer(j * size, k).ravel()
     flip = np.arange(size**2).reshape(size, size).T.ravel()
     data = np.concatenate([values.real, values.real, values.imag, -values.imag]) / 2
     places = (
@@ -134,7 +133,7 @@ def sandwich(left: Sparse, right: Sparse) -> Sparse:
 
 def anticommutator(operator: Sparse) -> Sparse:
     """rho -> (S rho + rho S^+) / 2."""
-    return sandwich(operator, sp.eye_array(operator.shape[0]))
+    return sandwich(operator, np.eye(operator.shape[0], dtype=bool))
 
 
 def commutator(operator: Sparse) -> Sparse:
@@ -165,8 +164,9 @@ def entries(matrix: Sparse) -> tuple[Array, Array, Array]:
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
         return matrix[rows, columns], rows, columns
-    matrix = matrix.tocoo()
-    return matrix.data, matrix.row, matrix.col
+    matrix = matrix.tocsr()
+    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    return matrix.data, rows, matrix.indices.astype(int)
 
 
 @lru_cache(maxsize=4)

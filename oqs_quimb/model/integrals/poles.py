@@ -38,7 +38,9 @@ class PoleSum:
         first, rest = self._exponents[0], self._exponents[1:]
         decays = np.exp(np.maximum(np.outer(times, rest.real), -700))
         tail = (decays @ self._amplitudes[1:, None].view(float)).view(complex)[:, 0]
-        return self._amplitudes[0] * np.exp(first * times) + tail * np.exp(1j * rest[0].imag * times)
+        return self._amplitudes[0] * np.exp(first * times) + tail * np.exp(
+            1j * rest[0].imag * times
+        )
 
     def noise(self, times: Array) -> Array:
         phases = np.outer(times, self._exponents)

@@ -41,7 +41,10 @@ class StationaryCorrelation:
     envelope = None
 
     def __init__(
-        self, panels: Panels, lines: Lines | None = None, transforms: Sequence[Transform | PoleSum] = ()
+        self,
+        panels: Panels,
+        lines: Lines | None = None,
+        transforms: Sequence[Transform | PoleSum] = (),
     ) -> None:
         self.panels, self.lines = panels, lines or Lines()
         self.size = isqrt(panels.series.shape[2])
@@ -87,7 +90,9 @@ class StationaryCorrelation:
         return cls(panels)
 
     @classmethod
-    def of_spectrum(cls, transforms: Sequence[Transform | PoleSum], lines: Lines, duration: float) -> Self:
+    def of_spectrum(
+        cls, transforms: Sequence[Transform | PoleSum], lines: Lines, duration: float
+    ) -> Self:
         """No echo is shorter than the inverse of the frequencies that make it."""
 
         def total(lags: Array) -> Array:
