@@ -48,7 +48,9 @@ def free_leads(dice: Dice) -> Case:
     unit = dice.spread(1, 25 / size) / times[-1]
     zero = unit * dice.pick(0, 0, dice.uniform(-30, 30))
     shapes = dice.pick(["lorentzian"], ["semicircle", "box", "triangle", "levels"])
-    leads = [_lead(dice, size, dice.pick(*shapes), unit, zero) for _ in range(dice.pick(1, 2, 2, 3))]
+    leads = [
+        _lead(dice, size, dice.pick(*shapes), unit, zero) for _ in range(dice.pick(1, 2, 2, 3))
+    ]
     h = zero * np.eye(size) + unit * _levels(dice, size)
     turn, shares = dice.basis(size), [dice.pick(0, 1, dice.random()) for _ in range(size)]
     filling = turn * shares @ turn.conj().T
@@ -116,7 +118,10 @@ def interacting_leads(dice: Dice) -> Case:
         (lambda t: hamiltonian(d, t)) if swing else hamiltonian(d, 0),
         jumps=[lambda t: jumps(d, t)[0]] if extra == "pump" else jumps(d, 0),
     )
-    baths = [lead.build(oq, d), *([oq.BosonBath(mode[0](d), oq.Modes([mode[1]], [1]))] if mode else [])]
+    baths = [
+        lead.build(oq, d),
+        *([oq.BosonBath(mode[0](d), oq.Modes([mode[1]], [1]))] if mode else []),
+    ]
     state = dice.state(4) * np.equal.outer(*[[0, 1, 1, 0]] * 2)
     model, rho = (system, baths, state), whole.start(state)
     asked = dice.pick("states", "correlation", *CURRENTS)
@@ -162,7 +167,9 @@ def _displaced(dice: Dice, unit: float) -> Case:
         size = integrand(1)
         return near + size * quad(lambda x: integrand(x) / size, 5, np.inf, weight="sin", wvar=t)[0]
 
-    values = 2 * (levels**2 @ state.diagonal().real) * np.array([[0], *([gain(t)] for t in times[1:])])
+    values = (
+        2 * (levels**2 @ state.diagonal().real) * np.array([[0], *([gain(t)] for t in times[1:])])
+    )
     bath = oq.BosonBath(np.diag(levels), spectrum, unit * dice.pick(0, dice.spread(0.1, 2)))
     ask = _asking("current", oq.System(unit * np.diag([1, 0])), bath, state, times / unit, of=of)
     return _case(f"{of} into {spectrum}", ask, Answer(values, 1e-6 * np.abs(values).max()))
@@ -179,7 +186,9 @@ def _golden_rule(dice: Dice, unit: float) -> Case:
         baths.append(oq.BosonBath(coupling, _bosons(dice, strength, unit), temperature))
         apart = np.abs(gaps) + unit * np.eye(size)
         quanta = 1 / np.expm1(apart / temperature) if temperature else 0
-        rates.append(2 * np.pi * np.abs(coupling) ** 2 * baths[-1].spectrum(apart) * (quanta + (gaps > 0)))
+        rates.append(
+            2 * np.pi * np.abs(coupling) ** 2 * baths[-1].spectrum(apart) * (quanta + (gaps > 0))
+        )
     total = np.sum(rates, axis=0)
     populations = null_space(total - np.diag(total.sum(axis=0)), 1e-12)[:, 0]
     carried = gaps if of == "energy" else np.sign(gaps)
@@ -201,7 +210,10 @@ def _mode_and_spin(dice: Dice, unit: float) -> Case:
 
     parts = [whole(y=own), w * whole(z=a.T @ a)][: 1 + bool(g)]
     total = whole(h) + whole(s, b) / 2 + g * whole(q, z=a + a.T) + sum(parts)
-    rho, flows = whole(state, omega, np.diag(thermal / thermal.sum())), [1j * (total @ p - p @ total) for p in parts]
+    rho, flows = (
+        whole(state, omega, np.diag(thermal / thermal.sum())),
+        [1j * (total @ p - p @ total) for p in parts],
+    )
     turns = [expm(-1j * total * t) for t in times]
     values = np.einsum("kij,tji->tk", flows, [u @ rho @ u.conj().T for u in turns]).real
     baths = [

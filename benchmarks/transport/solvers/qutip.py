@@ -82,7 +82,10 @@ def _line(
     odd: heom.HEOMSolver, state: heom.HierarchyADOsState, d: qutip.Qobj, frequencies: np.ndarray
 ) -> np.ndarray:
     """From one run of <{d(t), d^+}>, which is far cheaper than a solve at each frequency."""
-    parts, create = np.array([state.extract(label).full() for label in state.labels]), d.dag().full()
+    parts, create = (
+        np.array([state.extract(label).full() for label in state.labels]),
+        d.dag().full(),
+    )
     signs = np.array([(-1) ** sum(label) for label in state.labels])[:, None, None]
     source, times = create @ parts + signs * parts @ create, np.linspace(0, SPAN, 20 * SPAN + 1)
     curve = odd.run(source.swapaxes(1, 2).copy(), times, e_ops=[d]).expect[0]
