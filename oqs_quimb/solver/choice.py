@@ -30,7 +30,7 @@ def candidates(problem: Problem, method: Method | None) -> list[Method]:
     choices = (
         [method]
         if method
-        else [Fold(), stepped_method(problem), *[Weave()] * bool(problem.environment.clusters)]
+        else [Fold(), stepped_method(problem), *[Weave()] * bool(problem.environment.sources)]
     )
     if taken := [choice for choice in choices if not choice._objection(problem)]:
         return taken

@@ -17,7 +17,7 @@ from ..model.baths.base import Source
 from ..model.needs import Need
 from ..model.problem import Problem
 from ..model.questions import Steady
-from ..model.reductions import conserved, dephasing, groups, spins, total_spins
+from ..model.reductions import conserved, dephasing, gaussian, groups, spins, total_spins
 from ..model.reductions.total_spins import Mixture
 from .choice import candidates
 from .race import Climber, Race, first_quotes
@@ -47,7 +47,8 @@ def climbers(
         found.append(Climber("pure dephasing", _dephasing(product, problem)))
         if product.seconds < QUICK:
             return found
-    if timed and (smaller := conserved.of_system(problem) or conserved.of_baths(problem)):
+    exact = (conserved.of_system, conserved.of_baths, gaussian.fewer) if timed else ()
+    if smaller := next(filter(None, (reduction(problem) for reduction in exact)), None):
         inner = context.nested(smaller.text)
         return found + [
             replace(c, ladder=_lifted(c.ladder, smaller))

@@ -12,6 +12,7 @@ import scipy.linalg as la
 
 from ...checks import Array
 from ...model.integrals.fourier import remainder
+from ...model.integrals.misfit import effect, even_lags
 
 NEGLIGIBLE = 1e-9
 """A twice integrated kernel below this has done nothing yet."""
@@ -127,9 +128,5 @@ def _misfit(kernel: Kernel, poles: Array, weights: Array, rate: float, lags: Arr
         exact = kernel.integral(times, 2).reshape(len(times), -1)
         return exact - _twice_integrated(poles, times) @ weights
 
-    turns = rate * lags[-1]
-    even = np.linspace(0, lags[-1], int(np.clip(2 * turns, 128, 2**14)))
-    spectrum = np.abs(np.fft.rfft(np.diff(residual(even), axis=0), axis=0))
-    x = 2 * np.pi * np.arange(len(spectrum)) / turns
-    turning = turns * (spectrum.max(axis=1) * x / (1 + x**2)).max()
-    return float(np.abs(residual((lags[1:] + lags[:-1]) / 2)).max() + turning)
+    even = even_lags(lags[-1], rate)
+    return effect(residual((lags[1:] + lags[:-1]) / 2), residual(even), rate * lags[-1])

@@ -20,12 +20,13 @@ from ...checks import Array
 from ...model.parity import sign_of
 from ...model.problem import Problem
 from ..context import Context
+from ..joint.occupations import Links
 from ..joint.space import Space, Sparse, left, right
 from .charges import Charges, Total
 from .generator import BYTES, Entries, Generator, batches, hops, local_terms, pattern_decays
 from .leads import ARMS, LeadModes, Leads
 from .modes import MemoryModes
-from .patterns import Links, Patterns
+from .patterns import Patterns
 from .sector import Graded, Sector
 
 Term = tuple[Entries, Sparse]

@@ -13,9 +13,10 @@ import scipy.sparse as sp
 
 from ...checks import Array
 from ..context import Context
+from ..joint.occupations import Links, expand
 from ..joint.space import Sparse
 from .modes import MemoryModes
-from .patterns import Links, Patterns, expand
+from .patterns import Patterns
 
 BYTES = 64
 """For each element of the generator, at the peak of its assembly."""

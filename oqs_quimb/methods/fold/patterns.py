@@ -5,44 +5,22 @@ That is Poisson's law for weak modes, and gives a depth of order sqrt(s) for str
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import binom
 
 from ...checks import Array
 from ..context import Context
+from ..joint.occupations import BINS, Occupations, expand
 from .modes import MemoryModes
 
 DEEPEST = 10_000
-BINS = 10
-"""A pattern's price is -log10 of its importance in these parts, so that patterns can be counted."""
 
 
-@dataclass(frozen=True, eq=False)
-class Links:
-    """Pattern `upper` is `lower` with one more quantum in `mode`, which makes `count` of them."""
-
-    lower: Array
-    upper: Array
-    mode: Array
-    count: Array
-
-    def within(self, modes: slice) -> "Links":
-        """The links of some modes, which are then numbered from 0."""
-        own = (modes.start <= self.mode) & (self.mode < modes.stop)
-        return Links(
-            self.lower[own], self.upper[own], self.mode[own] - modes.start, self.count[own]
-        )
-
-
-class Patterns:
+class Patterns(Occupations):
     """Every pattern whose price is within a budget, and the first `tiers` in full.
 
-    Attributes:
-        occupations: (patterns, modes). The empty pattern comes first. If they are to be `read`,
-            the single quanta follow, in the order of the modes.
+    If they are to be `read`, the single quanta follow the empty pattern, in the order of the modes.
     """
 
     def __init__(
@@ -65,38 +43,6 @@ class Patterns:
             ranks = np.where(quanta > 1, np.inf, quanta + occupations.argmax(axis=1))
             occupations = occupations[np.argsort(ranks, kind="stable")]
         self.occupations = occupations
-
-    def __len__(self) -> int:
-        return len(self.occupations)
-
-    @cached_property
-    def _hashes(self) -> tuple[Array, Array, Array]:
-        """Patterns are looked up by a 64-bit linear hash: each mode's, each pattern's, in order."""
-        codes = np.random.default_rng(0).integers(2**63, size=self.occupations.shape[1]) * 2 + 1
-        keys = self.occupations @ codes
-        return codes, keys, np.argsort(keys)
-
-    def permuted(self, modes: Array) -> Array:
-        """For each pattern, the one with the quanta of each mode k in `modes[k]`."""
-        codes, keys, order = self._hashes
-        return order[np.searchsorted(keys[order], self.occupations @ codes[modes])]
-
-    @cached_property
-    def links(self) -> Links:
-        """Sorted by lower pattern, then by mode."""
-        codes, keys, order = self._hashes
-        upper, mode = np.nonzero(self.occupations)
-        lower = order[np.searchsorted(keys[order], keys[upper] - codes[mode])]
-        by = np.lexsort((mode, lower))
-        return Links(
-            lower[by], upper[by], mode[by], self.occupations[upper, mode][by].astype(float)
-        )
-
-
-def expand(counts: Array) -> tuple[Array, Array]:
-    """All pairs (i, j) with j < counts[i], in order."""
-    source = np.repeat(np.arange(len(counts)), counts)
-    return source, np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
 
 
 def census(baths: Sequence[MemoryModes], budget: int) -> Array:

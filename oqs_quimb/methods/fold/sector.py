@@ -14,10 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks import Array
+from ..joint.occupations import expand
 from ..joint.space import Sparse
 from .charges import Charges, Total
 from .generator import Entries
-from .patterns import Patterns, expand
+from .patterns import Patterns
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ class Hamiltonian:
 
     def __init__(self, problem: Problem) -> None:
         self.space = space = Space(problem)
+        self.size = space.size
         self._own = -0.5j * problem.loss + (0 if problem.drive else problem.hamiltonian(0.0))
         self._blocks = _blocks(problem)
         entries = 1 + sum(
@@ -64,6 +65,13 @@ class Hamiltonian:
         first = first + np.kron(own, np.eye(len(first) // size))
         self._terms = [(2 / self.radius * term).astype(kind) for term in (first, *rest)]
 
+    def with_empty_modes(self, kets: Array) -> Array:
+        return kets
+
+    def filling(self, kets: Array) -> Array:
+        """(2, modes): the mean quanta of each, and the weight of its highest level."""
+        return np.zeros((2, 0))
+
     def inward(self, kets: Array) -> Array:
         """(vectors, system, baths) as a call takes them. A sparse product wants vectors last."""
         return (
@@ -75,7 +83,7 @@ class Hamiltonian:
         if not self.sparse:
             return kets
         return np.moveaxis(
-            kets.reshape(len(kets), len(self._own), self.space.size // len(self._own), -1), -1, 1
+            kets.reshape(len(kets), len(self._own), self.size // len(self._own), -1), -1, 1
         ).copy()
 
     def __call__(self, kets: Array) -> Array:

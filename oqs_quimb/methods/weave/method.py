@@ -1,6 +1,7 @@
 """Weave: the state of the system and its sub-baths is carried along time."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,14 +15,14 @@ from ...model.rewriting import with_sinks
 from ...model.states import StateLike
 from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
-from ..context import Context
-from ..contract import Ladder, Run
+from ..context import Context, OutOfMemory
+from ..contract import Ladder, Quote, Run
 from ..joint.closed import MOST_LEVELS, Closed, is_closed
 from ..joint.space import joint_dimension
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
-from . import pictures, plan, sampling
+from . import modes, pictures, plan, quanta, sampling
 from .weaver import Weaver
 
 SURELY_QUICK = 0.02
@@ -29,6 +30,9 @@ SURELY_QUICK = 0.02
 
 PATIENT, TRIAL_BOND = 30.0, 24
 """If one vector takes more seconds than this, an MPS of a small bond is tried first."""
+
+MOST_BYTES = 4e9
+"""Of one vector with modes. Beyond this an MPS is nearly always quicker."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +64,7 @@ class Weave(SteppedMethod):
     backend: str = field(default="numpy", init=False)
     device: None = field(default=None, init=False)
 
-    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS}
+    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,6 +75,15 @@ class Weave(SteppedMethod):
     @property
     def _has_bonds(self) -> bool:
         return self.step is not None and not self.samples
+
+    def _misfit(self, problem: Problem) -> str | None:
+        if not all(map(modes.has_modes, problem.environment.gaussian)):
+            return (
+                "Weave takes a Gaussian bath only if it is given by its spectrum, as BosonBath is"
+            )
+        if self.samples and problem.environment.gaussian:
+            return "Weave samples no trace where there are boson baths: leave out samples"
+        return None
 
     def start(
         self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
@@ -86,12 +99,27 @@ class Weave(SteppedMethod):
                 replace(self, samples=None, seed=None), Scales(with_sinks(problem)), tol, context
             ).ladder()
 
+        if problem.environment.gaussian and not self.step:
+            # To find the modes takes long where there are many, so a low price comes first.
+            count = modes.rough_count(problem)
+            yield Quote(0.0, 0.5 + 2 * SPLIT_SECONDS * count * (60 + 6 * count), 0.0)
         asks_for_mps = self.step or self.cutoff is not None or self.max_bond
         if (
             (asks_for_mps and not self.samples)
             or Need.DAMPING in problem.needs
-            or not plan.fits(problem)
+            or not (quanta if problem.environment.gaussian else plan).fits(problem)
         ):
+            return (yield from as_mps())
+        if problem.environment.gaussian:
+            vector = quanta.Quanta(problem, tol, context)
+            quote = vector.quote()
+            if quote.memory < min(context.memory, MOST_BYTES) and quote.remaining < 10 * PATIENT:
+                if quote.remaining > PATIENT:
+                    yield from self._trial(
+                        Scales(with_sinks(problem)), tol, context, quote.remaining / 4
+                    )
+                with suppress(OutOfMemory):
+                    yield from vector.ladder(self)
             return (yield from as_mps())
         closed, exact = None, math.inf
         if not self.samples and is_closed(problem) and joint_dimension(problem) <= MOST_LEVELS:
@@ -127,12 +155,19 @@ class Weave(SteppedMethod):
 
     def _first_step(self, scales: Scales) -> float:
         rates = [scales.system, scales.finite_coupling, scales.finite_motion]
+        if found := modes.of_baths(scales, modes.COARSEST)[0]:
+            rates += [
+                scales.noise / 3,
+                (modes.fastest(found, scales.problem) + scales.system) / 3.5,
+            ]
         return 0.6 / max(*rates, 4.8 / scales.problem.duration)
 
     def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
         """Along links the bond grows slowly. A star's sub-baths all get entangled at once."""
         problem, kind = scales.problem, pictures.choose(scales.problem)
         sites, power = problem.environment.sub_baths, 1 if kind is pictures.Kets else 2
+        found = modes.of_baths(scales, modes.COARSEST)[0]
+        sites = [*sites, *(mode.after(problem.duration, 1e-3).site for mode in found)]
         widths = np.array(
             [problem.dimension**power, *(site.dimension**power for site in sites)], float
         )

@@ -1,25 +1,31 @@
 """The place of each sub-bath along the MPS, in which the system comes first."""
 
+from collections.abc import Sequence
+
 from ...checks import Array
 from ...model.baths.base import Cluster, Environment, SubBath
+from .modes import Mode
 
 
 class Order:
     """Linked sites stay close, unless a given state of the cluster fixes their order.
 
+    The modes of Gaussian baths come last.
+
     Attributes:
         clusters: Each with its sites in their new order.
         sites: All of those.
-        places: For each of them, its number among the environment's sub-baths.
+        places: For each of them, its number among the environment's sub-baths and the modes.
         links: (i, j, H_ij) with i < j, where the system is 0 and `sites[0]` is 1.
     """
 
-    def __init__(self, environment: Environment) -> None:
+    def __init__(self, environment: Environment, modes: Sequence[Mode] = ()) -> None:
+        self.modes = list(modes)
         self.clusters: list[tuple[Cluster, list[SubBath]]] = []
         self.sites: list[SubBath] = []
         self.places: list[int] = []
         self.links: list[tuple[int, int, Array]] = []
-        for cluster in environment.clusters:
+        for cluster in (*environment.clusters, *(Cluster((mode.site,)) for mode in modes)):
             order, first = _depth_first(cluster), len(self.sites)
             self.clusters.append((cluster, [cluster.sites[k] for k in order]))
             self.sites += self.clusters[-1][1]

@@ -10,9 +10,9 @@ The spare leg purifies a mixed start of the system, or runs over the observables
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import reduce
+from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import expm
 
 from ...checks import Array
 from ...model import liouville
@@ -31,7 +31,17 @@ STIRRED = 2
 """A pure state that more links than this disturb gets entangled faster than an observable does."""
 
 
+Share = tuple[int, Array, Array]
+"""A sub-bath in a slice: which of the couplings it has, its operator there, and its generator."""
+
+
 class Picture(ABC):
+    joint: ClassVar[bool] = False
+    """Whether one slice can hold several couplings that commute."""
+
+    most_levels: ClassVar[int]
+    """Of a mode, whose steps are dense matrices."""
+
     def __init__(self, timeline: Timeline, order: Order) -> None:
         self.timeline, self.problem, self.order = timeline, timeline.problem, order
 
@@ -48,9 +58,13 @@ class Picture(ABC):
 
     @abstractmethod
     def slice(
-        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+        self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
-        """The cores of one coupling's exact step, given each sub-bath's operator and generator."""
+        """The cores of these couplings' exact step."""
+
+    @abstractmethod
+    def embedding(self, fewer: int, more: int) -> Array:
+        """The isometry from a site with fewer levels to one with more."""
 
     @abstractmethod
     def evolve(self, head: Array, start: float, end: float) -> Array:
@@ -66,6 +80,8 @@ class Picture(ABC):
 
 class Kets(Picture):
     """For pure baths with no damping. After an insertion on one side, bras join the spare leg."""
+
+    joint, most_levels = True, 600
 
     def start(self) -> list[Array]:
         weights, vectors = np.linalg.eigh(self.problem.state)
@@ -83,20 +99,23 @@ class Kets(Picture):
         return -1j * np.kron(a, b)
 
     def slice(
-        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+        self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
-        """The bond is the coupling's eigenvalue."""
-        values, vectors = np.linalg.eigh(coupling)
-        level = np.cumsum(np.diff(values, prepend=values[0]) > 1e-10)
-        member, levels = (
-            np.eye(level[-1] + 1)[level],
-            np.bincount(level, values) / np.bincount(level),
-        )
-        cores = [np.einsum("ik,ok,ks->ios", vectors.conj(), vectors, member)[None]]
-        for b, free in baths:
-            steps = expm(length * (free - 1j * levels[:, None, None] * b))
-            cores.append(np.einsum("soi,st->siot", steps, np.eye(len(levels))))
+        """The bond runs over the couplings' common eigenspaces."""
+        spaces = [np.eye(len(couplings[0]))]
+        for coupling in couplings:
+            spaces = [part for space in spaces for part in _eigenspaces(coupling, space)]
+        values = np.array([[v[:, 0].conj() @ s @ v[:, 0] for v in spaces] for s in couplings]).real
+        cores = [np.array([v @ v.conj().T for v in spaces]).T[None]]
+        for number, b, free in baths:
+            energies, vectors = np.linalg.eigh(1j * free + values[number, :, None, None] * b)
+            phases = np.exp(-1j * length * energies)[:, None]
+            steps = vectors * phases @ vectors.conj().swapaxes(1, 2)
+            cores.append(np.einsum("soi,st->siot", steps, np.eye(len(spaces))))
         return [*cores[:-1], cores[-1].sum(3, keepdims=True)]
+
+    def embedding(self, fewer: int, more: int) -> Array:
+        return np.eye(more, fewer)
 
     def evolve(self, head: Array, start: float, end: float) -> Array:
         """U, up to a phase, is a column of the Choi matrix of rho -> U rho U^+."""
@@ -127,11 +146,15 @@ class Kets(Picture):
 class Densities(Picture):
     """For any state, and for damping. Each site is a vector in the real Hermitian basis."""
 
+    most_levels = 24
+
     def start(self) -> list[Array]:
         problem = self.problem
         if problem.terms is not None:
+            empty = [mode.site.state for mode in self.order.modes]
             products = (
-                [rho, *(omegas[k] for k in self.order.places)] for rho, omegas in problem.terms
+                [rho, *([*omegas, *empty][k] for k in self.order.places)]
+                for rho, omegas in problem.terms
             )
             return reduce(
                 add, ([liouville.vector(f)[None, :, None] for f in fs] for fs in products)
@@ -150,18 +173,22 @@ class Densities(Picture):
         return np.kron(minus(a), plus(b)) + np.kron(plus(a), minus(b))
 
     def slice(
-        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+        self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
         """The bond is an arm, and the picking tensor joins what each sub-bath adds to it."""
-        arms = ExactArms(coupling)
-        reach = length * np.sqrt(sum(np.linalg.norm(b, 2) ** 2 for b, _ in baths))
+        arms = ExactArms(couplings[0])
+        reach = length * np.sqrt(sum(np.linalg.norm(b, 2) ** 2 for _, b, _ in baths))
         weights = arms.weights(np.full((1, 2), np.clip(2 * reach, 1e-3, 1)))
         picking = arms.picking * weights[:, None, None] / weights
         cores = [(arms.superoperators * weights[:, None, None]).T[None]]
-        for b, free in baths:
+        for _, b, free in baths:
             side = arms.bath_side({0: (liouville.plus(b), liouville.minus(b))}, free, length)
             cores.append(liouville.chop(np.einsum("pqr,qoi->riop", picking, side)))
         return [*cores[:-1], cores[-1][..., :1]]
+
+    def embedding(self, fewer: int, more: int) -> Array:
+        padding = (0, more - fewer)
+        return liouville.vector(np.pad(liouville.basis(fewer), [(0, 0), padding, padding])).real.T
 
     def evolve(self, head: Array, start: float, end: float) -> Array:
         return self.timeline.free(start, end) @ head
@@ -187,9 +214,9 @@ class Observables(Densities):
         return super().product(a, b).T
 
     def slice(
-        self, coupling: Array, baths: Sequence[tuple[Array, Array]], length: float
+        self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
-        return super().slice(coupling, [(-b, free) for b, free in baths], length)
+        return super().slice(couplings, [(k, -b, free) for k, b, free in baths], length)
 
     def evolve(self, head: Array, start: float, end: float) -> Array:
         return self.timeline.free(start, end).T @ head
@@ -211,7 +238,7 @@ def choose(problem: Problem, by_hand: bool = False) -> type[Picture]:
     pure = pure and all(
         c.ket or (c.state is None and all(_is_pure(s.state) for s in c.sites)) for c in clusters
     )
-    if by_hand or problem.driven or problem.kicks:
+    if by_hand or problem.driven or problem.kicks or problem.environment.gaussian:
         return Kets if pure else Densities
     stirred = 0
     for cluster in clusters:
@@ -223,3 +250,9 @@ def choose(problem: Problem, by_hand: bool = False) -> type[Picture]:
 
 def _is_pure(state: Array) -> bool:
     return bool(np.vdot(state, state).real > 1 - 1e-12)
+
+
+def _eigenspaces(operator: Array, space: Array) -> list[Array]:
+    """Within the span of these columns."""
+    values, vectors = np.linalg.eigh(space.conj().T @ operator @ space)
+    return np.split(space @ vectors, 1 + np.flatnonzero(np.diff(values) > 1e-10), axis=1)

@@ -38,11 +38,13 @@ class Plan:
         room: How many amplitudes a batch's series has.
     """
 
-    def __init__(self, problem: Problem, tol: float, memory: float) -> None:
+    def __init__(
+        self, problem: Problem, tol: float, memory: float, hamiltonian: Hamiltonian | None = None
+    ) -> None:
         self.problem, drive = problem, problem.drive
         self.start = Start(problem)
-        self.hamiltonian = hamiltonian = Hamiltonian(problem)
-        self._size = hamiltonian.space.size * self.start.vectors
+        self.hamiltonian = hamiltonian = hamiltonian or Hamiltonian(problem)
+        self._size = hamiltonian.size * self.start.vectors
         self.batch = max(1, (SPARSE_BATCH if hamiltonian.sparse else BATCH) // self._size)
         turns, stretches = hamiltonian.radius * problem.duration, 1 + len(problem.kicks)
         if drive:

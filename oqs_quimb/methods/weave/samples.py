@@ -17,7 +17,10 @@ from .starts import set_size
 
 
 class Samples:
-    """A `Resumable`. Each worker carries one batch, and `values` gets each sample's states."""
+    """A `Resumable`. Each worker carries one batch, and `values` gets each sample's states.
+
+    `filling` is the most that the Hamiltonian's `filling` has been.
+    """
 
     def __init__(self, plan: Plan, numbers: range, seed: int | None, workers: int) -> None:
         self._plan, self._problem, self._seed, self._workers = plan, plan.problem, seed, workers
@@ -27,6 +30,7 @@ class Samples:
         self._done = self._window = 0
         self._rooms = [np.empty(plan.room, plan.kind) for _ in range(workers)]
         self._kets, self._lost = np.zeros((0, 1, 1, 1)), np.zeros((0, 0))
+        self.filling = np.zeros((2, 1))
         self.length = len(numbers) * len(self._windows)
 
     @property
@@ -43,6 +47,7 @@ class Samples:
                     for n in numbers
                 ]
             )
+            self._kets = plan.hamiltonian.with_empty_modes(self._kets)
             self._lost = np.zeros((len(numbers), len(self._problem.system.losses)), complex)
         count = len(self._kets)
         parts = [slice(k, min(k + plan.batch, count)) for k in range(0, count, plan.batch)]
@@ -52,6 +57,7 @@ class Samples:
             with threadpool_limits(1, "blas"), ThreadPoolExecutor(self._workers) as pool:
                 for task in [pool.submit(copy_context().run, self._carry, part) for part in parts]:
                     task.result()
+        self.filling = np.maximum(self.filling, plan.hamiltonian.filling(self._kets))
         self._window = (self._window + 1) % len(self._windows)
         self._done += count * (not self._window)
 
@@ -133,6 +139,7 @@ class Samples:
             "kets": self._kets.copy(),
             "lost": self._lost.copy(),
             "values": self.values.copy(),
+            "filling": self.filling,
         }
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -141,6 +148,7 @@ class Samples:
             raise ValueError("the windows differ")
         self._workers = max(self._workers, math.ceil(len(snapshot["kets"]) / self._plan.batch))
         self._rooms += [np.empty(0)] * (self._workers - len(self._rooms))
+        self.filling = np.array(snapshot.get("filling", self.filling))
         self._kets, self._lost, self.values = (
             np.array(snapshot[k]) for k in ("kets", "lost", "values")
         )

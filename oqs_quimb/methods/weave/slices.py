@@ -22,6 +22,9 @@ FEW, WIDEST = 2, 32
 Link = tuple[int, int, Sequence[tuple[Array, Array]]]
 """Two places, and the Hermitian pairs of the term between them."""
 
+Group = tuple[int, ...] | list[Link]
+"""What one slice holds: channels, or links."""
+
 
 class Slices:
     def __init__(self, picture: Picture, spare: int) -> None:
@@ -36,17 +39,19 @@ class Slices:
         ]
         coupled = [k for k, site in enumerate(sites, 1) if site.couplings]
         self._partners = [channels.partners(site.couplings) for site in sites]
-        self._groups: list[int | list[Link]] = [c for family in channels.families for c in family]
+        self._groups: list[Group] = [*channels.families]
+        if not picture.joint:
+            self._groups = [(channel,) for family in channels.families for channel in family]
         narrow = all(min(own, self._sizes[k]) ** 2 <= WIDEST for k in coupled)
-        if not coupled or (len(coupled) <= FEW and narrow):
+        if not coupled or (len(coupled) <= FEW and narrow and not picture.order.modes):
             links, self._groups = [(0, k, sites[k - 1].couplings) for k in coupled] + links, []
         self._groups = [*_layered(links)[::-1], *self._groups] or [[]]
         self._home = {k: n for n, group in enumerate(self._groups) for k in self._touched(group)}
         self._known: dict[str, list[Layer]] = {}
 
-    def _touched(self, group: int | list[Link]) -> list[int]:
-        if isinstance(group, int):
-            return [k for k, partners in enumerate(self._partners, 1) if group in partners]
+    def _touched(self, group: Group) -> list[int]:
+        if isinstance(group, tuple):
+            return [k for k, partners in enumerate(self._partners, 1) if set(group) & set(partners)]
         return [k for i, j, _ in group for k in (i, j) if k]
 
     def __call__(self, length: float) -> list[Layer]:
@@ -61,11 +66,13 @@ class Slices:
         group, sizes, last = self._groups[number], self._sizes, len(self._groups) - 1
         free = [f * (self._home.get(k, last) == number) for k, f in enumerate(self._free, 1)]
         free.insert(0, np.zeros((sizes[0],) * 2))
-        if isinstance(group, int):
-            picture = self._picture
-            zeros = (np.zeros((site.dimension,) * 2) for site in picture.order.sites)
-            baths = [(p.get(group, zero), f) for p, zero, f in zip(self._partners, zeros, free[1:])]
-            cores = picture.slice(picture.timeline.channels.operators[group], baths, length)
+        if isinstance(group, tuple):
+            picture, baths = self._picture, []
+            for site, partners, own in zip(picture.order.sites, self._partners, free[1:]):
+                found = ((n, partners[c], own) for n, c in enumerate(group) if c in partners)
+                baths.append(next(found, (0, 0 * site.state, own)))
+            couplings = [picture.timeline.channels.operators[channel] for channel in group]
+            cores = picture.slice(couplings, baths, length)
         else:
             cores = [expm(length * f).T[None, :, :, None] for f in free]
             for i, j, pairs in group:

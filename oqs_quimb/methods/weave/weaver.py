@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,18 +15,22 @@ from ...network.chain import Chain, as_mps
 from ...network.compression import Truncation, compress
 from ...network.layer import Layer
 from ...summary import Summarised
-from ..context import Context, Snapshot
+from ..context import Context, OutOfReach, Snapshot
 from ..contract import Quote, Run
 from ..stepped.interpolation import at_outputs
 from ..stepped.method import SteppedMethod, to_states
 from ..stepped.scales import Scales
 from ..stepped.stepper import recompressed
+from . import modes
 from .order import Order
 from .pictures import Picture
 from .slices import Slices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+OVERFLOW = 30.0
+"""A step is made again if it leaves a mode's highest level this many times too full."""
 
 
 class Weaver(Summarised):
@@ -43,11 +48,13 @@ class Weaver(Summarised):
     ) -> None:
         self.method, self._problem = method, scales.problem
         self._timeline = method._timeline(scales, readout=False)
-        self._picture = kind(self._timeline, Order(self._problem.environment))
+        found, self._misfit = modes.of_baths(scales, method.cutoff or 0.0)
+        self._fullest, step = modes.fullest(method.cutoff or 0.0), self._timeline.nodes[1]
+        self._kind = kind
+        self._arrange([mode.after(step, self._fullest) for mode in found])
         self._truncation = method._truncation(self._problem, context, blocks=False)
         self._chain = compress(Chain.of(self._picture.start()), [], Truncation(1e-14), False)
         self._own = len(self._picture.product(np.eye(self._problem.dimension), np.eye(1)))
-        self._slices = Slices(self._picture, self._chain.cores[0].shape[1] // self._own)
         self.position, self.length = 0, self._timeline.steps
         self.bonds: list[int] = []
         self._peak, self._readings = (
@@ -55,6 +62,21 @@ class Weaver(Summarised):
             np.zeros((self.length + 1, self._problem.dimension**2), complex),
         )
         self._arrive()
+
+    def _arrange(self, found: list[modes.Mode]) -> None:
+        if (levels := max((mode.levels for mode in found), default=0)) > self._kind.most_levels:
+            raise OutOfReach(f"a mode needs {levels} levels or more")
+        self._picture = self._kind(self._timeline, Order(self._problem.environment, found))
+        vars(self).pop("_slices", None)
+
+    @cached_property
+    def _slices(self) -> Slices:
+        return Slices(self._picture, self._chain.cores[0].shape[1] // self._own)
+
+    @property
+    def levels(self) -> list[int]:
+        """How many each mode of the Gaussian baths has so far."""
+        return [mode.levels for mode in self._picture.order.modes]
 
     @property
     def time(self) -> float:
@@ -93,13 +115,44 @@ class Weaver(Summarised):
 
     def _step(self, start: float, end: float) -> None:
         self._on_system(lambda head: self._picture.evolve(head, start, (start + end) / 2))
-        for layer in self._slices(end - start):
-            self._chain = compress(self._chain, [layer], self._truncation)
+        before = self._chain
+        while True:
+            for layer in self._slices(end - start):
+                self._chain = compress(self._chain, [layer], self._truncation)
+            excess = self._highest_levels() / self._fullest
+            if not (excess > OVERFLOW).any():
+                break
+            self._chain = before
+            before = self._grow(excess)
+        self._grow(excess)
         self._on_system(lambda head: self._picture.evolve(head, (start + end) / 2, end))
         self.position += 1
         self.bonds.append(max(self._chain.widths))
         self._peak = max(self._peak, self._chain.numbers)
         self._arrive()
+
+    def _highest_levels(self) -> Array:
+        """The weight in that of each mode."""
+        chain, weights = self._chain, []
+        for k, levels in enumerate(self.levels, chain.L - len(self.levels)):
+            core = chain.schmidt[k][:, None, None] * chain.cores[k]
+            lower = self._picture.embedding(levels - 1, levels)
+            weights.append(np.linalg.norm(core - lower @ (lower.T @ core)) ** 2)
+        return np.array(weights)
+
+    def _grow(self, excess: Array) -> Chain:
+        """Add empty levels to the modes whose highest is too full."""
+        if (excess > 1).any():
+            old, cores = self._picture.order.modes, self._chain.cores[-len(excess) :]
+            new = [m.grown(int(x > 1) * (1 + m.levels // 6)) for m, x in zip(old, excess)]
+            self._arrange(new)
+            cores = [
+                self._picture.embedding(a.levels, b.levels) @ c for a, b, c in zip(old, new, cores)
+            ]
+            self._chain = Chain.of(
+                [*self._chain.cores[: -len(cores)], *cores], self._chain.log_scale
+            )
+        return self._chain
 
     def _arrive(self) -> None:
         self._readings[self.position] = self._picture.read(self._chain)
@@ -137,7 +190,7 @@ class Weaver(Summarised):
         return Run(
             self.method,
             states,
-            between,
+            between + self._misfit * self._problem.times / self._problem.duration,
             bond_dimensions=np.array([1, *self.bonds])[timeline.before_output + ~timeline.on_node],
             trace_drift=drift,
             discarded_weight=account.discarded,
@@ -150,10 +203,13 @@ class Weaver(Summarised):
             "readings": self._readings.copy(),
             "bonds": np.array(self.bonds, int),
             "peak": np.array(self._peak),
+            "levels": np.array(self.levels, int),
         }
         return self._chain.to_arrays() | own | {"account": self._truncation.to_array()}
 
     def restore(self, snapshot: Snapshot) -> None:
+        pairs = zip(self._picture.order.modes, snapshot.get("levels", ()), strict=True)
+        self._arrange([mode.grown(int(levels) - mode.levels) for mode, levels in pairs])
         self._chain = Chain.from_arrays(snapshot, self._chain.L, Backend())
         self._readings, self.bonds = np.array(snapshot["readings"]), snapshot["bonds"].tolist()
         self.position, self._peak = len(self.bonds), int(snapshot["peak"])

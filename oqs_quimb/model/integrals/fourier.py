@@ -74,7 +74,8 @@ class Transform:
         octaves, counts = np.unique(np.ceil(np.log2(panels.ends)), return_counts=True)
         unknown = scan or len(landmarks) > 1
         self.echoing = float((2 ** octaves[counts > 6]).max(initial=0)) * unknown
-        panels = _merge(panels + self._foot(panels), self._cell)
+        self._whole = panels + self._foot(panels)
+        panels = _merge(self._whole, self._cell)
         self._panels = panels[np.abs(panels.series).max(axis=(1, 2)) > 0]
 
     def __call__(self, times: Array) -> Array:
@@ -98,6 +99,24 @@ class Transform:
         shift = (masses[:, :, 1] / w)[~low].sum()
         total = _filon(far, np.zeros(1)).real - _fourier(far, times) - 1j * shift * times
         return total + times**2 * (near[:, 0].real + 1j * near[:, 1].imag)
+
+    def pieces(self, floor: float) -> Array:
+        """Into how many `quadrature` cuts each panel."""
+        panels = self._whole
+        matters = panels.sizes * self._weight(panels.starts) ** 2 > floor
+        return np.where(matters, np.ceil(panels.halves / (3 * self._cell)), 1)
+
+    def quadrature(self, floor: float) -> tuple[Array, Array]:
+        """Frequencies of both signs and weights that are not negative, which give f.
+
+        Panels that add less than `floor` to G are not resolved.
+        """
+        panels, counts = self._whole, self.pieces(floor).astype(int)
+        x, weights = legendre.leggauss(ORDER)
+        halves = np.repeat(panels.halves / counts, counts)
+        w = ((2 * np.cumsum(halves) - halves)[:, None] + halves[:, None] * x).ravel()
+        even, odd = (panels(w) * np.outer(halves, weights).reshape(-1, 1)).real.T
+        return np.r_[w, -w], np.maximum(np.r_[even + odd, even - odd] / 2, 0)
 
     def _weight(self, frequencies: Array) -> Array:
         return 1 / (frequencies + self._cell)

@@ -38,6 +38,12 @@ class Lines:
             parts.append(values.real @ thermal + 1j * (values.imag @ squares))
         return np.concatenate(parts) * lags**order
 
+    def quadrature(self) -> tuple[Array, Array]:
+        """A thermal mode acts as two empty ones, at +w and -w. Their frequencies, and each g^2."""
+        w, squares = self.frequencies, self.couplings**2
+        thermal = squares * (coth(w, self.temperature) - 1) / 2
+        return np.r_[w, -w], np.r_[squares + thermal, thermal]
+
     def tabulated(self, duration: float) -> Panels | None:
         """Many lines are quicker to read from panels so narrow that they are exact."""
         count = 1 + int(self.fastest * duration / 3)

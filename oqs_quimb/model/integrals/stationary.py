@@ -34,6 +34,9 @@ class StationaryCorrelation:
         panels: The m^2 elements of f, apart from `lines`.
         lines: Discrete modes, if m is 1.
         transforms: Those whose sum the panels follow. They correct G at very long lags.
+
+    Attributes:
+        spectrum: Its terms, each with a factor, if it is known by its spectrum.
     """
 
     stationary = True
@@ -43,6 +46,7 @@ class StationaryCorrelation:
         self, panels: Panels, lines: Lines | None = None, transforms: Sequence[Transform] = ()
     ) -> None:
         self.panels, self.lines = panels, lines or Lines()
+        self.spectrum: list[tuple[float, Transform | Lines]] | None = None
         self.size = isqrt(panels.series.shape[2])
         self.duration = float(panels.ends[-1])
         self._table = self.lines.tabulated(self.duration)
@@ -97,19 +101,17 @@ class StationaryCorrelation:
         )
         probes = (np.arange(count) + 0.5) * duration / count if count else None
         noise = partial(_noise, transforms)
-        return cls(
-            approximate(total, duration * START, TOLERANCE, probes=probes, noise=noise),
-            lines,
-            transforms,
-        )
+        panels = approximate(total, duration * START, TOLERANCE, probes=probes, noise=noise)
+        correlation = cls(panels, lines, transforms)
+        correlation.spectrum = [(1.0, lines), *((1.0, part) for part in transforms)]
+        return correlation
 
     @cached_property
     def detail(self) -> Array:
         """Lags between which f is simple."""
         turns = self.lines.fastest * self.duration
         even = np.linspace(0, self.duration, 2 + int(min(turns / 4, MOST_DETAIL)))
-        lags = np.union1d(self.panels.ends, even[1:])
-        return lags[np.r_[np.diff(lags) > 1e-9 * lags[1:], True]]
+        return _distinct(np.r_[self.panels.ends, even[1:]])
 
     def integral(self, lags: Array, order: int) -> Array:
         """f integrated 0, 1 or 2 times from zero, at lags >= 0: (*lags.shape, m, m)."""
@@ -136,6 +138,28 @@ class StationaryCorrelation:
 
     def triangle(self, window: Array) -> Array:
         return self.integral(np.asarray(window[1] - window[0], float), 2)
+
+
+class Summed(StationaryCorrelation):
+    """The sum of some correlations of one operator, each with a factor."""
+
+    def __init__(self, terms: Sequence[tuple[float, StationaryCorrelation]]) -> None:
+        self._terms, self.size, self.duration = terms, 1, min(f.duration for _, f in terms)
+        self.error = sum(factor * f.error for factor, f in terms)
+        spectrum = [(a * b, part) for a, f in terms for b, part in f.spectrum or ()]
+        self.spectrum = spectrum if all(f.spectrum for _, f in terms) else None
+
+    @cached_property
+    def detail(self) -> Array:
+        return _distinct(np.concatenate([f.detail for _, f in self._terms]))
+
+    def _at(self, lags: Array, order: int) -> Array:
+        return np.sum([factor * f._at(lags, order) for factor, f in self._terms], axis=0)
+
+
+def _distinct(lags: Array) -> Array:
+    lags = np.unique(lags)
+    return lags[np.r_[np.diff(lags) > 1e-9 * lags[1:], True]]
 
 
 def _integrals(panels: Panels) -> list[Panels]:

@@ -4,6 +4,7 @@
 |---|---|---|
 | `dephasing` | all couplings commute with each other and with the system | the states themselves |
 | `conserved` | the initial state reaches only part of the space | one smaller problem |
+| `gaussian` | Gaussian baths share a coupling or a correlation | one smaller problem |
 | `total_spins` | some spins are equal | a mixture of smaller problems |
 | `groups` | spins are equal but for the size of their coupling | such mixtures, ever closer |
 """
