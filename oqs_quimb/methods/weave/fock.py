@@ -92,7 +92,10 @@ class WithModes(Hamiltonian):
         sums += self._diagonal * rows.view(sums.dtype).reshape(shape)
         for coupling, force in self._pushes:
             for k in np.flatnonzero(coupling.any(axis=1)):
-                sums[k] += force @ (coupling[k] @ rows).view(sums.dtype).reshape(shape[1:])
+                # SciPy takes single real columns twice as fast as pairs of them.
+                columns = (coupling[k] @ rows).view(sums.dtype).reshape(shape[1:]).T
+                for column, summed in zip(columns, sums[k].T):
+                    summed += force @ column.copy()
         return total.reshape(kets.shape)
 
     def with_empty_modes(self, kets: Array) -> Array:
