@@ -61,7 +61,7 @@ class Dot:
 
 @dataclass(frozen=True, kw_only=True)
 class Spins:
-    """Two spins that exchange quanta, each on its own Drude bath. The block is the second's heat."""
+    """Two spins that exchange quanta, each on its own Drude bath. The block is the heat."""
 
     exchange: float
     reorganization: float

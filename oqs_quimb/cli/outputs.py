@@ -129,7 +129,7 @@ def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
         return {}
     when = ""
     if "time" in dataset.dims:
-        held = shown.notnull().all(shown.dims[-1]).values.nonzero()[0]
+        held = shown.notnull().all(shown.dims[-1:]).values.nonzero()[0]
         dataset = dataset.isel(time=held[-1] if len(held) else -1)
         when = f" at t = {float(dataset['time']):g}"
     curves = export.currents(dataset) or [(f"<{n}>", v) for n, v in export.curves(dataset)]

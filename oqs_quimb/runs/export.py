@@ -79,8 +79,8 @@ def currents(point: "xr.Dataset") -> list[tuple[str, Array]]:
     """A curve for each bath. A sweep's function may give the name `current` to anything else."""
     if "current" not in point or point["current"].dims[-1:] != ("bath",):
         return []
-    of, names = point["current"].attrs.get("of", "current"), point["bath"].values
-    names = [name if isinstance(name, str) else f"bath {name}" for name in names]
+    of = point["current"].attrs.get("of", "current")
+    names = [name if isinstance(name, str) else f"bath {name}" for name in point["bath"].values]
     columns = np.moveaxis(point["current"].values, -1, 0)
     return [(f"{of} into {name}", values) for name, values in zip(names, columns)]
 

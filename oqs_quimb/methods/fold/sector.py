@@ -14,10 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks import Array
+from ..joint.occupations import expand
 from ..joint.space import Sparse, entries
 from .charges import Charges, Total
 from .generator import Entries
-from .patterns import Patterns, expand
+from .patterns import Patterns
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,7 @@ class Sector:
         sides = self.graded.sides[own]
         sums = np.where(sides, np.where(sides > 0, 1, signs) / np.sqrt(2), 1)
         differences = 1j * sides * sums
-        patterns = np.where(sides[:, None] > 0, np.c_[own, other], np.c_[other, own])
+        patterns = np.c_[np.where(sides > 0, own, other), np.where(sides > 0, other, own)]
         elements = np.c_[self.elements, self._transposed]
         values = np.c_[sums, differences][:, :, None] * np.array([1 + 1j, 1 - 1j]) / 2
         columns = patterns[:, :, None] * self.head + elements[:, None]

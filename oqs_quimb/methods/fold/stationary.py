@@ -30,6 +30,8 @@ STRETCH, LEAD_STRETCH = 3.0, 2.0
 them, except in a spectrum, which the horizon resolves."""
 LEADS = 0.01
 """For leads it stops at this over `tol` lifetimes."""
+FITTING = 0.03
+"""Seconds for each bath in a run."""
 FORGOTTEN = 1e-3
 """Below this part of the allowed error, what is left of a kernel does not count."""
 FAINT = 1e-2
@@ -126,7 +128,8 @@ class Stationary:
             method = fold(fit=fitted.fit, threshold=threshold or refinement.threshold)
             method = method if hierarchy.noises else fold(fit=fit, threshold=threshold)
             cost = hierarchy.cost(fitted, budget)
-            yield Quote(cost.setup, cost.setup, cost.memory)
+            seconds = 2 * cost.setup + FITTING * len(hierarchy.noises)
+            yield Quote(seconds, seconds * (1 if once else 4), cost.memory)
             with self._context.task(repr(method)):
                 resolvent = self._resolvent(hierarchy, fitted, budget)
                 values, scale, faintness = self._answer(hierarchy, fitted, resolvent, tol)

@@ -16,11 +16,11 @@ import numpy as np
 
 from ...checks import Array
 from ...summary import Summarised
-from ..integrals.bands import Band
 from ..integrals.panels import Panels
 from ..integrals.stationary import StationaryCorrelation
 from ..needs import Need
 from ..operators import embed
+from .bands import Band
 
 
 class Correlation(Protocol):

@@ -108,11 +108,10 @@ class _Thermal:
 
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
-    sums = [t.pole and thermal_sum(*t.pole, temperature, 0, duration) for t in spectrum.terms]
-    if len(found := [part for part in sums if part]) == len(sums):
-        return StationaryCorrelation.of_spectrum(found, Lines(), duration)
     thermal = _Thermal(spectrum, temperature, duration)
-    return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration)
+    sums = [t.pole and thermal_sum(*t.pole, temperature, 0, duration) for t in spectrum.terms]
+    quicker = found if len(found := [part for part in sums if part]) == len(sums) else None
+    return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration, quicker)
 
 
 _integrate_once = lru_cache(maxsize=16)(_integrate)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array, OperatorLike
-from ..integrals.bands import Band
 from ..spectra import SpectrumLike, as_spectrum
+from .bands import Band
 from .base import Bath, Environment, FermionNoise
 
 

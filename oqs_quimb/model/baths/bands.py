@@ -14,11 +14,11 @@ import numpy as np
 from scipy.special import expit
 
 from ...checks import Array
+from ..integrals.fourier import CELL, PROBES, Transform
+from ..integrals.lines import Lines
+from ..integrals.poles import PoleSum, thermal_sum
+from ..integrals.stationary import StationaryCorrelation
 from ..spectra import Lorentzian, Spectrum, marks_of
-from .fourier import CELL, PROBES, Transform
-from .lines import Lines
-from .poles import PoleSum, thermal_sum
-from .stationary import StationaryCorrelation
 
 FLAT = 1e10
 """A J that never falls is cut off at this many times the inverse duration."""
@@ -79,7 +79,9 @@ def _integrate(band: Band, side: int, centre: float, duration: float) -> Station
     parts = [transform(term) for term in band.spectrum.terms if not len(term.lines[0])]
     frequencies, couplings = band.spectrum.lines
     lines = Lines(frequencies - centre, couplings * np.sqrt(band.share(side, frequencies)))
-    return StationaryCorrelation.of_spectrum(parts, lines, duration)
+    correlation = StationaryCorrelation.of_spectrum([], lines, duration, parts)
+    correlation.spectrum = None  # What reads it takes it for one of bosons.
+    return correlation
 
 
 _integrate_once = lru_cache(maxsize=64)(_integrate)
