@@ -68,6 +68,8 @@ class Generator:
         self._block = system.T.toarray() if is_dense(system.shape[0], system.nnz) else None
         if self._block is None:
             self._rest = self._joined()
+        if max(self._rest.nnz, self.shape[0]) < 2**31:
+            self._rest.indices, self._rest.indptr = sp.safely_cast_index_arrays(self._rest)
 
     def _joined(self) -> Sparse:
         unit = sp.eye_array(self.shape[0] // self._system.shape[0])

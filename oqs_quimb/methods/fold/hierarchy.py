@@ -21,7 +21,7 @@ from .modes import MemoryModes
 from .noise import BosonNoise, Noise
 from .patterns import Patterns, census, fastest_decay
 from .propagation import Propagation
-from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
+from .steppers import LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
 FINEST = 1e-11
 """The least error that the time stepping is asked for."""
@@ -228,16 +228,16 @@ class Hierarchy:
         share = self.fermions.share if self.fermions and not self.bosons else 1.0
         entries = patterns * (system + share * ((1.5 * occupied + len(modes) / 2) * arm + hops))
         setup = 3e-3 * (1 + len(modes) / 3) + 8e-8 * entries
-        memory = BYTES * entries + 8 * rows * length * (LARGEST_BASIS + 4)
         product = rows * (1.0e-9 * entries + 1.2e-5)
         turns = problem.duration * self.frequency
         stiff = problem.duration * fastest_decay(fitted.baths, budget)
         stretches = 1 + len(problem.kicks)
+        size = krylov_size((turns + stiff) / stretches)
+        memory = BYTES * entries + 8 * rows * length * (1.5 * size + 12)
         if self._drive:
             slopes = 30 * (stretches + len(self._drive.panels.edges)) + 8 * turns + 2.5 * stiff
             driving = 2.5e-5 + rows * length * (6e-9 + 1e-10 * min(head, 100))
             return Cost(setup, setup + slopes * (product + driving), memory)
-        size = krylov_size((turns + stiff) / stretches)
         products = size * stretches + 1.5 * turns + min(0.8 * stiff, 0.1 * stiff + 15 * stiff**0.5)
         depth = size if length < LONG else 2 * RECENT
         seconds = setup + products * (product + 2e-5 + 4e-10 * rows * depth * length)

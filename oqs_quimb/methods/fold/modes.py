@@ -7,6 +7,7 @@ dissipative, so that it stays stable on any set of occupation patterns.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -48,7 +49,8 @@ class MemoryModes:
         """The size and occupation of each run of similar modes, within which no basis is special.
 
         A weak but long-lived mode within the system's reach may be resonant with it, and then
-        holds more than its strength suggests, until the system saturates. The limits are measured.
+        holds more than its strength suggests, until the system saturates. A mode that the
+        system's populations displace far needs more levels too. The limits are measured.
         """
         groups, first = [], 0
         while first < len(self.strengths):
@@ -58,8 +60,19 @@ class MemoryModes:
             damping = max(-np.trace(drift) / size, 0) + self.discount
             frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
+            strength *= 1 + self._displacements[own].mean() / 2
             groups.append((size, float(max(strength, min(resonant, 0.04), min(resonant / 4, 0.5)))))
         return groups
+
+    @cached_property
+    def _displacements(self) -> Array:
+        """About the largest square of each mode's mean under a constant S^+."""
+        if self.exclusive:
+            return np.zeros(len(self.drift))
+        rates = np.geomspace(self.discount / 2, self.discount + 10 * self.rate, 5)[:, None, None]
+        forces = np.hsplit(self.source, 2)[1]
+        means = np.linalg.solve(rates * np.eye(len(self.drift)) - self.drift, forces[None])
+        return (np.abs(means) ** 2).sum(axis=2).max(axis=0)
 
     def increments(self, rates: Array) -> Array:
         """What each mode adds to K(s), given those before it, at each s: (rates, modes, 2 m^2)."""
@@ -95,9 +108,11 @@ class Balanced:
     Args:
         rate: How fast the couplings turn.
         discount: The rate at which long lags cease to matter, about the inverse duration.
+        slowing: The basis suits a system that is slower by this factor. The errors hold at `rate`.
     """
 
-    def __init__(self, fit: Exponentials, rate: float, discount: float) -> None:
+    def __init__(self, fit: Exponentials, rate: float, discount: float, slowing: float = 1) -> None:
+        self._turns, rate = rate / discount, rate * slowing
         self.fit, self._rate, self._discount = fit, rate, discount
         count, size, inputs = fit.amplitudes.shape
         self._real = np.isrealobj(fit.local)
@@ -126,7 +141,7 @@ class Balanced:
 
     def errors(self) -> Array:
         """The error with 0, 1, ... modes; infinite where that would split equal ones."""
-        errors = np.cumsum(np.r_[0, self.strengths[::-1]])[::-1] * self._rate / self._discount
+        errors = np.cumsum(np.r_[0, self.strengths[::-1]])[::-1] * self._turns
         errors[1:-1][self.strengths[1:] > DEGENERATE * self.strengths[:-1]] = np.inf
         return errors
 

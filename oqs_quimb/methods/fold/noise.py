@@ -19,6 +19,9 @@ from .modes import Balanced, MemoryModes, ReadModes
 WINDOWS = (48, 128, 384)
 """Sizes of the matrix pencil, tried in turn. A sum of exponentials has at most as many terms."""
 
+SLOWEST, SHORT = 0.1, 15.0
+"""Modes suit a system that is slowed by the first factor at most, and still turns by the second."""
+
 
 class Noise:
     """Each coupling is scaled by its `spread`, and the kernel takes the factors."""
@@ -76,7 +79,7 @@ class Noise:
                 context.reserve(100.0 * windows * rows, "the bath's fit")
                 exponentials = self._exponentials(rate, windows)
                 context.check_time()
-                self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration)
+                self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration, self._slowing(rate))
             balanced = self._balanced[windows, rate]
             if best is None or balanced.fit.error < best.fit.error:
                 best = balanced
@@ -88,6 +91,9 @@ class Noise:
 
     def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
         return modes
+
+    def _slowing(self, rate: float) -> float:
+        return 1.0
 
     def _exponentials(self, rate: float, windows: int) -> Exponentials:
         return fit_exponentials(self.kernel, rate, windows)
@@ -126,6 +132,18 @@ class BosonNoise(Noise):
     def arms(self) -> Arms:
         minus, plus = self.scaled
         return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+
+    def _slowing(self, rate: float) -> float:
+        """A bath that destroys coherences within a turn slows the system down.
+
+        Its slowest parts then matter most. They need modes of their own, or they are lost whenever
+        the faster ones are full.
+        """
+        turns = rate * self.kernel.correlation.duration
+        if self._current or turns < SHORT:
+            return 1.0
+        exponent = self.kernel.integral(np.array([1 / rate]), 2)[..., : len(self.couplings)]
+        return float(np.clip(np.exp(1 - np.abs(exponent).max()), max(SLOWEST, SHORT / turns), 1))
 
     @cached_property
     def plain_arms(self) -> tuple[list[Sparse], list[Sparse]]:

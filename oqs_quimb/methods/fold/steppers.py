@@ -19,9 +19,10 @@ from ..context import Context, Unstable
 from ..joint.space import Sparse
 from .generator import Generator
 
-LARGEST_BASIS = 56
-LONG, RECENT = 10_000, 6
-"""Long vectors are orthogonalised against a few recent ones only. The residual stays exact."""
+LARGEST_BASIS = 96
+LONG, RECENT, STIFF = 10_000, 6, 20
+"""Long vectors are orthogonalised against a few recent ones only. The residual stays exact. With
+the largest basis, which only a stiff generator gets, more of them save a third of the products."""
 TAYLOR = 12
 
 
@@ -112,7 +113,7 @@ class Krylov:
         basis, small = np.empty((size + 1, vector.size)), np.zeros((size + 1, size))
         shaped = basis.reshape(-1, *vector.shape)
         shaped[0] = vector
-        depth = size if vector.size < LONG else RECENT
+        depth = size if vector.size < LONG else STIFF if size == LARGEST_BASIS else RECENT
         for k in range(size):
             new = basis[k + 1]
             for row, source in zip(shaped[k + 1], shaped[k]):
