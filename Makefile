@@ -14,7 +14,8 @@ SHORT := tests/storage tests/tables/test_tables.py tests/render/test_plots.py \
 
 demo: .venv/core
 	mkdir -p output
-	$(BIN)/oqs-quimb run examples/spin_boson.toml --plot output/spin_boson.png --overwrite
+	cd output && ../$(BIN)/python ../examples/spin_boson.py
+	@echo "The curve and its network are in output/spin_boson.png"
 
 test: .venv/development
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal

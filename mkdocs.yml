@@ -37,8 +37,7 @@ plugins:
 
 nav:
   - index.md
-  - Physics: [dynamics.md, gaussian-baths.md, baths.md]
-  - Numerics: [accuracy.md, methods.md, fold.md, weave.md, benchmarks.md]
-  - Networks: [networks.md, exploring.md, diagrams.md, paper.md, paper-figures.md]
-  - Scripted runs: [command-line.md, run-files.md, tables.md, results.md, checkpoints.md, sweeps.md]
-  - api.md
+  - Learning: [tutorial.md, choosing.md, other-libraries.md, glossary.md]
+  - Tasks: [dynamics.md, gaussian-baths.md, baths.md, accuracy.md, exploring.md, sweeps.md]
+  - Reference: [api.md, command-line.md, run-files.md, tables.md, results.md, diagrams.md, benchmarks.md]
+  - Method: [methods.md, fold.md, weave.md, networks.md, paper.md, paper-figures.md]

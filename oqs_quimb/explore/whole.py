@@ -120,6 +120,7 @@ class _Builder:
             tensor = _ending(frame.timeline) @ site.tensor if last else site.tensor
             indices = [self._arms[k], "state" if last else BOND.format(k), BOND.format(k - 1)]
             self.result.add(tensor, indices, (k, 0), "SYSTEM", *self._tags(k))
+            self.result.operators[k] = site.operators
 
     def _tags(self, position: int) -> list[str]:
         if not position:

@@ -27,12 +27,14 @@ class Network(Summarised):
             `KERNEL`, `CORRELATION`, `CLOSING`, `INITIAL` or `EDM`) and a tag of its own.
         places: By that own tag, its (column, row). Columns follow time; row 0 is the system's.
         outputs: The open indices: the arms from early to late, and then the state.
+        operators: By column, the names of the couplings that its arms are made of.
     """
 
     def __init__(self) -> None:
         self.network = qtn.TensorNetwork()
         self.places: dict[str, tuple[float, float]] = {}
         self.outputs: tuple[str, ...] = ()
+        self.operators: dict[int, tuple[str, ...]] = {}
 
     def add(
         self, data: Array, indices: Sequence[str | None], place: tuple[float, float], *tags: str

@@ -21,6 +21,8 @@ class Leg:
         window: The times that it covers.
         names: One for each arm.
         weights: The factor that each arm carries.
+        operators: The names of the couplings whose S^- and S^+ the arms are made of, such as "Sz".
+            "V2" is the third distinct coupling, if that has no usual name.
     """
 
     kind: str
@@ -29,6 +31,7 @@ class Leg:
     window: tuple[float, float]
     names: tuple[str, ...]
     weights: Array
+    operators: tuple[str, ...] = ()
 
     @property
     def closing(self) -> Array:
@@ -68,6 +71,7 @@ def legs_from_text(text: Array) -> list[Leg]:
             tuple(leg["window"]),
             tuple(leg["names"]),
             np.array(leg["weights"], float),
+            tuple(leg.get("operators", ())),
         )
         for leg in json.loads(str(text))
     ]

@@ -15,6 +15,7 @@ import numpy as np
 from .. import clock
 from ..checks import Array
 from ..model import liouville
+from ..model.naming import usual_name
 from ..model.operators import hermitian_parts, traceless
 from ..model.problem import SAME_TIME, Kick, Problem
 from .arms import Arms, ProbeArms
@@ -35,6 +36,7 @@ class Site:
         slot: Its place in the scheme, for a site of arms.
         window: When the baths act.
         length: For how long; complex in a Taylor scheme.
+        operators: The names of its couplings.
     """
 
     kind: str
@@ -47,14 +49,16 @@ class Site:
     before: Array
     middle: Array
     after: Array
+    operators: tuple[str, ...] = ()
 
     @property
     def tensor(self) -> Array:
         return self.after @ self.middle @ self.before
 
     def leg(self, weights: Array) -> Leg:
+        steps = self.step, self.step
         return Leg(
-            self.kind, self.tag, (self.step, self.step), self.window, self.arms.names, weights
+            self.kind, self.tag, steps, self.window, self.arms.names, weights, self.operators
         )
 
 
@@ -83,6 +87,7 @@ class Timeline:
         self.steps, self.readout = len(nodes) - 1, readout
         self.free, self._breaks = Propagator(problem), np.searchsorted(nodes, breaks).tolist()
         self._unit = np.eye(problem.dimension**2)
+        self._names = [usual_name(s) or f"V{c}" for c, s in enumerate(channels.operators)]
         self._kicks: dict[int, Array] = {}
         self._listed: dict[int, list[Kick]] = {}
         for kick in problem.kicks:
@@ -155,7 +160,8 @@ class Timeline:
             length, middle = size * slot.fraction, slot.arms.superoperators
             if not self.scheme.split:
                 middle = np.array([middle[0] + length * self.free.generator(centre), *middle[1:]])
-            parts = (self._unit, middle, self._unit)
+            names = tuple(self._names[channel] for channel in slot.arms.channels)
+            parts = (self._unit, middle, self._unit, names)
             sites.append(Site("arms", slot.arms, step, index, slot.tag, window, length, *parts))
         if self.scheme.split:
             sites[0] = replace(sites[0], before=self.free(start, centre))

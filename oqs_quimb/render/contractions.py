@@ -29,7 +29,7 @@ def draw_contraction(
 ) -> Figure:
     """The tree of pairwise contractions, with the number of multiplications at each.
 
-    A branch is as wide as a bond of the size of its tensor.
+    A branch is the wider the larger its tensor is.
 
     Args:
         optimize: A tree from `network.tree`, or anything that that takes.
@@ -78,12 +78,12 @@ def tree_marks(
         x, y = float(np.mean(below, axis=0)[0]), max(y for _, y in below) + RISE
         for child, (side, low) in zip(tree.children[node], below):
             corners = (side, low * (child not in tips)), (side, y), (x, y)
-            marks.append(rule(*corners, size=0.6 * line_width(tree.get_size(child)), colour=INK))
-        marks.append(text(x, y - 0.19, _short(tree.get_flops(node)), 0.8))
+            marks.append(rule(*corners, size=0.4 * line_width(tree.get_size(child)), colour=INK))
+        marks.append(text(x, y - 0.21, _short(tree.get_flops(node)), 0.8))
         return x, y
 
     x, y = place(tree.root)
-    size = 0.6 * line_width(tree.get_size(tree.root))
+    size = 0.4 * line_width(tree.get_size(tree.root))
     cost = f"{tree.contraction_cost():,.0f} multiplications; largest tensor {tree.max_size():,}"
     title = text(PITCH * (len(placed) + 1) / 2, y + 0.6, cost)
     return [*marks, rule((x, y), (x, y + 0.3), size=size, colour=INK), title]

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import quimb.tensor as qtn
 
 from ..checks import Array
+from .figures import INK
 
 Point = tuple[float, float]
 UP, DOWN, LEFT, RIGHT = (0, 1), (0, -1), (-1, 0), (1, 0)
@@ -30,11 +31,15 @@ class Node:
 
 @dataclass(frozen=True)
 class Arm:
-    """An open index: its label, the way that it points, and how much further than usual."""
+    """An open index: its label, the way that it points, and how much further than usual.
+
+    `operator` says what an arm is made of, and stands above the label.
+    """
 
     label: str = ""
     direction: Point = UP
     reach: float = 0.0
+    operator: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Note:
     text: str
     align: str = "center"
     size: float = 0.85
+    colour: str = INK
 
 
 @dataclass
@@ -57,6 +63,7 @@ class Diagram:
         ticks: Labels along the time axis, by x. `None` for no axis.
         axis: That axis's name.
         highlight: An index to mark.
+        title: It stands above all else.
     """
 
     network: qtn.TensorNetwork = field(default_factory=qtn.TensorNetwork)
@@ -69,6 +76,7 @@ class Diagram:
     ticks: dict[float, str] | None = None
     axis: str = "time"
     highlight: str | None = None
+    title: str = ""
 
     def add(self, data: Array, indices: Sequence[str], node: Node) -> "Diagram":
         number = len(self.nodes)

@@ -81,7 +81,9 @@ def span(ax: Axes, points: Array) -> None:
     ax.autoscale_view()
 
 
-def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], columns: int = 4) -> None:
+def legend(
+    ax: Axes, handles: Sequence[Artist], names: Sequence[str], columns: int = 4, title: str = ""
+) -> None:
     """Above the axes, where it hides nothing. Names may start with an underscore."""
     widest = max(map(ems, names), default=0)
     box = ax.legend(
@@ -94,6 +96,10 @@ def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], columns: i
         fontsize="small",
         borderaxespad=0,
         columnspacing=1.2,
+        title=title or None,
+        title_fontsize="small",
+        alignment="left",
     )
+    write(box.get_title(), title)
     for text, name in zip(box.get_texts(), names):
         write(text, name)

@@ -5,6 +5,7 @@ a page is set in strips, as text is set in lines.
 """
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from math import floor
 from typing import TypeVar
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from ..model.names import ARM
 from .diagram import Arm, Diagram, Node, Note
-from .layouts import GREEK, STATE, arm_name, choose, kind_of, spread, tensor_number
+from .figures import BLUE
+from .layouts import GREEK, STATE, arm_name, choose, kind_of, operator_label, spread, tensor_number
 from .subjects import NetworkLike
 
 BESIDE, ABOVE = 0.55, 0.42
@@ -42,6 +44,7 @@ class Grid:
         self, network: NetworkLike, sites: int | None = None, rows: int | None = None
     ) -> None:
         self._network, self._tensors = network.network, network.network.tensor_map
+        self._operators = network.operators
         places = {tensor_number(network.network, tag): at for tag, at in network.places.items()}
         self._places, self._kinds = places, {n: kind_of(self._tensors[n]) for n in places}
         self._lifted = {n for n, (x, _) in places.items() if x != floor(x)}
@@ -109,9 +112,19 @@ class Grid:
             hidden = column not in shown or row not in self._rows
             diagram.nodes[number] = Node(kind, x, y, label, hidden=hidden)
         _raise_open_arms(diagram)
+        self._name_arms(diagram)
         _name_rows(diagram)
         self._name_steps(diagram, shown)
         return diagram
+
+    def _name_arms(self, diagram: Diagram) -> None:
+        """By their operators, above an open arm's name or above the closing tensor."""
+        for number, (x, _) in self._places.items():
+            node, label = diagram.nodes[number], operator_label(self._operators.get(floor(x), ()))
+            for index in set(self._tensors[number].inds) & set(diagram.arms) - {"state"}:
+                diagram.arms[index] = replace(diagram.arms[index], operator=label)
+            if label and node.kind == "CLOSING" and not node.hidden:
+                diagram.notes.append(Note((node.x, node.y + 0.4), label, size=1.0, colour=BLUE))
 
     def _name_steps(self, diagram: Diagram, columns: set[Column]) -> None:
         """Those that no strip shows are named at their ellipsis."""

@@ -1,6 +1,7 @@
 """Where the tensors of an EDM, a layer or a woven state go. Time runs to the right."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from itertools import groupby
 
 import quimb.tensor as qtn
@@ -8,26 +9,44 @@ import quimb.tensor as qtn
 from ..model.names import ARM, BOND, PICKED, SITE, TAKEN
 from .diagram import DOWN, RIGHT, Arm, Diagram, Node, Note
 from .marks import text_width
-from .subjects import EDMLike, LegLike
+from .subjects import EDMLike, LegLike, WeaverLike
 from .symbols import SYMBOLS
+from .ticks import round_ticks, site_times
 
 GAP = 1.0
 """The room for an ellipsis."""
 
 GREEK = {"PHI": "Φ", "PSI": "Ψ"}
 STATE = Arm("$\\rho$", RIGHT)
+OTHER_ARMS = {"readout": "read", "probe": "$A^{\\pm}$", "initial": "start"}
+
+RAISED = 0.25
+"""The height of a bond's number."""
 
 
-def choose(count: int, most: int | None, focus: int | None = None) -> set[int]:
-    """At most `most` of `count` places: both ends, and the two on either side of a bond."""
+def choose(count: int, most: int | None, bonds: Sequence[int] = ()) -> set[int]:
+    """At most `most` of `count` places: both ends, and the two on either side of some bonds."""
     if most is None or count <= most:
         return set(range(count))
-    chosen = set() if focus is None else {focus, focus + 1}
+    chosen = {0, count - 1}
+    for bond in bonds:
+        if len(chosen | {bond, bond + 1}) <= most:
+            chosen |= {bond, bond + 1}
     for k in range(most):
         for place in (count - 1 - k, k):
             if len(chosen) < most:
                 chosen.add(place)
     return chosen
+
+
+def _with_largest(sizes: Sequence[int], most: int | None, marked: int | None = None) -> set[int]:
+    """The sites of a chain to show, given its bonds. One of the largest is among them."""
+    first = [] if marked is None else [marked]
+    shown = choose(len(sizes) + 1, most, first)
+    largest = [k for k, size in enumerate(sizes) if size == max(sizes)] if most else []
+    if not largest or any({k, k + 1} <= shown for k in largest):
+        return shown
+    return choose(len(sizes) + 1, most, [*first, largest[len(largest) // 2]])
 
 
 def spread(sizes: Sequence[float], shown: set[int]) -> list[float]:
@@ -54,7 +73,8 @@ def tensor_number(network: qtn.TensorNetwork, tag: str) -> int:
 
 
 def of_edm(edm: EDMLike, most: int | None = None, bond: int | None = None) -> Diagram:
-    diagram, shown = Diagram(edm.network, axis="t"), choose(len(edm), most, bond)
+    diagram, bonds = Diagram(edm.network, axis="t"), edm.bond_dimensions.tolist()
+    shown = _with_largest(bonds, most, bond)
     tagged = len({leg.tag for leg in edm.legs if leg.kind == "arms"}) > 1
     labels = [_site_label(leg, tagged) for leg in edm.legs]
     widths = [
@@ -66,14 +86,16 @@ def of_edm(edm: EDMLike, most: int | None = None, bond: int | None = None) -> Di
         kind = leg.kind.upper() if leg.kind in ("readout", "probe") else "EDM"
         node = Node(kind, middles[k], 0, labels[k], widths[k], hidden=k not in shown)
         diagram.nodes[tensor_number(diagram.network, SITE.format(k))] = node
-        diagram.arms[ARM.format(k)] = STATE if leg.kind == "state" else Arm(arm_name(k))
-    for k, dimension in enumerate(edm.bond_dimensions):
+        diagram.arms[ARM.format(k)] = _arm(leg, k)
+    for k, dimension in enumerate(bonds):
         if {k, k + 1} <= shown:
-            place = (middles[k] + (1 + widths[k]) / 2, 0.21)
+            place = (middles[k] + (1 + widths[k]) / 2, RAISED)
             diagram.notes.append(Note(place, str(dimension), size=0.8))
-    diagram.notes += _hidden_bonds(list(edm.bond_dimensions), middles, shown)
+    diagram.notes += _hidden_bonds(bonds, middles, shown)
     diagram.highlight = None if bond is None else BOND.format(bond)
-    diagram.ticks = _ticks(edm.legs, sorted(shown), middles, widths)
+    edges = [(x - (1 + width) / 2, x + (1 + width) / 2) for x, width in zip(middles, widths)]
+    times = site_times(edm.legs)
+    diagram.ticks = round_ticks((edges[k], times[k]) for k in sorted(shown))
     return diagram
 
 
@@ -83,29 +105,36 @@ def _hidden_bonds(bonds: Sequence[int], middles: Sequence[float], shown: set[int
     for k, dimension in enumerate(bonds):
         for site in {k, k + 1} - shown:
             gaps.setdefault(middles[site], []).append(dimension)
-    return [Note((x, 0.21), f"max {max(sizes)}", size=0.8) for x, sizes in gaps.items()]
+    return [Note((x, RAISED), f"max {max(sizes)}", size=0.8) for x, sizes in gaps.items()]
 
 
 def _site_label(leg: LegLike, tagged: bool) -> str:
     if leg.kind == "fused":
         count = leg.steps[1] - leg.steps[0] + 1
         return f"{count} step{'s' * (count > 1)}"
-    return GREEK.get(leg.tag, leg.tag.replace("FACTOR", "c")) * (tagged and leg.kind == "arms")
+    factor = leg.tag.replace("FACTOR", "c") * leg.tag.startswith("FACTOR")
+    return GREEK.get(leg.tag, factor) * tagged
 
 
-def _ticks(
-    legs: Sequence[LegLike], shown: Iterable[int], middles: list[float], widths: list[float]
-) -> dict[float, str]:
-    """Times stand at the bonds between steps, so that each site lies between its start and end."""
-    ticks: dict[float, str] = {}
-    for k in shown:
-        for side, other in ((0, k - 1), (1, k + 1)):
-            inside = 0 <= other < len(legs) and legs[other].kind == legs[k].kind == "arms"
-            if not (inside and legs[other].steps == legs[k].steps):
-                label = f"{legs[k].window[side]:.5g}"
-                if label not in ticks.values():
-                    ticks[middles[k] + (side - 0.5) * (1 + widths[k])] = label
-    return ticks
+def _arm(leg: LegLike, position: int) -> Arm:
+    if leg.kind == "state":
+        return STATE
+    operator = OTHER_ARMS.get(leg.kind) or operator_label(leg.operators, leg.kind == "fused")
+    return Arm(arm_name(position), operator=operator)
+
+
+def operator_label(names: Sequence[str], summed: bool = False) -> str:
+    """The superoperators of these couplings. Too many for a label are the paper's S_alpha."""
+    if not names:
+        return ""
+    spins = [re.fullmatch(r"S([xyz])(?:\[(\d+)\])?", name) for name in names]
+    if len(qubits := {spin and (spin[2] or "") for spin in spins}) == 1 and all(spins):
+        symbol = f"S_{{{''.join(name[1] for name in names)}{qubits.pop()}}}"
+    elif len(names) > 1:
+        symbol = "S_\\alpha"
+    else:
+        symbol = re.sub(r"^V(\d+)", r"V_{\1}", names[0]).replace("><", "\\rangle\\!\\langle ")
+    return "$" + "\\Sigma\\," * summed + symbol + "^{\\pm}$"
 
 
 def of_layer(layer: qtn.TensorNetwork1D, most: int | None = None) -> Diagram:
@@ -137,12 +166,16 @@ def of_layer(layer: qtn.TensorNetwork1D, most: int | None = None) -> Diagram:
     return _with_bonds(diagram, layer, middles, shown)
 
 
-def of_weave(state: qtn.MatrixProductState, places: Sequence[int], most: int | None) -> Diagram:
-    """The system, and then each sub-bath with its number. Every leg shows its dimension."""
-    diagram, shown = Diagram(state), choose(state.L, most)
+def of_weave(weaver: WeaverLike, most: int | None = None) -> Diagram:
+    """The system, and then each sub-bath and mode with its number. Legs show their dimensions."""
+    state, places, modes = weaver.network, weaver._places, len(weaver.levels)
+    diagram = Diagram(state, title=f"Weave at t = {weaver.time:.4g}")
+    shown = _with_largest(state.bond_sizes() if state.L > 1 else [], most)
     middles = spread([1.0] * state.L, shown)
     for k, x in enumerate(middles):
         kind, label = ("SUB_BATH", str(places[k - 1])) if k else ("SYSTEM", "S")
+        if k >= state.L - modes:
+            kind, label = "MODE", str(k - state.L + modes)
         node = Node(kind, x, 0, label, hidden=k not in shown)
         diagram.nodes[tensor_number(state, state.site_tag(k))] = node
         diagram.arms[state.site_ind(k)] = Arm(str(state.phys_dim(k)), DOWN)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import Array
 from .diagram import Arm, Diagram, Node, Sheet
-from .figures import GREY, INK, VERMILION
+from .figures import BLUE, GREY, INK, VERMILION
 from .lettering import ems
 from .symbols import SYMBOLS, line_width
 
@@ -22,10 +22,12 @@ ARM_LENGTH, CLEARANCE = 0.6, 0.27
 class Mark:
     """
     Attributes:
-        form: "wire" for an index, "rule" for any other line, "shape", "shade" or "text".
+        form: "wire" for an index, "sample" for one in the key, "rule" for any other line, "shape",
+            "shade" or "text".
         points: (n, 2).
         name: The index of a wire, the kind of a shape, or the text.
         size: A line's width in points, or the size of text as a multiple of LETTER.
+        dimension: That of a wire.
     """
 
     form: str
@@ -34,6 +36,7 @@ class Mark:
     colour: str = INK
     size: float = 1.0
     align: str = "center"
+    dimension: int = 0
 
     @property
     def extent(self) -> Array:
@@ -44,8 +47,10 @@ class Mark:
         return self.points + np.array([[left, -height], [left + width, height]])
 
 
-def text(x: float, y: float, words: str, size: float = 1.0, **style: str) -> Mark:
-    return Mark("text", np.array([[x, y]]), words, size=size, **style)
+def text(
+    x: float, y: float, words: str, size: float = 1.0, align: str = "center", colour: str = INK
+) -> Mark:
+    return Mark("text", np.array([[x, y]]), words, colour, size, align)
 
 
 def rule(*points: tuple[float, float], size: float = 0.8, colour: str = GREY) -> Mark:
@@ -110,12 +115,16 @@ def of_diagram(diagram: Diagram) -> list[Mark]:
     shown = [node for node in diagram.nodes.values() if not node.hidden]
     marks = [mark for node in shown for mark in of_node(node)]
     marks += _wires(diagram, np.array([(node.x, node.y) for node in shown]))
-    for (left, low), (right, high) in diagram.shades:
-        corners = np.array([(left, low), (right, low), (right, high), (left, high)])
+    for (left, bottom), (right, top) in diagram.shades:
+        corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
         marks.append(Mark("shade", corners, colour=SYMBOLS["KERNEL"].colour))
+    low, high = bounds(marks)
     if diagram.ticks is not None:
-        marks += _time_axis(diagram, *bounds(marks))
-    return marks + [text(*n.place, n.text, n.size, align=n.align) for n in diagram.notes]
+        marks += _time_axis(diagram, low, high)
+    marks += [text(*n.place, n.text, n.size, align=n.align, colour=n.colour) for n in diagram.notes]
+    if diagram.title:
+        marks.append(text((low[0] + high[0]) / 2, bounds(marks)[1][1] + 0.3, diagram.title))
+    return marks
 
 
 def of_node(node: Node) -> Iterator[Mark]:
@@ -136,9 +145,8 @@ def _wires(diagram: Diagram, centres: Array) -> Iterator[Mark]:
         if first.hidden and not _passes([first, *others], centres):
             continue
         lane, colour = diagram.lanes.get(index), VERMILION if index == diagram.highlight else INK
-        wire = partial(
-            Mark, name=index, colour=colour, size=line_width(diagram.network.ind_size(index))
-        )
+        size = diagram.network.ind_size(index)
+        wire = partial(Mark, name=index, colour=colour, size=line_width(size), dimension=size)
         if not others:
             arm = diagram.arms.get(index, Arm())
             yield wire("wire", points := _loose(first, arm, lane))
@@ -166,13 +174,15 @@ def _passes(nodes: Sequence[Node], centres: Array) -> bool:
 
 
 def _joined(first: Node, second: Node, lane: float | None, centres: Array) -> Array:
-    """Upright where a stretched node allows it, and bent round any other node in the way."""
+    """Upright or level where a stretched node allows it, and bent round any node in the way."""
     ends = np.array([(first.x, first.y), (second.x, second.y)], float)
     narrow, wide = sorted([first, second], key=lambda node: node.width)
     if lane is not None:
         ends[:, 0] = lane
     elif first.y != second.y and abs(narrow.x - wide.x) <= wide.width / 2 + 1e-9:
         ends[:, 0] = narrow.x
+    elif first.height or second.height:
+        ends[:, 1] = min(first, second, key=lambda node: node.height).y
     length = np.linalg.norm(ends[1] - ends[0])
     way = (ends[1] - ends[0]) / length
     across = np.array([way[1], -way[0]])
@@ -198,12 +208,14 @@ def _arm_label(end: Array, arm: Arm) -> Iterator[Mark]:
     if arm.label:
         x, y = end + np.multiply(arm.direction, [0.1, 0.25])
         yield text(x, y, arm.label, align=("center", "left", "right")[int(arm.direction[0])])
+        if arm.operator:
+            yield text(x, y + 0.4, arm.operator, colour=BLUE)
 
 
 def _wire_label(points: Array, words: str, colour: str) -> Mark:
     (x, y), (width, height) = points.mean(0), np.ptp(points, axis=0)
     if width > height:
-        return text(x, y + 0.19, words, 0.8, colour=colour)
+        return text(x, y + 0.24, words, 0.8, colour=colour)
     return text(x + 0.1, y, words, 0.85, colour=colour, align="left")
 
 
@@ -224,15 +236,32 @@ def _time_axis(diagram: Diagram, low: Array, high: Array) -> Iterator[Mark]:
 
 
 def _key(marks: list[Mark], width: float) -> list[Mark]:
-    """The symbols that occur, in lines of at most this width."""
+    """The symbols that occur and the widths of lines, in rows of at most this width."""
     kinds = {mark.name for mark in marks if mark.form == "shape"}
+    entries = [
+        [
+            Mark("shape", 0.65 * s.outline, "KEY", s.colour),
+            text(0.28, 0, s.name, 0.85, align="left"),
+        ]
+        for kind, s in SYMBOLS.items()
+        if kind in kinds and s.name
+    ]
+    if len(sizes := {mark.dimension for mark in marks} - {0, 1}) > 1:
+        entries.append(_widths(min(sizes), max(sizes)))
     key, x, y = [], 0.0, 0.0
-    for kind, symbol in SYMBOLS.items():
-        if kind in kinds and symbol.name:
-            size = 0.8 + text_width(symbol.name, 0.85)
-            if x and x + size > width + 0.3:
-                x, y = 0.0, y - 0.45
-            key.append(Mark("shape", 0.65 * symbol.outline + [x + 0.2, y], "KEY", symbol.colour))
-            key.append(text(x + 0.48, y, symbol.name, 0.85, align="left"))
-            x += size
+    for entry in entries:
+        low, high = bounds(entry)
+        if x and x + high[0] - low[0] > width:
+            x, y = 0.0, y - 0.45
+        key += moved(entry, x - low[0], y)
+        x += high[0] - low[0] + 0.3
     return key
+
+
+def _widths(*dimensions: int) -> list[Mark]:
+    marks = [text(0, 0, "dimension", 0.85, align="left")]
+    for dimension in dimensions:
+        x = bounds(marks)[1][0] + 0.15
+        marks.append(Mark("sample", np.array([[x, 0], [x + 0.3, 0]]), size=line_width(dimension)))
+        marks.append(text(x + 0.37, 0, str(dimension), 0.85, align="left"))
+    return marks

@@ -1,7 +1,5 @@
 """The diagrams of EDMs, layers and whole networks. Each function returns the figure."""
 
-from collections.abc import Sequence
-
 import quimb.tensor as qtn
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +9,7 @@ from . import layouts
 from .grids import Grid
 from .marks import of_sheet, of_strips
 from .painting import fits_page, paint
-from .subjects import EDMLike, NetworkLike
+from .subjects import EDMLike, NetworkLike, WeaverLike
 
 FEWEST, USUAL = 4, 12
 """Of the sites that a diagram shows."""
@@ -29,7 +27,7 @@ def draw_edm(
 
     Args:
         ax: Where to draw; by default a new figure of the right size.
-        max_sites: Beyond this many, an ellipsis stands for the middle, under its largest bond.
+        max_sites: Beyond this many, ellipses stand for the middle, apart from the largest bond.
             `None` shows all.
         bond: Mark the bond after this site, and keep it in view.
         key: Whether to name the symbols.
@@ -52,15 +50,14 @@ def draw_layer(
 
 
 def draw_weave(
-    state: qtn.MatrixProductState,
-    places: Sequence[int],
+    weaver: WeaverLike,
     *,
     ax: Axes | None = None,
     max_sites: int | None = 12,
     key: bool = True,
 ) -> Figure:
-    """An MPS over the system and the sub-baths numbered `places`. `draw_edm` has the options."""
-    diagram = layouts.of_weave(state, places, checked_limit(max_sites, "max_sites"))
+    """An MPS over the system and its sub-baths. `draw_edm` has the options."""
+    diagram = layouts.of_weave(weaver, checked_limit(max_sites, "max_sites"))
     return paint(of_sheet([[diagram]], key), ax)
 
 

@@ -62,7 +62,8 @@ def _paint(drawing: Drawing, mark: Mark) -> None:
             # A white edge shows that the upright wires which it crosses do not join it.
             edge = {"color": "white", "linewidth": mark.size + 3.5, "capstyle": "butt"}
             drawing.curve(points, smoothing=0.0, shorten=0.25, zorder=2, **edge)
-        drawing.curve(points, smoothing=0.0, linewidth=mark.size, zorder=1 + 2 * over, **common)
+        line = {"linewidth": mark.size, "capstyle": "round" if mark.form == "rule" else "butt"}
+        drawing.curve(points, smoothing=0.0, zorder=1 + 2 * over, **line, **common)
 
 
 class _Scale(Artist):

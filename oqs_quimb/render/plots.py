@@ -1,16 +1,19 @@
 """Plots of results and EDMs. Each takes an optional `ax`, and returns the figure."""
 
 from collections.abc import Mapping, Sequence
-from textwrap import shorten
+from textwrap import fill, shorten
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks
 from ..checks import Array
+from .bands import Band, draw_bands
 from .figures import (
     BLUE,
     GREY,
@@ -24,11 +27,14 @@ from .figures import (
     span,
 )
 from .lettering import shortened, write
-from .networks import bond_position
+from .networks import bond_position, draw_edm
 from .subjects import EDMLike, Observables, ResultLike
 
 NAMED = 12
 """A legend names this many curves."""
+
+CLEAR = 0.05
+"""A line is told from the axis if it moves away by this share of the panel's width."""
 
 
 def plot_result(
@@ -37,6 +43,7 @@ def plot_result(
     *,
     time_label: str = "t",
     loss_names: Sequence[str] | None = None,
+    edm: EDMLike | None = None,
 ) -> Figure:
     """Observables with their error bands, above any yields, and the bonds if those change.
 
@@ -44,23 +51,33 @@ def plot_result(
         observables: Matrices by name, which may hold LaTeX. By default, the populations.
         time_label: The label of the time axis.
         loss_names: One for each of the system's losses. By default, their numbers.
+        edm: An EDM to draw beside the curves, such as `result.edm`.
     """
     count = result.yields.shape[1]
     names = [f"loss {k}" for k in range(count)] if loss_names is None else loss_names
     if isinstance(names, str) or len(names) != count:
         raise ValueError(f"loss_names must list {count} names, but is {names!r:.80}")
     bonds = bool(result.method._has_bonds and np.ptp(result.bond_dimensions) > 0)
-    heights = [2.2, *[1.6] * bool(count), *[1] * bonds]
-    figure = new_figure(6.4, 3.8 + 1.4 * sum(heights[1:]))
-    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    heights = [2.2, *[1.6] * bool(count), *[1] * (bonds and edm is None)]
+    figure = new_figure(6.4 if edm is None else 10, 3.8 + 1.4 * sum(heights[1:]))
+    halves = None if edm is None else figure.add_gridspec(1, 2, width_ratios=[4, 5])
+    left = figure if halves is None else figure.add_subfigure(halves[0])
+    axes = left.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     plot_observables(result, observables, ax=axes[0], time_label="")
     if count:
         _plot_curves(axes[1], result, [(n, y, 1.0) for n, y in zip(names, result.yields.T)])
         label_axes(axes[1], "", "yield")
-    if bonds:
+    if halves is not None and edm is not None:
+        right = figure.add_subfigure(halves[1])
+        beside = right.subplots(1 + bonds, height_ratios=[2.2, 1][: 1 + bonds], squeeze=False)[:, 0]
+        draw_edm(edm, ax=beside[0], max_sites=7)
+        write(beside[0].set_title("", size="medium"), "The extended density matrix at the end")
+        if bonds:
+            plot_bonds(result, ax=beside[1], time_label=time_label)
+    elif bonds:
         plot_bonds(result, ax=axes[-1], time_label="")
     write(axes[-1].set_xlabel(""), time_label)
-    figure.align_ylabels()
+    left.align_ylabels()
     return figure
 
 
@@ -73,29 +90,40 @@ def plot_observables(
 ) -> Figure:
     """Expectation values against time.
 
-    The band is `result.errors` times the sum of the operator's absolute elements. It is missing
-    where there is no estimate. A complex value gives two curves. Times without a state are shaded.
+    The band is `result.errors` times the sum of the operator's absolute elements. If the line
+    would hide it, it is magnified by the factor in the legend. It is missing where there is no
+    estimate. A complex value gives two curves. Times without a state are shaded.
     """
-    _plot_curves(ax := panel(ax), result, curves(result.states, observables))
+    _plot_curves(ax := panel(ax), result, curves(result.states, observables), _origin(result))
     label_axes(ax, time_label, f"expectation value\n({_error_note(result)})")
     return figure_of(ax)
 
 
-def _plot_curves(ax: Axes, result: ResultLike, found: list[tuple[str, Array, float]]) -> None:
-    handles, names = [], []
+def _origin(result: ResultLike) -> str:
+    """The reductions that were used, and the method. Pure dephasing leaves nothing for one."""
+    steps = list(dict.fromkeys(text.partition(":")[0] for text in result.reductions))
+    steps += [type(result.method).__name__] * ("pure dephasing" not in steps)
+    return fill("Solved by " + ", then ".join(steps), 60)
+
+
+def _plot_curves(
+    ax: Axes, result: ResultLike, found: list[tuple[str, Array, float]], title: str = ""
+) -> None:
+    handles: list[Artist] = []
+    names, bands = [], []
     for index, (name, values, size) in enumerate(found):
         style = line_style(index)
         handles += ax.plot(result.times, values, marker=_marker(result.times), ms=3, **style)
         names.append(shortened(name))
         if result.errors is not None:
-            band = size * np.where(np.isfinite(result.errors), result.errors, np.nan)
-            ax.fill_between(
-                result.times, values - band, values + band, color=style["color"], alpha=0.25, lw=0
-            )
+            bands.append(Band(result.times, values, size * result.errors, style["color"]))
     if len(names) > NAMED:
         handles[NAMED - 1 :] = ax.plot([], [], linestyle="")
         names[NAMED - 1 :] = [f"and {len(names) - NAMED + 1} more"]
-    legend(ax, handles, names)
+    for handle, name in draw_bands(ax, bands):
+        handles.append(handle)
+        names.append(name)
+    legend(ax, handles, names, title=title)
     _shade_missing(ax, result)
 
 
@@ -146,8 +174,9 @@ def _marker(points: Array) -> str:
 def plot_bonds(result: ResultLike, *, ax: Axes | None = None, time_label: str = "t") -> Figure:
     """`result.bond_dimensions` against time, with the paper's bound d^2 t / step.
 
-    The bound is drawn for comparison: no method enforces it. It is that of an EDM, and so is left
-    out for `Weave`. A run that has no bonds, as with `Fold`, gives the length of its state vector.
+    The bound is drawn for comparison: no method enforces it. It is left out where it is too steep
+    to be told from the axis, and for `Weave`, which has no EDM. A run that has no bonds, as with
+    `Fold`, gives the length of its state vector.
     """
     ax, bonds, settings = panel(ax), result.bond_dimensions, result.method.settings()
     handles = ax.plot(result.times, bonds, color=BLUE, marker=_marker(bonds), ms=3)
@@ -155,13 +184,19 @@ def plot_bonds(result: ResultLike, *, ax: Axes | None = None, time_label: str = 
     along_time = type(result.method).__name__ != "Weave"
     if result.method._has_bonds and along_time and "step" in settings:
         slope = result.states.shape[-1] ** 2 * 2 ** settings.get("halvings", 0) / settings["step"]
-        ends = np.array([0, result.times[-1]])
-        handles += ax.plot(ends, slope * ends, color=INK, linestyle="--", lw=1)
-        legend(ax, handles, ["largest bond", "the paper's bound, d² t / ε"])
+        if bound := draw_bound(ax, slope, result.times[-1]):
+            legend(ax, handles + bound, ["largest bond", "the paper's bound, d² t / ε"])
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    name = "bond dimension" if result.method._has_bonds else "length of the\nstate vector"
+    name = "largest bond" if result.method._has_bonds else "length of the\nstate vector"
     label_axes(ax, time_label, name)
     return figure_of(ax)
+
+
+def draw_bound(ax: Axes, slope: float, end: float) -> list[Line2D]:
+    """A line through the origin, unless it would leave the panel too close to the axis."""
+    if ax.get_ylim()[1] < CLEAR * slope * end:
+        return []
+    return ax.plot([0, end], [0, slope * end], color=INK, linestyle="--", lw=1, scaley=False)
 
 
 def plot_singular_values(

@@ -45,6 +45,8 @@ SYMBOLS = {
     "CLOSING": Symbol("closing", GREY, _polygon(3, 0.17, 0.25) * [1, -1]),
     "EDM": Symbol("EDM", SKY, _rounded(0.26, 0.12)),
     "SUB_BATH": Symbol("sub-bath", "#d993b9", _rounded(0.26, 0.12)),
+    "MODE": Symbol("mode", "#f5dfeb", _polygon(40, 0.26, 0.5)),
+    "HIERARCHY": Symbol("hierarchy", "#f7d58a", _rounded(0.26, 0.12)),
     "READOUT": Symbol("readout", "white", _rounded(0.15, 0.07)),
     "PROBE": Symbol("probe", YELLOW, _rounded(0.15, 0.07)),
     "ISOMETRY": Symbol("isometry", YELLOW, _TRAPEZIUM),
@@ -55,5 +57,5 @@ SYMBOLS = {
 
 
 def line_width(dimension: float) -> float:
-    """In points."""
-    return 0.4 + 0.6 * min(float(np.log2(dimension)), 14)
+    """In points: at first in proportion, and never more than half the height of a site."""
+    return 0.3 + 12 * dimension / (dimension + 36)

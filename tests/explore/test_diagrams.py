@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,11 +15,12 @@ from matplotlib.figure import Figure
 
 import oqs_quimb as oq
 from oqs_quimb import draw
-from oqs_quimb.explore.gallery import SHEETS, model
+from oqs_quimb.explore.gallery import SHEETS, grid, model
 from oqs_quimb.model import liouville
 from oqs_quimb.network.chain import Chain
 from oqs_quimb.network.legs import Leg, end_leg
 from oqs_quimb.render.diagram import Diagram
+from oqs_quimb.render.layouts import of_edm
 from oqs_quimb.render.symbols import SYMBOLS
 from tests.exact import PLUS, SX, SY, SZ, UP, distance
 from tests.render.looking import assert_legible, marks, words
@@ -78,11 +80,11 @@ def test_each_tensor_is_a_shape_and_each_index_a_wire_between_its_tensors(name):
     assert_legible(figure)
 
 
-def test_a_woven_state_has_no_time_axis_and_states_its_largest_hidden_bond():
+def test_a_woven_state_has_no_time_axis_and_shows_its_largest_bond():
     weaver = woven(9)
     figure, bonds = weaver.draw(max_sites=6), weaver.network.bond_sizes()
-    assert {"S", "0", "1", "9", "10", "11", "system", "sub-bath"} <= set(words(figure))
-    assert f"max {max(bonds[2:-2])}" in words(figure) and not marks(figure, "rule")
+    assert {"S", "0", "11", "system", "sub-bath", "Weave at t = 0.3"} <= set(words(figure))
+    assert str(max(bonds)) in words(figure) and not marks(figure, "rule")
     assert_legible(figure)
     with pytest.raises(TypeError, match="a run of Weave has none"):
         draw.Explorer(weaver)
@@ -137,7 +139,7 @@ def test_a_long_edm_shows_its_largest_bond(options):
     cores = list(edm._chain.cores)
     cores[20:22] = np.ones((9, 2, 137)), np.ones((137, 2, 9))
     figure = oq.EDM(Chain.of(cores), edm.legs, UP).draw(**options)
-    assert "max 137" in words(figure)
+    assert ("max 137" if options else "137") in words(figure)
     assert_legible(figure, smallest=7)
 
 
@@ -153,7 +155,8 @@ def test_a_layer_gives_out_the_arms_and_the_state_of_its_edm(stacking):
     layer = run.layer if stacking else run.kernel
     given = [w for w in words(layer.draw(max_sites=None)) if "prime" in w and "start" not in w]
     names = ", ".join(given).replace("^{\\prime}", "").split(", ")
-    assert sorted(names) == sorted(w for w in words(run.draw(max_sites=None)) if "$" in w)
+    arms = [w for w in words(run.draw(max_sites=None)) if w.startswith(("$\\phi", "$\\rho"))]
+    assert sorted(names) == sorted(arms)
 
 
 def linked(parents, steps):
@@ -197,7 +200,45 @@ def test_a_fused_site_shows_its_steps_and_times():
     first = edm.legs[0]
     assert first.kind == "fused"
     steps = first.steps[1] + 1
-    assert {f"{steps} steps", "0", f"{steps / 10:g}", "1.4"} <= set(words(edm.draw()))
+    assert {f"{steps} steps", "0", "1.4", "$\\Sigma\\,S_{z}^{\\pm}$"} <= set(words(edm.draw()))
+
+
+@pytest.mark.parametrize(
+    ("couplings", "order", "labels"),
+    [
+        ([-3 * SZ, SX], None, {"S_{z}", "S_{x}"}),
+        ([SX, SY, SZ], 2, {"S_{xyz}"}),
+        ([SZ, SX + SY], None, {"S_{z}", "V_{1}"}),
+        ([SZ, SX + SY], 1, {"S_\\alpha"}),
+        ([np.diag([0, 1, 0]), np.diag([0, 1, 2])], None, {"|1\\rangle\\!\\langle 1|", "n"}),
+        ([np.kron(np.eye(2), SY)], None, {"S_{y1}"}),
+    ],
+)
+def test_arms_are_labelled_by_their_operators(couplings, order, labels):
+    size, baths = len(couplings[0]), [oq.BosonBath(s, oq.Ohmic(0.01, 3.0)) for s in couplings]
+    problem = oq.System(np.ones((size, size))), baths, np.eye(size)[0]
+    edm = oq.March(0.1, order=order, fuse=False).start(*problem, [0.2]).advance().edm
+    network = oq.whole_network(*problem, step=0.1, steps=1, order=order)
+    for drawn in (oq.EDM.from_arrays(edm.to_arrays()), network):
+        assert_legible(figure := drawn.draw())
+        assert {w[1:-7] for w in words(figure) if w.endswith("^{\\pm}$")} == labels
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e6])
+def test_ticks_are_round_and_stand_at_their_times(unit):
+    edm, step = long_edm(8), 0.2234 * unit
+    legs = [replace(leg, window=tuple(10 * step * t for t in leg.window)) for leg in edm.legs]
+    ticks = of_edm(oq.EDM(edm._chain, legs, UP)).ticks
+    times = {x: float(label) for x, label in sorted(ticks.items())}
+    assert list(times.values()) == pytest.approx(unit * np.arange(9) / 5, rel=1e-9, abs=0)
+    assert list(times) == pytest.approx([time / step for time in times.values()])
+
+
+def test_the_key_shows_the_widths_of_the_least_and_the_largest_dimension():
+    figure = long_edm(3).draw()
+    widths = sorted(a.get_linewidth() for _, a in marks(figure, "wire"))
+    assert [a.get_linewidth() for _, a in marks(figure, "sample")] == [widths[0], widths[-1]]
+    assert words(figure).count("dimension") == 1 and widths[-1] > 2.5 * widths[0]
 
 
 @pytest.mark.parametrize("size", [(2, 1), (4, 6), (14, 5)])
@@ -281,7 +322,19 @@ def test_every_equals_sign_of_the_gallery_holds():
                     first, second = (model.dense(side, indices) for side in (left, right))
                     assert distance(first, second) < 1e-9 < np.abs(first).max(), name
                     checked += 1
-    assert checked == 12
+    assert checked == 14
+
+
+def test_the_four_contractions_and_the_reduction_keep_the_state():
+    (whole,), *rows = SHEETS["four-ways"]()
+    for row in rows:
+        assert distance(model.dense(row[0], ["state"]), model.dense(whole, ["state"])) < 1e-10
+
+    def state(baths):
+        return model.dense(qtn.TensorNetwork(grid.cells(baths, 3, None).values()), ["state"])
+
+    baths, parts = grid.sectors()
+    assert distance(state(baths), sum(weight * state(totals) for weight, totals in parts)) < 1e-10
 
 
 def test_closed_gallery_networks_give_the_states_of_a_run():

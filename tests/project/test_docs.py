@@ -55,4 +55,11 @@ def test_the_reference_has_every_public_name(site):
 
 
 def test_the_gallery_is_shown(site):
-    assert [name for name in draw.GALLERY if f"images/{name}.svg" not in site["diagrams"]] == []
+    pages = site["diagrams"] + site["choosing"]
+    assert [name for name in draw.GALLERY if f"images/{name}.svg" not in pages] == []
+
+
+def test_the_demo_is_the_readmes_example():
+    example = BLOCK.search(PAGES[0].read_text("utf-8"))[2]
+    demo = (ROOT / "examples" / "spin_boson.py").read_text("utf-8")
+    assert [line for line in example.splitlines() if "oq." in line and line not in demo] == []

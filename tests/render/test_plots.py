@@ -9,7 +9,7 @@ import pytest
 import oqs_quimb as oq
 from oqs_quimb import draw
 from tests.exact import PLUS, SX, SY, SZ, UP, distance
-from tests.render.looking import words
+from tests.render.looking import assert_legible, words
 
 TIMES = np.linspace(0, 2, 21)
 SYSTEM, BATH = oq.System(SX), oq.BosonBath(SZ, oq.Ohmic(0.2, 3.0))
@@ -41,6 +41,23 @@ def test_the_band_covers_what_the_errors_allow(result):
     assert heights.max() - 2 * result.errors[-1] == pytest.approx(result.expect(2 * SZ)[-1])
 
 
+@pytest.mark.parametrize(
+    ("error", "name", "factor"),
+    [(0.1, "error", 1), (1e-4, "error × 100", 100), (1e-12, "error: within the line", 1)],
+)
+def test_a_band_that_its_line_would_hide_is_magnified(result, error, name, factor):
+    (ax,) = draw.plot_observables(replace(result, errors=np.full(21, error)), {"Z": SZ}).axes
+    corners = ax.collections[-1].get_paths()[0].vertices
+    assert np.ptp(corners[corners[:, 0] == 2, 1]) == pytest.approx(2 * factor * error)
+    assert {name, "Solved by March"} <= set(words(ax))
+
+
+def test_a_plot_names_its_reductions_and_takes_an_edm(result):
+    reduced = oq.solve(SYSTEM, oq.SpinBath([0.1] * 30), UP, TIMES)
+    assert "Solved by total spins, then Weave" in words(reduced.plot())
+    assert_legible(result.plot(edm=result.edm), smallest=6)
+
+
 @pytest.mark.parametrize("errors", [None, np.full(21, np.inf)])
 def test_no_estimate_is_said_and_gives_no_band(result, errors):
     figure = rendered(replace(result, errors=errors).plot())
@@ -66,6 +83,8 @@ def test_bonds_and_the_papers_bound():
     bonds, bound = draw.plot_bonds(result).axes[0].lines
     assert list(bonds.get_ydata()) == list(result.bond_dimensions)
     assert bound.get_xydata()[-1] == pytest.approx([2, 4 * 20])
+    long = replace(result, times=100 * TIMES)
+    assert len(draw.plot_bonds(long).axes[0].lines) == 1
     with pytest.raises(ValueError, match="one run"):
         draw.plot_convergence(result)
 

@@ -12,7 +12,7 @@ from ...render.diagram import Sheet
 from ...render.grids import of_network
 from ...render.marks import of_diagram, of_sheet, stacked
 from ...render.painting import paint
-from . import cumulants, definitions, runs, theorems
+from . import cumulants, definitions, grid, runs, theorems
 
 SHEETS: dict[str, Callable[[], Sheet]] = {
     sheet.__name__.replace("_", "-"): sheet
@@ -30,6 +30,9 @@ SHEETS: dict[str, Callable[[], Sheet]] = {
         runs.phi_psi,
         runs.tree_bath,
         runs.long_edm,
+        runs.weave_state,
+        grid.reduction,
+        grid.four_ways,
     )
 }
 TREE = "contraction-tree"

@@ -1,16 +1,20 @@
-"""Networks just as `whole_network`, `March` and `Stack` make them."""
+"""Networks just as `whole_network`, `March` and `Weave` make them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ...methods.march.method import March
+from ...methods.weave.method import Weave
 from ...model.baths.boson import BosonBath
 from ...model.baths.finite import FiniteBath
+from ...model.baths.spin import SpinBath
 from ...model.baths.tree import TreeBath
-from ...model.spectra import Ohmic
+from ...model.spectra import Modes, Ohmic
 from ...network.contraction import Network
 from ...render.diagram import Sheet
 from ...render.grids import of_network
-from ...render.layouts import of_edm
+from ...render.layouts import of_edm, of_weave
 from ..whole import whole_network
 from .model import SPIN, START, STEP, SX, SYSTEM, SZ
 
@@ -39,9 +43,18 @@ def tree_bath() -> Sheet:
 
 def long_edm() -> Sheet:
     """An EDM of 40 steps with every site, and with its old sites fused."""
-    methods = (March(0.1, cutoff=1e-5, fuse=fuse) for fuse in (False, True))
-    marchers = (method.start(SYSTEM, BOSONS, START, [8.0]) for method in methods)
-    return [[of_edm(marcher.advance(40).edm, 10)] for marcher in marchers]
+    rows = []
+    for fuse in (False, True):
+        marcher = March(0.1, cutoff=1e-5, fuse=fuse).start(SYSTEM, BOSONS, START, [8.0])
+        rows.append([replace(of_edm(marcher.advance(40).edm, 10), title=f"March(fuse={fuse})")])
+    return rows
+
+
+def weave_state() -> Sheet:
+    """The state of Weave: an MPS over the system, five spins and two modes."""
+    baths = SpinBath([1.0, 0.8, 0.6, 0.4, 0.2]), BosonBath(SZ, Modes([1.0, 2.0], [0.5, 0.3]))
+    weaver = Weave(0.25, cutoff=1e-3).start(SYSTEM, baths, START, [2.0])
+    return [[of_weave(weaver.advance(8))]]
 
 
 def small_network() -> Network:

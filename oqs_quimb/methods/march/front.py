@@ -58,7 +58,9 @@ class FusingFront(Front):
         names = ("1", *(f"mode{k}" for k in range(1, site.shape[1])))
         steps, window = (legs[0].steps[0], step - age), (legs[0].window[0], legs[-1].window[1])
         self.chain.splice(start, stop, [self.backend(site)])
-        self.legs[start:stop] = [Leg("fused", "FUSED", steps, window, names, np.ones(len(names)))]
+        operators = tuple(sorted({name for leg in legs for name in leg.operators}))
+        weights = np.ones(len(names))
+        self.legs[start:stop] = [Leg("fused", "FUSED", steps, window, names, weights, operators)]
         count = sum(memory.count for memory in memories)
         self.memories[start:stop] = [Memory(variables, future, self.row, count, age)]
         self.places[start:stop] = [None]

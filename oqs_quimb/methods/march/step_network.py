@@ -46,4 +46,5 @@ def next_step(front: Front, sites: Sequence[Site], closed: bool) -> Network:
     names = {} if closed else {index: ARM.format(k) for k, index in enumerate(arms[:-1])}
     result.network.reindex_(names | {arms[-1]: "state"})
     result.outputs = (*names.values(), "state")
+    result.operators = {k: leg.operators for k, leg in enumerate(front.legs)}
     return result

@@ -169,7 +169,11 @@ class Weaver(Summarised):
         """Draw the MPS now. It takes `ax`, `max_sites` and `key`, as `draw.draw_edm` does."""
         from ...render.networks import draw_weave
 
-        return draw_weave(self.network, self._picture.order.places, **options)
+        return draw_weave(self, **options)
+
+    @property
+    def _places(self) -> list[int]:
+        return self._picture.order.places
 
     def copy(self) -> "Weaver":
         """A branch that goes on independently."""
