@@ -121,3 +121,19 @@ def damped_mode(coupling, frequency, damping, levels=8):
 
 def distance(a, b):
     return np.abs(np.asarray(a) - np.asarray(b)).max()
+
+
+def with_modes(hamiltonian, modes, state, times):
+    """The system's states among thermal modes, each as (coupling, w, g, temperature, levels)."""
+    sizes = [len(state), *(mode[-1] for mode in modes)]
+    whole, states = place(sizes, {0: hamiltonian}).astype(complex), [state]
+    for k, (coupling, w, g, temperature, levels) in enumerate(modes, 1):
+        a = np.diag(np.sqrt(np.arange(1.0, levels)), 1)
+        whole += place(sizes, {k: w * a.T @ a}) + place(sizes, {0: coupling, k: g * (a + a.T)})
+        weights = (np.exp(-w / temperature) if temperature else 0.0) ** np.arange(levels)
+        states.append(np.diag(weights / weights.sum()))
+    energies, vectors = np.linalg.eigh(whole)
+    start, rows = vectors.conj().T @ kron(*states) @ vectors, np.split(vectors, len(state))
+    terms = np.array([[start * (left.T @ right.conj()) for right in rows] for left in rows])
+    phases = np.exp(-1j * np.outer(times, energies))
+    return np.einsum("tm,ijmt->tij", phases, terms @ phases.conj().T)

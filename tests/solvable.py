@@ -102,14 +102,14 @@ def circular_drive():
 # Gaussian baths
 
 
-@solvable(refused_by=[oq.Weave])
+@solvable()
 def ohmic_dephasing():
     times = np.geomspace(0.003, 2, 7)
     factors = 2 * exact.ohmic_dephasing(0.2, 1.5, times)
     return dephased(oq.BosonBath(SZ, oq.Ohmic(0.2, 1.5)), times, factors, good_to=1e-13)
 
 
-@solvable(refused_by=[oq.Weave])
+@solvable()
 def hahn_echo_of_warm_modes():
     w, g, temperature = np.array([0.7, 1.9]), np.array([0.3, 0.5]), 0.8
     lags = np.array([TIMES, np.minimum(TIMES, 0.8), np.maximum(TIMES - 0.8, 0)])
@@ -123,7 +123,7 @@ def hahn_echo_of_warm_modes():
     return dephased(bath, TIMES, np.exp(free - 2 * before - 2 * after), system, good_to=1e-13)
 
 
-@solvable(refused_by=[oq.Weave])
+@solvable()
 def undamped_mode():
     _, finite = mode(SZ, 0.7, 1.3, 0, levels=10)
     bath = oq.BosonBath(SZ, oq.Modes([1.3], [0.7]))

@@ -2,35 +2,20 @@
 
 import argparse
 import subprocess
-import sys
-from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
-
-import numpy as np
 
 import oqs_quimb as oq
 
 from ..speed import results as store
-from ..speed.environments import REQUIREMENTS, interpreter
-from ..speed.launch import launch
-from ..speed.plan import Job
+from ..speed.beside import measure, report
+from ..speed.environments import interpreter
 from ..speed.problems import ROOT
-from ..speed.report import table
 from ..speed.targets import TOLERANCE
 from .answers import answer
 from .problems import PROBLEMS, Nucleus, Problem, Radical
 from .targets import MEGABYTES, PEERS, SECONDS, misses
-
-PEER_SECONDS, ADDRESS_GIGABYTES = 120.0, 4.0
-FIGURES = {
-    "cpu_seconds": ("CPU (s)", ".3g"),
-    "seconds": ("Wall (s)", ".3g"),
-    "megabytes": ("Memory (MB)", ".0f"),
-    "estimate": ("Estimate", ".1e"),
-    "error": ("Error", ".1e"),
-}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -75,32 +60,6 @@ def _problems(options: argparse.Namespace) -> dict[str, Problem]:
     return chosen
 
 
-def _measure(case: str, problem: Problem, options: argparse.Namespace) -> Iterator[dict]:
-    """The library's result, and then those of its peers."""
-    limits = {"tol": TOLERANCE, "time_limit": options.time_limit, "memory_limit": 1e6 * MEGABYTES}
-    jobs = [Job(case, "solve", "product", limits)]
-    if not options.no_peers:
-        jobs += [Job(case, peer, peer, settings) for peer, settings in PEERS.get(case, [])]
-    expected, order = answer(problem), {"package": __package__, "fields": asdict(problem)}
-    for job in jobs:
-        print(f"{case}, {job.solver}", file=sys.stderr)
-        seconds = PEER_SECONDS + options.time_limit * job.ours
-        result = asdict(job) | launch(job, seconds, ADDRESS_GIGABYTES, None, **order)
-        if "values" in result and expected is not None:
-            result["error"] = float(np.abs(result["values"] - expected).max())
-        yield result
-
-
-def _row(result: dict) -> list[str]:
-    notes = [*result.get("reductions", []), result.get("method"), result.get("failure")]
-    if result["adapter"] in REQUIREMENTS:
-        settings = (f"{name}={value}" for name, value in result["settings"].items())
-        notes = [*REQUIREMENTS[result["adapter"]], *settings, *notes]
-    figures = [format(result[k], spec) if k in result else "" for k, (_, spec) in FIGURES.items()]
-    how = "; ".join(filter(None, notes + result.get("warnings", [])))
-    return [result["case"], result["solver"], *figures, result.get("verdict", ""), how]
-
-
 def main(arguments: list[str] | None = None) -> None:
     parser = _parser()
     options = parser.parse_args(arguments)
@@ -110,16 +69,17 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error(str(error))
     except subprocess.CalledProcessError as error:
         parser.error(f"RadicalPy could not be installed, so give --molecule\n{error.stderr}")
+    limits = {"tol": TOLERANCE, "time_limit": options.time_limit, "memory_limit": 1e6 * MEGABYTES}
     results = []
     for case, problem in problems.items():
-        ours, *peers = _measure(case, problem, options)
+        rivals = [] if options.no_peers else PEERS.get(case, [])
+        ours, *peers = measure(case, problem, limits, rivals, answer(problem))
         if not options.tiny:
             missed = ", ".join(misses(ours, peers))
             ours["verdict"] = f"{SECONDS[case]} s: " + (f"missed ({missed})" if missed else "met")
         results += [ours, *peers]
         store.write(options.output, results, [])
-    header = ["Case", "Solver", *(title for title, _ in FIGURES.values()), "Target", "How"]
-    print(table(header, map(_row, results)), f"Hardware: {store.hardware()}.", sep="\n\n")
+    print(report(results))
 
 
 if __name__ == "__main__":

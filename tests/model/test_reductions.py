@@ -194,3 +194,20 @@ def test_a_subspace_of_the_system():
     baths = [oq.FiniteBath([(z, SX)], hamiltonian=SZ)]
     problem = oq.System(lambda t: np.cos(t) * x), baths, np.kron(UP, UP), TIMES
     check(oq.solve(*problem), exact.with_finite_baths(*problem), "conserved quantities")
+
+
+@pytest.mark.parametrize("kind", ["sites", "one operator", "unequal", "warmer"])
+def test_gaussian_baths_that_act_as_fewer(kind):
+    rng = np.random.default_rng(1)
+    turn, hamiltonian = expm(1j * random_hermitian(rng, 2, 3)), random_hermitian(rng, 2)
+    up, down = (turn @ np.diag(site) @ turn.conj().T for site in np.eye(2))
+    modes = {
+        "sites": [(up, 1.2, 0.3, 0.4, 9), (down, 1.2, 0.5, 0.4, 10)],
+        "one operator": [(up, 1.2, 0.3, 0.4, 9), (-2 * up, 1.9, 0.2, 0, 8)],
+        "unequal": [(up, 1.2, 0.3, 0, 8), (down, 1.2001, 0.3, 0, 8)],
+        "warmer": [(up, 1.2, 0.3, 0.3, 8), (down, 1.2, 0.3, 0.4, 9)],
+    }[kind]
+    baths = [oq.BosonBath(s, oq.Modes([w], [g]), warmth) for s, w, g, warmth, _ in modes]
+    result = oq.solve(oq.System(hamiltonian), baths, UP, TIMES)
+    words = ["fewer Gaussian baths"] * (kind in ("sites", "one operator"))
+    check(result, exact.with_modes(hamiltonian, modes, UP, TIMES), *words)

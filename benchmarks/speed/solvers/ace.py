@@ -17,12 +17,12 @@ def run(problem: SpinBoson, algorithm: str, steps: int, threshold: float, **more
     system, output = ACE.FreePropagator(), ACE.OutputPrinter([SZ])
     system.add_Hamiltonian(ACE.hbar * SX)
     parameters = _bath(problem) | {"dt": step, "te": problem.end, "threshold": threshold} | more
-    grid = ACE.TimeGrid(_parse(parameters))
+    grid = ACE.TimeGrid(parse(parameters))
     if algorithm in ("CTEMPO", "TEMPO"):
         simulate = getattr(ACE, f"Simulation_{algorithm}")
-        simulate(system, ACE.DiagBB(_parse(parameters)), UP, grid, output, threshold)
+        simulate(system, ACE.DiagBB(parse(parameters)), UP, grid, output, threshold)
     else:
-        tensor = ACE.ProcessTensors(_parse(parameters | {f"use_Gaussian_{algorithm}": "true"}))
+        tensor = ACE.ProcessTensors(parse(parameters | {f"use_Gaussian_{algorithm}": "true"}))
         ACE.Simulation(system, tensor, UP, grid, output)
     times, values = output.extract()
     return np.asarray(times), np.asarray(values)[:, 0].real
@@ -43,5 +43,5 @@ def _bath(problem: SpinBoson) -> dict:
     }
 
 
-def _parse(parameters: dict) -> ACE.Parameters:
+def parse(parameters: dict) -> ACE.Parameters:
     return ACE.Parameters([f"{name} {value}" for name, value in parameters.items()])

@@ -19,7 +19,7 @@ from .modes import MemoryModes
 from .patterns import Patterns
 
 BYTES = 64
-"""For each element of the generator, at the peak of its assembly."""
+"""For each element of a bath's part as it is assembled. Those of earlier baths take 0.4 of that."""
 
 Entries = tuple[Array, Array, Array]
 """Values, rows and columns."""
@@ -119,7 +119,7 @@ def assemble(
     index = np.int32 if size < 2**31 else np.int64
     for values, rows, columns in batches(parts()):
         context.check_time()
-        context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
+        context.reserve(BYTES * (0.4 * matrix.nnz + len(values)), "the hierarchy")
         matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
     return matrix
 

@@ -213,8 +213,11 @@ class Hierarchy:
         space = self.space
         hamiltonian = space.bath_hamiltonian + space.lift(np.abs(self._samples).max(axis=0))
         system = 2 * space.size * hamiltonian.nnz + sum(2 * jump.nnz**2 for jump in space.jumps)
-        couplings = [np.count_nonzero(np.abs(n.couplings).sum(axis=0)) for n in self.noises]
-        return system, 2 * max(couplings, default=0) * space.size**2 / self.problem.dimension
+        size, couplings = self.problem.dimension, [0.0]
+        for noise in self.noises:
+            places = np.abs(noise.couplings).sum(axis=0) > 0
+            couplings.append(2 * places.sum() - places.trace() ** 2 / size)
+        return system, max(couplings) * space.size**2 / size
 
     def cost(self, fitted: Fitted, budget: int) -> Cost:
         patterns = census(fitted.baths, budget := self._needed(budget))[-1]
@@ -224,7 +227,8 @@ class Hierarchy:
         occupied = min(sum(modes), 0.5 + np.log10(patterns))
         system, arm = self._entries
         system = head**2 / 12 if is_dense(head, system) else system
-        hops = head * occupied * min(max(modes, default=0), 1.5 * occupied)
+        spread_out = np.sqrt(len(modes) or 1)
+        hops = head * occupied * min(max(modes, default=0), 1.5 * occupied / spread_out)
         share = self.fermions.share if self.fermions and not self.bosons else 1.0
         entries = patterns * (system + share * ((1.5 * occupied + len(modes) / 2) * arm + hops))
         setup = 3e-3 * (1 + len(modes) / 3) + 8e-8 * entries
@@ -233,7 +237,9 @@ class Hierarchy:
         stiff = problem.duration * fastest_decay(fitted.baths, budget)
         stretches = 1 + len(problem.kicks)
         size = krylov_size((turns + stiff) / stretches)
-        memory = BYTES * entries + 8 * rows * length * (1.5 * size + 12)
+        memory = BYTES * (0.4 + 0.6 / spread_out**2) * entries + 8 * rows * length * (
+            1.5 * size + 12
+        )
         if self._drive:
             slopes = 30 * (stretches + len(self._drive.panels.edges)) + 8 * turns + 2.5 * stiff
             driving = 2.5e-5 + rows * length * (6e-9 + 1e-10 * min(head, 100))

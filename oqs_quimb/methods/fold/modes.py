@@ -50,7 +50,8 @@ class MemoryModes:
 
         A weak but long-lived mode within the system's reach may be resonant with it, and then
         holds more than its strength suggests, until the system saturates. A mode that the
-        system's populations displace far needs more levels too. The limits are measured.
+        system's populations displace far needs more levels too. A sharp mode far above the system's
+        reach holds less: its strength counts every turn of its phase. The limits are measured.
         """
         groups, first = [], 0
         while first < len(self.strengths):
@@ -61,7 +62,10 @@ class MemoryModes:
             frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
             strength *= 1 + self._displacements[own].mean() / 2
-            groups.append((size, float(max(strength, min(resonant, 0.04), min(resonant / 4, 0.5)))))
+            occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
+            if frequency > 2 * self.rate:
+                occupation *= min(max((2 * self.rate / frequency) ** 4, 4 * damping / frequency), 1)
+            groups.append((size, float(occupation)))
         return groups
 
     @cached_property

@@ -79,7 +79,9 @@ class Noise:
                 context.reserve(100.0 * windows * rows, "the bath's fit")
                 exponentials = self._exponentials(rate, windows)
                 context.check_time()
-                self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration, self._slowing(rate))
+                self._balanced[windows, rate] = Balanced(
+                    exponentials, rate, 2 / duration, self._slowing(rate)
+                )
             balanced = self._balanced[windows, rate]
             if best is None or balanced.fit.error < best.fit.error:
                 best = balanced

@@ -12,6 +12,8 @@ from .patterns import BINS, budget_for, census
 
 GROWTH = 1.6
 """Each run has at least this many times the patterns of the last, or their difference is luck."""
+DEAR = 5.0
+"""Seconds. From here on a run grows no more than the estimate needs."""
 PATIENCE = 6
 """Runs without progress, stable or not, before giving up."""
 LARGEST_BUDGET = 250 * BINS
@@ -94,6 +96,8 @@ class Refinement:
         counts = census(old.baths, min(3 * self.budget + 2 * BINS, LARGEST_BUDGET))[self.budget :]
         least, most = np.searchsorted(counts, [GROWTH * counts[0], 2 * GROWTH * counts[0]])
         step = max(least, np.clip(most, 0.7 * BINS, BINS)) if least < len(counts) else BINS
+        if least < len(counts) and self.hierarchy.cost(old, self.budget + int(step)).seconds > DEAR:
+            step = least if self._best < 4 * self._tol else max(least, min(most, BINS))
         self.budget = min(self.budget + int(step), LARGEST_BUDGET)
 
     def _fit(self) -> Fitted:
