@@ -76,7 +76,7 @@ class Quanta:
         return Quote(seconds[0], sum(seconds), max(memories))
 
     def ladder(self, method: Method) -> Ladder:
-        problem, last = self._problem, None
+        problem, last, changes = self._problem, None, []
         for _ in range(MOST_RUNS):
             yield (quote := self.quote(2 if last is None else 1))
             self._context.reserve(quote.memory, "the vectors")
@@ -88,7 +88,8 @@ class Quanta:
             states, drift = tidied(problem, done.values.mean(axis=0))
             (means, highest), errors = done.filling, np.full(len(states), math.inf)
             if last is not None:
-                errors = self._errors(states - last, highest.sum())
+                changes.append(np.maximum.accumulate(np.abs(states - last).max(axis=(1, 2))))
+                errors = self._errors(changes, highest.sum())
             lengths, floor = np.full(len(states), plan.hamiltonian.size), plan.floor
             del plan, start, done
             yield Run(
@@ -100,8 +101,8 @@ class Quanta:
                 self._budget += RUNG
         raise OutOfReach(f"the modes' levels do not converge in {MOST_RUNS} runs")
 
-    def _errors(self, change: Array, highest: float) -> Array:
+    def _errors(self, changes: list[Array], highest: float) -> Array:
         """A mode that is full to its highest level may be so in both runs."""
-        sizes = np.maximum.accumulate(np.abs(change).max(axis=(1, 2)))
+        ratio = min(changes[-1][-1] / (changes[-2][-1] + 1e-300), 0.8) if len(changes) > 1 else 0.5
         rest = (self._misfit + 3 * highest) * self._problem.times / self._problem.duration
-        return cautious(sizes / 2) + rest
+        return cautious(changes[-1] * max(0.5, ratio / (1 - ratio))) + rest
