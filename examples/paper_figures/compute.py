@@ -10,6 +10,8 @@ import numpy as np
 
 import oqs_quimb as oq
 
+from .single_sweep import single_sweeps
+
 Curves = list[dict[str, Any]]
 
 SX, SY, SZ = oq.spin_operators(0.5)
@@ -21,23 +23,23 @@ PRECISIONS = (1e-5, 1e-6)
 
 @dataclass(frozen=True)
 class Plan:
-    """`seconds` is the CPU time for all the runs that go as far as they can."""
+    """`short` and `medium` are the durations of the Gaudin bonds: the paper's scheme, and ours."""
 
-    seconds: float
     end: float = 15.0
     strengths: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 1.0)
     bond_strengths: tuple[float, ...] = (0.1, 0.5, 1.0)
     sizes: tuple[int, ...] = (5, 9, 13, 25, 49)
-    bond_sizes: tuple[int, ...] = (2, 3, 5, 7, 9, 13, 25, 49)
-    limits: tuple[int, ...] = (32, 64, 128)
-    first_end: float = 0.9
+    bond_sizes: tuple[int, ...] = (1, 2, 3, 5, 9, 13, 25, 49)
+    limits: tuple[int, ...] = (50, 100, 200, 400)
+    short: float = 3.0
+    medium: float = 9.6
 
     @property
     def times(self) -> np.ndarray:
         return np.linspace(0, self.end, round(10 * self.end) + 1)
 
 
-QUICK = Plan(2.0, 1.2, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.3)
+QUICK = Plan(1.0, (0.1, 0.5), (0.5,), (2, 5), (2, 3), (8, 24), 0.18, 0.6)
 
 
 def spin_boson(strength: float) -> tuple[Any, ...]:
@@ -88,7 +90,7 @@ def gaudin_polarisation(plan: Plan) -> Curves:
     """One run for each bond limit gives every L."""
     curves = []
     for limit in plan.limits:
-        method = oq.Stack(0.3, cutoff=1e-5, max_bond=limit, layers=plan.sizes)
+        method = oq.Stack(0.5, cutoff=1e-5, max_bond=limit, layers=plan.sizes)
         with warnings.catch_warnings():
             # The point of these runs is to show what too small a bond does.
             warnings.simplefilter("ignore", oq.AccuracyWarning)
@@ -100,27 +102,22 @@ def gaudin_polarisation(plan: Plan) -> Curves:
 
 
 def gaudin_bonds_default(plan: Plan) -> Curves:
-    method = oq.Stack(0.3, cutoff=1e-4, max_bond=400)
-    return _longest_stack(plan, method, 2 * plan.first_end, 2 / 16 * plan.seconds)
+    return _stack(plan, oq.Stack(0.3, cutoff=1e-4, max_bond=400), plan.medium)
 
 
 def gaudin_bonds_paper(plan: Plan) -> Curves:
-    method = oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400)
-    return _longest_stack(plan, method, plan.first_end, 5 / 16 * plan.seconds)
+    return _stack(plan, oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400), plan.short)
 
 
-def _longest_stack(plan: Plan, method: oq.Stack, end: float, seconds: float) -> Curves:
-    """Stack needs its duration in advance, so lengthen the run while the next seems to fit."""
-    stop = process_time() + seconds
-    while True:
-        start = process_time()
-        curves = _stack(plan, method, end)
-        now = process_time()
-        factor = min(2, (0.9 * max(stop - now, 0) / (now - start)) ** (1 / 3))
-        longer = min(plan.end, 0.3 * round(end * factor / 0.3))
-        if longer < 1.1 * end:
-            return curves
-        end = longer
+def gaudin_bonds_sweep(plan: Plan) -> Curves:
+    """The paper's scheme and rule, and its way of sweeping too."""
+    step, couplings, curves = 0.03, COUPLINGS[: plan.bond_sizes[-1]], []
+    for size, sites in enumerate(single_sweeps(couplings, step, round(plan.short / step), 1e-6, 400), 1):
+        if size in plan.bond_sizes:
+            bonds = [1, *(site.shape[2] for site in sites[1::2])]
+            curve = {"L": size, "step": step, "coupling": np.linalg.norm(couplings[:size])}
+            curves.append(curve | {"t": step * np.arange(len(bonds)), "bonds": bonds})
+    return curves
 
 
 def _stack(plan: Plan, method: oq.Stack, end: float) -> Curves:
@@ -148,4 +145,5 @@ RUNS = (
     gaudin_bonds_default,
     boson_bonds_paper,
     gaudin_bonds_paper,
+    gaudin_bonds_sweep,
 )

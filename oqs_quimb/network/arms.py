@@ -7,7 +7,7 @@ EDM as rho^p <- P[p, q, r] B_q rho^r. The closing tensor is delta^0, as S^0 = 1.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from math import factorial
+from math import factorial, isqrt
 
 import numpy as np
 from scipy.linalg import expm
@@ -106,11 +106,32 @@ class ExactArms(Arms):
         return sizes[1:][np.diff(sizes) > 1e-10]
 
     @cached_property
+    def differences(self) -> Array:
+        """The values of i S^-, rising."""
+        return np.r_[-self.gaps[::-1], 0, self.gaps]
+
+    @cached_property
+    def difference_at(self) -> Array:
+        """Which of `differences` each point has."""
+        return np.abs(self.points[0].imag[:, None] + self.differences).argmin(1)
+
+    @cached_property
+    def spanning(self) -> Array:
+        """An orthonormal basis of all functions of the points, with real superoperators."""
+        unit = np.eye(self.points.shape[1])
+        mirrored = np.arange(len(unit)).reshape(isqrt(len(unit)), -1).T.ravel()
+        return ((1 + 1j) * unit + (1 - 1j) * unit[mirrored]) / 2
+
+    @cached_property
+    def spanning_superoperators(self) -> Array:
+        return np.array([self.function(row) for row in self.spanning])
+
+    @cached_property
     def sectors(self) -> Array:
         """At the points: where S^- = 0, and for each gap P(-i gap) + P(i gap) and i times their
         difference, where P(x) is 1 where S^- = x."""
-        signed = -self.points[0].imag
-        nearest = np.abs(np.abs(signed)[:, None] - np.r_[0, self.gaps]).argmin(1)
+        signed = self.difference_at - len(self.gaps)
+        nearest = np.abs(signed)
         rows = [nearest == 0]
         for k in range(1, len(self.gaps) + 1):
             rows += [nearest == k, 1j * np.sign(signed) * (nearest == k)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,11 @@ class Channels:
 
     def __len__(self) -> int:
         return len(self.operators)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(channels, 2): the largest size of S^- and of S^+."""
+        return np.array([[spread(s), np.linalg.norm(s, 2)] for s in self.operators])
 
     def mixing(self, couplings: Sequence[Array]) -> Array:
         """(channels, couplings) factors, with coupling a = sum_c factor[c, a] operators[c]."""

@@ -45,9 +45,14 @@ class Memory:
     retry: int = 0
 
     def at(self, rows: range) -> Array:
-        """(rows, modes) coefficients, which are zero once the memory has run out."""
-        known = self.future[rows.start - self.first : rows.stop - self.first]
-        return np.concatenate([known, np.zeros((len(rows) - len(known), len(self.variables)))])
+        """(rows, modes) coefficients, which are zero before the site and once the memory has run out."""
+        start, stop = rows.start - self.first, rows.stop - self.first
+        known = self.future[max(start, 0) : max(stop, 0)]
+        if len(known) == len(rows):
+            return known
+        found = np.zeros((len(rows), len(self.variables)), self.future.dtype)
+        found[max(-start, 0) :][: len(known)] = known
+        return found
 
     def ahead(self, row: int) -> Array:
         return self.future[row - self.first :]
@@ -92,6 +97,10 @@ class Schedule:
         self._offsets = np.cumsum([0, *(len(slot.arms.channels) for slot in slots)])
         place = np.argsort(order)
         self._branches, self._steps = dict(zip(off.tolist(), place)), place[len(off) :]
+
+    def first(self, step: int) -> int:
+        """A whole step's first row."""
+        return int(self.width * self._steps[step])
 
     def rows(self, site: Site, output: int | None) -> tuple[int, int]:
         """A site's first row, and the end of the rows that can follow it."""
@@ -183,6 +192,16 @@ class GaussianKernel:
         picking = (new * weights[:, None, None]).reshape(len(new), -1, new.shape[3])
         first, *rest = [*sites, Picked(np.eye(len(new))[:, :, None], picking.transpose(1, 0, 2))]
         return [Picked(_started(first.bath, site.arms), first.picking), *rest]
+
+    def bare(self, site: Site, weights: Array) -> Array:
+        """A site's system tensor, with the noise within its own window and no other.
+
+        An exact site has the arms of `ExactArms.spanning`, and gets its weights from the kernel.
+        """
+        if not isinstance(site.arms, ExactArms):
+            return site.tensor * weights[:, None, None]
+        inner = site.arms.function(self._own_factor(site.arms, site))
+        return site.after @ site.arms.spanning_superoperators @ (inner @ site.before)
 
     def _own_factor(self, arms: ExactArms, site: Site) -> Array:
         (minus, plus), eta = arms.points, self.own(site)[0]

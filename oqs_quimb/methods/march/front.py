@@ -8,8 +8,8 @@ from ...network.backend import to_numpy
 from ...network.gaussian import Memory
 from ...network.legs import Leg
 from ...network.split import Sweep
-from ..stepped.front import Front
 from . import fusion
+from .strides import StridingFront
 
 LONGEST, LARGEST_PRODUCT, MOST_ARMS = 3, 200, 40
 """A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
@@ -18,7 +18,7 @@ FINER = 0.25
 """The cutoff on a fused site's arms, as a multiple of that on bonds."""
 
 
-class FusingFront(Front):
+class FusingFront(StridingFront):
     def fuse(self, step: int) -> None:
         """After `step` steps, fuse neighbours that are old enough, or review their arms."""
         k = len(self.legs) - 1

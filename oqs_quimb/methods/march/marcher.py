@@ -11,6 +11,7 @@ from ...network.compression import SPLIT_SECONDS
 from ...network.contraction import Network
 from ...network.edm import EDM
 from ...network.layer import Layer
+from ...network.timeline import Site
 from ..context import Context, Snapshot
 from ..contract import Quote, Run
 from ..stepped.method import SteppedMethod, to_states
@@ -49,7 +50,7 @@ class Marcher(Stepper):
         self.bonds: list[int] = []
         self._vectors = np.zeros((len(self._problem.times), self._problem.dimension**2), complex)
         self._peak = 0
-        self._record()
+        self._record(self._front.state())
 
     @property
     def time(self) -> float:
@@ -98,24 +99,32 @@ class Marcher(Stepper):
         front, timeline = self._front, self._timeline
         for output in self._outputs(on_node=False):
             sites = timeline.sites(self.position, self._problem.times[output])
-            self._vectors[output] = front.state_after(sites, output)
-        front.advance(timeline.sites(self.position))
-        self.position += 1
-        self.bonds.append(max(front.chain.widths))
+            self._vectors[output] = self._branch(sites, output)
+        for state in self._move():
+            self.position += 1
+            self.bonds.append(max(front.chain.widths))
+            self._record(state)
         self._peak = max(self._peak, front.chain.numbers)
-        self._record()
         front.forget(self.time)
         if self._fuse:
             front.fuse(self.position)
+
+    def _move(self) -> list[Array]:
+        """One compression or a few. Returns the state after each step that they made."""
+        self._front.advance(self._timeline.sites(self.position))
+        return [self._front.state()]
+
+    def _branch(self, sites: list[Site], output: int) -> Array:
+        return self._front.state_after(sites, output)
 
     def _outputs(self, on_node: bool) -> list[int]:
         timeline = self._timeline
         start, stop = np.searchsorted(timeline.before_output, [self.position, self.position + 1])
         return [k for k in range(start, stop) if timeline.on_node[k] == on_node]
 
-    def _record(self) -> None:
+    def _record(self, state: Array) -> None:
         for output in self._outputs(on_node=True):
-            self._vectors[output] = self._timeline.kick(self.position) @ self._front.state()
+            self._vectors[output] = self._timeline.kick(self.position) @ state
 
     def copy(self) -> "Marcher":
         """A branch that goes on independently."""
@@ -173,6 +182,15 @@ class Marcher(Stepper):
 
 class GuardedMarcher(Marcher):
     """For `solve`: it gives NaN from the first output on that is no state any more."""
+
+    def _move(self) -> list[Array]:
+        timeline, step = self._timeline, self.position
+        branches = timeline.before_output[~timeline.on_node]
+        most = min(branches[branches > step].min(initial=self.length) - step, 1 + step // 4)
+        return self._front.stride(step, most)
+
+    def _branch(self, sites: list[Site], output: int) -> Array:
+        return self._front.branch(sites, output)
 
     def _step(self) -> None:
         super()._step()

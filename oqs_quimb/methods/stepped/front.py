@@ -27,6 +27,11 @@ COMPRESSED, CLOSED = 4, 81
 """Layers are compressed, or closed, together while the product of their bonds is within this."""
 
 
+def place_of(site: Site) -> tuple[int, float] | None:
+    """Its slot, and the length of its window."""
+    return None if site.slot is None else (site.slot, site.window[1] - site.window[0])
+
+
 class Front:
     """The chain has one site for each of `legs`, and then one for the state.
 
@@ -107,18 +112,15 @@ class Front:
 
     def _add(self, site: Site, output: int | None, widest: int) -> list[list[Picked]]:
         if self.gaussian and site.kind == "arms":
-            row, end = self.gaussian.schedule.rows(site, output)
-            self.row = row + len(site.arms.channels)
-            future = self.gaussian.future(site, self.row, end)
-            eta = np.abs(future).max(initial=0) or np.abs(self.gaussian.own(site)).max()
-            weights, slots = site.arms.weights(self._weigh(site, eta)), self.timeline.scheme.slots
+            weights, memory = self._entering(site, output)
+            self.row, slots = memory.first, self.timeline.scheme.slots
             olds = [
-                (memory, slots[place[0]].arms if place else None, leg.weights)
-                for memory, place, leg in zip(self.memories, self.places, self.legs)
+                (old, slots[place[0]].arms if place else None, leg.weights)
+                for old, place, leg in zip(self.memories, self.places, self.legs)
             ]
+            row = self.row - len(site.arms.channels)
             layers = [self.gaussian.layer(olds, site, row, weights)]
             self._queue(layers[0], widest)
-            memory = Memory(site.arms.all_variables * weights[:, None] / weights, future, self.row)
         else:
             weights, memory = site.arms.weights(self._weigh(site, 0.0)), NO_MEMORY
             tensor = (site.tensor * weights[:, None, None]).reshape(-1, len(self._identity))
@@ -127,13 +129,22 @@ class Front:
             self._follow(tensor)
             if not (self.gaussian or self.cumulants or self.timeline.readout):
                 self.kernel = Layer.picked(layers[0], "KERNEL", self.backend)
-        place = None if site.slot is None else (site.slot, float(np.ptp(site.window)))
-        self._remember(site.leg(weights), memory, place)
+        self._remember(site.leg(weights), memory, place_of(site))
         for kernel in self.cumulants:
             if kernel.touches(site.arms):
                 layers.append(self._cumulant_layer(kernel))
                 self._queue(layers[-1], widest)
         return layers
+
+    def _entering(self, site: Site, output: int | None) -> tuple[Array, Memory]:
+        """The weights of a new site under Gaussian noise, and what the future sees of it."""
+        assert self.gaussian
+        row, end = self.gaussian.schedule.rows(site, output)
+        row += len(site.arms.channels)
+        future = self.gaussian.future(site, row, end)
+        eta = np.abs(future).max(initial=0) or np.abs(self.gaussian.own(site)).max()
+        weights = site.arms.weights(self._weigh(site, eta))
+        return weights, Memory(site.arms.all_variables * weights[:, None] / weights, future, row)
 
     def _remember(self, leg: Leg, memory: Memory, place: tuple[int, float] | None) -> None:
         self.legs.append(leg)
