@@ -1,7 +1,6 @@
 """The runs behind the figures. Each function gives a list of curves, as plain dictionaries."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from time import process_time
 from typing import Any
@@ -62,28 +61,25 @@ def polarisation(plan: Plan) -> Curves:
 
 def boson_bonds_default(plan: Plan) -> Curves:
     """Exact steps. No sites are fused, so that each bond is one between two steps."""
-    return _marches(plan, lambda cutoff: oq.March(0.1, cutoff=cutoff, fuse=False), np.inf)
+    return _marches(plan, [oq.March(0.1, cutoff=xi, fuse=False) for xi in PRECISIONS])
 
 
 def boson_bonds_paper(plan: Plan) -> Curves:
-    def method(precision: float) -> oq.March:
-        return oq.March(0.01, order=2, rule="paper", cutoff=precision)
-
-    return _marches(plan, method, 9 / 16 * plan.seconds)
+    methods = [oq.March(0.01, order=2, rule="paper", cutoff=xi) for xi in PRECISIONS]
+    return _marches(plan, methods)
 
 
-def _marches(plan: Plan, method: Callable[[float], oq.March], seconds: float) -> Curves:
-    curves, share = [], seconds / (len(plan.bond_strengths) * len(PRECISIONS))
-    for strength in plan.bond_strengths:
-        for precision in PRECISIONS:
-            marcher = method(precision).start(*spin_boson(strength), [plan.end])
-            stop, times, values = process_time() + share, [0.0], [0.5]
-            while marcher.position < marcher.length and (process_time() < stop or len(times) < 3):
-                times.append(marcher.advance().time)
-                values.append(np.trace(SZ @ marcher.state).real)
-            curve = {"J0": strength, "precision": precision, "step": marcher.method.step}
-            curves.append(curve | {"t": times, "Sz": values, "bonds": [1, *marcher.bonds]})
-    return curves
+def _marches(plan: Plan, methods: list[oq.March]) -> Curves:
+    return [march(j, method, plan.end) for j in plan.bond_strengths for method in methods]
+
+
+def march(strength: float, method: oq.March, end: float) -> dict[str, Any]:
+    """With an output after every step."""
+    times, start = np.linspace(0, end, round(end / method.step) + 1), process_time()
+    result = oq.solve(*spin_boson(strength), times, method=method, progress=False)
+    curve = {"J0": strength, "precision": method.cutoff, "step": method.step}
+    curve |= {"t": times, "Sz": result.expect(SZ), "bonds": result.bond_dimensions}
+    return curve | {"seconds": process_time() - start}
 
 
 def gaudin_polarisation(plan: Plan) -> Curves:

@@ -17,11 +17,11 @@ from functools import reduce
 from math import prod
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..checks import Array
 from .arms import ExactArms
 from .backend import Backend, Tensor
+from .phases import phases
 
 
 class Histories:
@@ -58,7 +58,7 @@ class Histories:
         def factors(arms: ExactArms, row: Array) -> Array:
             size = variables.shape[1]
             exponent = (row @ variables.reshape(len(row), -1)).reshape(size, size)
-            half = expm(-1j * arms.gaps[:, None, None] * exponent)
+            half = phases(-arms.gaps[:, None, None] * exponent)
             return np.concatenate([half[::-1].conj(), np.eye(size)[None], half])
 
         def both(first: Array, second: Array) -> Array:

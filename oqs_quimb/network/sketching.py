@@ -27,7 +27,7 @@ from .split import Sweep, factorise, split
 WIDER, SPARE = 1.1, 4
 """A sketch has at least WIDER times the bond's columns, and SPARE more."""
 
-MOST_HELD = 2e7
+MOST_HELD = 4e7
 """Numbers in the sketches that are held at one time. The others are made a second time."""
 
 
@@ -136,7 +136,7 @@ class Product:
 
 def sketch_size(bond: int) -> int:
     """It leaves the bond some room to grow."""
-    return int((WIDER + 0.1) * bond) + SPARE + 3
+    return int(WIDER * bond) + SPARE + 2
 
 
 def normal(rows: int, columns: int) -> Array:

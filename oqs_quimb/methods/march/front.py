@@ -1,6 +1,7 @@
 """A growing EDM whose old sites are fused."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -11,33 +12,40 @@ from ...network.split import Sweep
 from . import fusion
 from .strides import StridingFront
 
-LONGEST, LARGEST_PRODUCT, MOST_ARMS = 3, 200, 40
+import os
+LONGEST, LARGEST_PRODUCT, MOST_ARMS = eval(os.environ.get("FUSE", "3, 1600, 48"))
 """A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
 
-FINER = 0.25
+FINER = float(os.environ.get("FINER", 0.25))
 """The cutoff on a fused site's arms, as a multiple of that on bonds."""
 
 
 class FusingFront(StridingFront):
     def fuse(self, step: int) -> None:
         """After `step` steps, fuse neighbours that are old enough, or review their arms."""
-        k = len(self.legs) - 1
-        while k >= 0:
-            leg, memory = self.legs[k], self.memories[k]
-            age, arms = step - leg.steps[1], len(leg.weights)
-            if (
-                k
-                and age >= memory.retry
-                and leg.steps[1] - self.legs[k - 1].steps[0] < LONGEST * age
-                and arms * len(self.legs[k - 1].weights) <= LARGEST_PRODUCT
-            ):
-                if self._fuse(k - 1, k + 1, step):
-                    k -= 1
+        stop = len(self.legs)
+        while stop:
+            leg, memory = self.legs[stop - 1], self.memories[stop - 1]
+            age, start = step - leg.steps[1], self._run_start(stop, step)
+            if start < stop - 1 and age >= memory.retry:
+                if self._fuse(start, stop, step):
+                    stop = start + 1
                 else:
-                    self.memories[k] = replace(memory, retry=int(1.5 * age) + 1)
-            elif arms > 6 and age > 2 * memory.reviewed and not self._fuse(k, k + 1, step):
-                self.memories[k] = replace(memory, reviewed=age)
-            k -= 1
+                    self.memories[stop - 1] = replace(memory, retry=int(1.5 * age) + 1)
+            elif len(leg.weights) > 6 and age > 2 * memory.reviewed and not self._fuse(stop - 1, stop, step):
+                self.memories[stop - 1] = replace(memory, reviewed=age)
+            stop -= 1
+
+    def _run_start(self, stop: int, step: int) -> int:
+        """The first of the sites before `stop` that may become one."""
+        last, start = self.legs[stop - 1].steps[1], stop - 1
+        while (
+            start
+            and last - self.legs[start - 1].steps[0] < LONGEST * (step - last)
+            and prod(len(leg.weights) for leg in self.legs[start - 1 : stop]) <= LARGEST_PRODUCT
+        ):
+            start -= 1
+        return start
 
     def _fuse(self, start: int, stop: int, step: int) -> bool:
         legs, memories = self.legs[start:stop], self.memories[start:stop]
@@ -49,10 +57,10 @@ class FusingFront(StridingFront):
         age, sweep = step - legs[-1].steps[1], Sweep(self.truncation.cutoff * FINER)
         rows = len(self.gaussian.schedule.windows) / self.timeline.steps
         lags = age + np.arange(max(len(m.ahead(self.row)) for m in memories)) / rows
-        fused = fusion.fuse(site, self.chain.schmidt[start], memories, self.row, lags, sweep)
+        fused = fusion.fuse(site, self.chain.schmidt[start], memories, self.row, lags, sweep, max(MOST_ARMS, len(legs[0].weights)))
         self.truncation.record(sweep)
         self.truncation.splits += 3
-        if fused is None or fused[0].shape[1] > max(MOST_ARMS, len(legs[0].weights)):
+        if fused is None:
             return False
         site, variables, future = fused
         names = ("1", *(f"mode{k}" for k in range(1, site.shape[1])))

@@ -1,29 +1,35 @@
 """Fuse old sites of an EDM, so that a march of N steps holds about log N of them.
 
 The future sees a run of old sites only through a few sums a_j of their S^- and S^+, the modes,
-which the SVD of its kernel gives. The fused site's arms are the polynomials in the modes that both
-matter to the future and are reached from the present state: a balanced truncation. The closed arm
-stays arm 0, and the weights fall with the memory that is left.
+which the SVD of its kernel gives. Every later kernel acts on the run as exp(i sum_j f_j a_j), for
+some fields f. The fused site's arms are those that such kernels both reach from the present state
+and lead to the closed arm: a balanced truncation, from random fields. The closed arm stays arm 0,
+and the fields weaken with the memory that is left.
 """
 
+import os
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 from quimb.tensor.decomp import array_split
 
 from ...checks import Array
 from ...network.gaussian import Memory
+from ...network.phases import phases
+from ...network.sketching import normal
 from ...network.split import DRIVER, Sweep, factorise
 from ..stepped.weights import arm_weight
 
-COHERENT = 0.2
+COHERENT = float(os.environ.get("COH", 0.2))
 """The least squared weight of a mode, as a multiple of eta summed over the fused sites."""
 
-MOST_ROWS = 600
+SPARE = int(os.environ.get("SPARE", 4))
+"""There are so many more random fields than arms. Each gives a real and an imaginary part."""
 
 
 def fuse(
-    site: Array, values: Array, memories: Sequence[Memory], row: int, lags: Array, sweep: Sweep
+    site: Array, values: Array, memories: Sequence[Memory], row: int, lags: Array, sweep: Sweep, most: int
 ) -> tuple[Array, Array, Array] | None:
     """New arms for a site that holds the product of the arms of `memories`.
 
@@ -34,90 +40,88 @@ def fuse(
         lags: For that row and those after it, how many steps away it is from this site.
 
     Returns:
-        The site, its variables and their future; or `None` if too many polynomials matter.
+        The site, its variables and their future; or `None` if it needs more than `most` arms.
     """
     variables, future, weights = _modes(memories, row, lags)
-    state = (values[:, None, None] * site).transpose(1, 0, 2).reshape(site.shape[1], -1)
-    if state.shape[1] > len(state):
-        state = _triangle(state.T).T
+    state = (values[:, None, None] * site).swapaxes(0, 1).reshape(site.shape[1], -1)
     state = state / (np.linalg.norm(state[0]) or np.linalg.norm(state))
-    moved = variables @ state
-    means = moved[:, 0] @ state[0]
-    moved = (moved - means[:, None, None] * state) * weights[:, None, None]
-    probes = np.concatenate([state, *moved[:2]], axis=1)
-    felt = np.linalg.norm(moved[:, 0], axis=1) + np.abs(means) * weights > sweep.cutoff / 8
-    felt[:1] = True
-    variables, future = variables[felt], future[:, felt]
-    unit = np.eye(len(state))
-    centred = (variables - means[felt, None, None] * unit) * weights[felt, None, None]
-
-    seen = _polynomials(unit[:1], centred, probes, sweep.cutoff / 2)
-    if seen is None:
-        return None
-    _, sizes, directions = factorise(seen @ state, "svd")
-    present = directions[sizes > sweep.cutoff / 2] @ state.T
-    reached = _polynomials(present, centred.transpose(0, 2, 1), seen.T, sweep.cutoff)
-    if reached is None:
-        return None
-    left, _, right = array_split(seen @ reached.T, method=DRIVER, cutoff=0.0, sweep=sweep)
-    basis, triangle = factorise(left * np.exp(sweep.log_scale), "qr", "right")
-    into, back = basis.T @ seen, np.linalg.solve(triangle.T, right @ reached).T
+    closed = np.eye(1, len(state))
+    felt = np.linalg.norm(_after(closed, variables)[:, 0] @ state, axis=1) * weights
+    felt = (felt > sweep.cutoff / 8) | (np.arange(len(felt)) == 0)
+    variables, future, weights = [own[felt] for own in variables], future[:, felt], weights[felt]
+    arms = min(most, len(state), max(12, *(int(1.3 * own.shape[1]) for own in variables)))
+    while True:
+        seen, reached = _sampled(state, variables, weights, arms + SPARE)
+        hankel = seen @ reached.T
+        if not np.isfinite(hankel).all():
+            return None
+        left, sizes, right = factorise(hankel, "svd")
+        if (count := sweep.keep(sizes)) <= arms:
+            break
+        if count > most:
+            return None
+        arms = min(most, count + 2)
+    sweep.discarded += float(np.sum((sizes[count:] / sizes[0]) ** 2))
+    sweep.work += 4.0 * count * state.size * (1 + len(weights) * count / state.shape[1])
+    sweep.work += 200.0 * (arms + SPARE) * sum(own.shape[1] ** 3 for own in variables)
+    into, back = left[:, :count].T @ seen, (right[:count] @ reached).T / sizes[:count]
     turn = _first_row(back[0])
     into, back = turn @ into, back @ np.linalg.inv(turn)
-    return into @ site, into @ variables @ back, future
+    return into @ site, _after(into, variables) @ back, future
 
 
-def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[Array, Array, Array]:
-    """The modes as operators on the product of the arms, their future, and their weights."""
-    sizes = [memory.variables.shape[1] for memory in memories]
+def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[list[Array], Array, Array]:
+    """Each site's part of the modes as operators on its arms, their future, and their weights."""
     futures = [memory.ahead(row) for memory in memories]
-    length = max(map(len, futures))
-    future = np.hstack([np.pad(part, [(0, length - len(part)), (0, 0)]) for part in futures])
+    ends = np.cumsum([0, *(part.shape[1] for part in futures)])
+    future = np.zeros((max(map(len, futures)), ends[-1]))
+    for part, start, stop in zip(futures, ends, ends[1:]):
+        future[: len(part), start:stop] = part
     # A slowly varying tail adds up coherently, over about as many steps as it is away.
-    coherent = future * np.sqrt(lags[:length, None])
-    _, strengths, turn = factorise(_triangle(coherent), "svd")
+    coherent = future * np.sqrt(lags[: len(future), None])
+    _, strengths, turn = factorise(np.linalg.qr(coherent, mode="r"), "svd")
     turn = turn[strengths > 1e-10 * strengths[0]]
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
     eta = np.abs(future[:, 0]).max() / np.sqrt(count)
     first = max(arm_weight(eta), np.sqrt(COHERENT * eta * count))
-    variables, start = np.zeros(1), 0
-    for k, memory in enumerate(memories):
-        own = np.tensordot(turn[:, start : start + len(memory.variables)], memory.variables, 1)
-        before, after = (np.eye(int(np.prod(part))) for part in (sizes[:k], sizes[k + 1 :]))
-        variables = variables + _kron(_kron(before[None], own), after[None])
-        start += len(memory.variables)
+    variables = [
+        _sums(turn[:, start:stop], memory.variables)
+        for memory, start, stop in zip(memories, ends, ends[1:])
+    ]
     return variables, future, first * strengths[: len(turn)] / strengths[0]
 
 
-def _triangle(matrix: Array) -> Array:
-    """The same singular values and right vectors in fewer rows."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+def _sums(coefficients: Array, operators: Array) -> Array:
+    return (coefficients @ operators.reshape(len(operators), -1)).reshape(-1, *operators.shape[1:])
 
 
-def _kron(a: Array, b: Array) -> Array:
-    size = a.shape[1] * b.shape[1]
-    return (a[:, :, None, :, None] * b[:, None, :, None, :]).reshape(-1, size, size)
+def _after(rows: Array, variables: Sequence[Array]) -> Array:
+    """(modes, rows, arms): rows over the product of the arms, times each mode."""
+    total, later = np.zeros((len(variables[0]), *rows.shape)), rows.shape[1]
+    for own in variables:
+        later //= own.shape[1]
+        parts = rows.reshape(-1, own.shape[1], later).swapaxes(1, 2).reshape(-1, own.shape[1])
+        parts = (parts @ own).reshape(len(own), -1, later, own.shape[1])
+        total += parts.swapaxes(2, 3).reshape(total.shape)
+    return total
 
 
-def _polynomials(rows: Array, variables: Array, test: Array, floor: float) -> Array | None:
-    """The rows times every monomial prod a_j^n_j / sqrt(n_j!) that `test` finds above `floor`."""
-    found, total = [rows], len(rows)
-    last, power = np.zeros(len(rows), int), np.zeros(len(rows))
-    while len(rows):
-        mode, parent = np.nonzero(np.arange(len(variables))[:, None] >= last)
-        power = np.where(mode == last[parent], power[parent] + 1, 1)
-        ends = np.searchsorted(last, np.arange(len(variables)), "right")
-        rows = np.concatenate([rows[:end] @ a for end, a in zip(ends, variables)])
-        rows /= np.sqrt(power)[:, None]
-        tested = rows @ test
-        kept = np.einsum("ij,ij->i", tested, tested) > floor**2
-        rows, last, power = rows[kept], mode[kept], power[kept]
-        found.append(rows)
-        total += len(rows)
-        if total > MOST_ROWS * len(found[0]):
-            return None
-    return np.concatenate(found)
+def _sampled(
+    state: Array, variables: Sequence[Array], weights: Array, count: int
+) -> tuple[Array, Array]:
+    """As rows: the closed arm behind random kernels, and random parts of the state under them."""
+    noise = normal(2 * count, len(weights) + 2 * state.shape[1])
+    fields, mixing = np.split(noise, [len(weights)], axis=1)
+    mixing = (mixing[:count, ::2] @ state.T, mixing[count:, ::2] @ state.T)
+    seen, reached = np.ones((count, 1)), (mixing[0] + 1j * mixing[1]) / np.sqrt(2)
+    for own in variables:
+        kernels = phases(_sums(fields[:count] * weights, own))
+        seen = (seen[:, :, None] * kernels[:, None, 0]).reshape(count, -1)
+        reached = reached.reshape(count, own.shape[1], -1).swapaxes(1, 2) @ kernels.swapaxes(1, 2)
+    closed = np.eye(1, len(state))
+    seen, reached = (seen - closed) / np.sqrt(count), reached.reshape(count, -1) / np.sqrt(count)
+    return np.concatenate([closed, seen.real, seen.imag]), np.concatenate([reached.real, reached.imag])
 
 
 def _first_row(closing: Array) -> Array:

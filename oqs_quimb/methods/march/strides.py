@@ -17,8 +17,8 @@ from ...network.timeline import Site
 from ..stepped.front import Front, place_of
 
 FLOOR = float(os.environ.get("FLOOR", 1))
-WIDEST = int(os.environ.get("WIDEST", 100))
-LONG = float(os.environ.get("LONG", 0.5))
+WIDEST = int(os.environ.get("WIDEST", 260))
+LONG = float(os.environ.get("LONG", 0.45))
 CALLS = float(os.environ.get("CALLS", 3e5))
 
 
