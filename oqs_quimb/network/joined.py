@@ -43,7 +43,7 @@ class _Cut:
 class JoinedKernel:
     """
     Args:
-        eta: (rows, sites, variables), with a row for each y. Variable v is arm v + 1.
+        eta: (rows, sites, variables), real, with a row for each y. Variable v is arm v + 1.
         sizes: A bound on each variable. Every second one is an S^-.
         floor: Terms that must be smaller are left out.
     """
@@ -57,9 +57,9 @@ class JoinedKernel:
         return found and len(found[0].bond)
 
     def columns(
-        self, sites: Sequence[Tensor], weights: Array, backend: Backend, most: int
+        self, sites: Sequence[Tensor], factors: Array, backend: Backend, most: int
     ) -> "list[TaylorColumn] | None":
-        """The last sites are the new ones. `weights` (sites, variables) are those of their arms."""
+        """The last sites are the new ones. `factors` (sites, variables) make variables of their arms."""
         rows, own = len(self._eta), len(self._sizes) // 2
         first, stop = len(sites) - rows // own, len(sites)
         later = _Cut(np.zeros((rows, 0)), self._eta[:0], Monomials(np.zeros((1, 0), int)))
@@ -75,14 +75,12 @@ class JoinedKernel:
             count = later.modes.shape[1]
             written = cut.bond.written_in(later.bond, turn[:count])
             closes = later.bond.times(later.eta[:, start:stop].transpose(1, 2, 0))
-            closes = closes / weights[start:stop, :, None, None]
             for k in range(stop - 1, start, -1):
-                columns.append(TaylorColumn(sites[k], backend(closes[k - start]), None))
+                columns.append(TaylorColumn(sites[k], factors[k], backend(closes[k - start]), None))
             opening = closes[0] @ written
             if stop > first:
-                raised = written @ cut.bond.derivative(turn[count:])
-                opening[::2] += raised / weights[start, ::2, None, None]
-            columns.append(TaylorColumn(sites[start], backend(opening), backend(written)))
+                opening[::2] += written @ cut.bond.derivative(turn[count:])
+            columns.append(TaylorColumn(sites[start], factors[start], *map(backend, (opening, written))))
             later, stop = cut, start
         return columns[::-1]
 
@@ -94,7 +92,7 @@ class JoinedKernel:
             coherent = eta * self._sizes * np.sqrt(np.arange(count, 0, -1))[:, None]
             triangle = np.linalg.qr(coherent.reshape(len(eta), -1).T, mode="r")
             turn = factorise(triangle.T, "svd")[0]
-        modes, eta = modes @ turn, np.tensordot(turn.conj(), eta, (0, 0))
+        modes, eta = modes @ turn, np.tensordot(turn, eta, (0, 0))
         own = np.resize(self._sizes[::2], len(modes))
         bounds = own @ np.abs(modes) * np.linalg.norm(eta * self._sizes, axis=2).sum(1)
         felt = bounds > self._floor
@@ -108,37 +106,37 @@ class TaylorColumn:
     """A site of the chain, (earlier, arms, later), under a joined kernel.
 
     Args:
+        factors: Each variable is its arm times this.
         closes: (variables, later, earlier): the layer's bond, as each variable's arm is closed.
         passes: The same for an arm that stays as it is; `None` if the bond does so too.
     """
 
-    def __init__(self, site: Tensor, closes: Tensor, passes: Tensor | None) -> None:
-        self._site, self._closes, self._passes = site.swapaxes(0, 1), closes, passes
+    def __init__(self, site: Tensor, factors: Array, closes: Tensor, passes: Tensor | None) -> None:
+        self._site, self._passes = site.swapaxes(0, 1), passes
+        self._closes = list(zip(factors.tolist(), closes))
         self.shape = (site.shape[1], closes.shape[1], site.shape[2])
 
     def forward(self, edge: Tensor) -> Tensor:
         (arms, _, bond), (rows, width, _) = self.shape, edge.shape
-        found = (edge.reshape(rows * width, -1) @ self._site).reshape(arms, rows, width, bond)
-        closed = [closes @ part for closes, part in zip(self._closes, found[1:])]
-        if self._passes is not None:
-            found = self._passes @ found
-        return _added(found, closed)
+        taken = (edge.reshape(rows * width, -1) @ self._site).reshape(arms, rows, width, bond)
+        given = taken if self._passes is None else _times(self._passes, taken)
+        for (factor, closes), part in zip(self._closes, taken[1:]):
+            given[0] += factor * _times(closes, part)
+        return given
 
     def backward(self, sketch: Tensor, noise: Tensor) -> Tensor:
-        rows, width, bond = sketch.shape
-        found = sketch.reshape(-1, bond) @ self._site.swapaxes(1, 2)
-        found = found.reshape(len(found), rows, width, -1)
-        total = (noise[:, None] @ found.reshape(len(found), rows, -1).swapaxes(0, 1))
-        total = total.reshape(rows, width, -1)
+        (arms, width, bond), rows = self.shape, len(sketch)
+        parts = (sketch.reshape(-1, bond) @ self._site.swapaxes(1, 2)).reshape(arms, rows, -1)
+        total = (noise[:, None] @ parts.swapaxes(0, 1)).reshape(rows, width, -1)
         if self._passes is not None:
-            total = self._passes.T @ total
-        for closes, part in zip(self._closes, found[1:]):
-            total = total + closes.T @ part
+            total = _times(self._passes.T, total)
+        for (factor, closes), part in zip(self._closes, parts[1:]):
+            total += factor * _times(closes.T, part.reshape(rows, width, -1))
         return total
 
 
-def _added(found: Tensor, closed: Sequence[Tensor]) -> Tensor:
-    """With these on its closed arm."""
-    for part in closed:
-        found[0] += part
-    return found
+def _times(real: Tensor, tensor: Tensor) -> Tensor:
+    """NumPy would make the real factor complex, at twice the cost."""
+    if isinstance(tensor, np.ndarray):
+        return (real @ tensor.view(float)).view(tensor.dtype)
+    return real @ tensor

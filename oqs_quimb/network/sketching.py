@@ -67,39 +67,42 @@ class Product:
                 found.append(to_numpy(edge[0]) * np.exp(scale))
         return found
 
-    def compressed(self, truncation: Truncation, expected: int) -> Chain:
-        """With a site for the state, in the form that `compress` leaves."""
-        size = sketch_size(expected)
+    def compressed(self, truncation: Truncation, expected: Array) -> Chain:
+        """With a site for the state, in the form that `compress` leaves.
+
+        Args:
+            expected: About the bond after each column. A sketch that was too narrow is made again.
+        """
         while True:
-            sweep = truncation.sweep()
-            sites, scale = self._projected(size, sweep)
+            sweep, sizes = truncation.sweep(), sketch_size(expected)
+            sites, scale = self._projected(sizes, sweep)
             _cut_back(sites, sweep)
-            bond = max(map(len, sites))
-            if WIDER * bond + SPARE <= size:
+            bonds = np.array([len(site) for site in sites[1:]])
+            if (WIDER * bonds + SPARE <= sizes).all():
                 break
             truncation.work += sweep.work
-            size = sketch_size(bond if bond < size else int(1.4 * bond))
+            expected = np.maximum(expected, np.where(bonds < sizes, bonds, 1.4 * bonds)) + 1
         truncation.record(sweep)
         chain = Chain.of(sites, self.log_scale + scale + sweep.log_scale)
         chain.schmidt = [np.ones(1), *sweep.values[::-1]]
         return chain
 
-    def _projected(self, size: int, sweep: Sweep) -> tuple[list[Tensor], float]:
+    def _projected(self, sizes: Array, sweep: Sweep) -> tuple[list[Tensor], float]:
         """Isometries towards the future, and the logarithm of the factor that was taken out."""
         edge, sites, scale = self.backend(self.start[None, :, None]), [], 0.0
-        shapes = np.array([column.shape for column in self.columns])
+        shapes, size = np.array([column.shape for column in self.columns]), int(sizes.max())
         if sweep.guard:
             sketches = min(2 * MOST_HELD, size * shapes[:, 1:].prod(1).sum())
             sweep.held = sketches + 3.0 * size * shapes.prod(1).max()
             sweep.guard(2 * (sweep.held + size**2 * shapes[:, 0].sum()))
-        for column, sketch in zip(self.columns, self._sketches(size)):
+        for column, sketch, own in zip(self.columns, self._sketches(size), sizes):
             if sweep.guard:
                 sweep.guard(sweep.held)
             (arms, width, bond), done = column.shape, len(edge)
             product = column.forward(edge).reshape(arms * done, -1)
-            sweep.work += 4.0 * prod(product.shape) * (bond + size + 2 * arms)
-            (basis,) = factorise(product @ sketch.reshape(size, -1).T, "qr", "lorthog")
-            basis = basis[:, : width * bond]
+            sweep.work += 4.0 * prod(product.shape) * (bond + own + 2 * arms)
+            sketch = sketch.reshape(size, -1)[: min(own, width * bond)]
+            (basis,) = factorise(product @ sketch.T, "qr", "lorthog")
             sites.append(basis.reshape(arms, done, -1).swapaxes(0, 1))
             edge = (basis.conj().T @ product).reshape(-1, width, bond)
             norm = float(abs(edge[0]).max()) or 1.0
@@ -134,9 +137,9 @@ class Product:
             yield from back(marks.pop(), start, stop - 1)
 
 
-def sketch_size(bond: int) -> int:
-    """It leaves the bond some room to grow."""
-    return int(WIDER * bond) + SPARE + 2
+def sketch_size(bonds: Array) -> Array:
+    """It leaves a bond some room to grow."""
+    return ((WIDER + 0.03) * bonds + SPARE + 2).astype(int)
 
 
 def normal(rows: int, columns: int) -> Array:

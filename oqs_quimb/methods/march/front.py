@@ -12,11 +12,10 @@ from ...network.split import Sweep
 from . import fusion
 from .strides import StridingFront
 
-import os
-LONGEST, LARGEST_PRODUCT, MOST_ARMS = eval(os.environ.get("FUSE", "3, 1600, 48"))
+LONGEST, LARGEST_PRODUCT, MOST_ARMS = 3, 4000, 80
 """A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
 
-FINER = float(os.environ.get("FINER", 0.25))
+FINER = 0.25
 """The cutoff on a fused site's arms, as a multiple of that on bonds."""
 
 
@@ -51,13 +50,20 @@ class FusingFront(StridingFront):
         legs, memories = self.legs[start:stop], self.memories[start:stop]
         if not self.gaussian or not any(memory.ahead(self.row).any() for memory in memories):
             return False
+        if self.truncation.guard:
+            bonds = self.chain.widths[start] * self.chain.widths[stop]
+            self.truncation.guard(4.0 * bonds * prod(len(leg.weights) for leg in legs))
         site, *rest = map(to_numpy, self.chain.cores[start:stop])
         for other in rest:
             site = np.tensordot(site, other, 1).reshape(len(site), -1, other.shape[2])
         age, sweep = step - legs[-1].steps[1], Sweep(self.truncation.cutoff * FINER)
         rows = len(self.gaussian.schedule.windows) / self.timeline.steps
         lags = age + np.arange(max(len(m.ahead(self.row)) for m in memories)) / rows
-        fused = fusion.fuse(site, self.chain.schmidt[start], memories, self.row, lags, sweep, max(MOST_ARMS, len(legs[0].weights)))
+        newest = self.memories[-len(self.timeline.scheme.slots) :]
+        nearest = max(np.abs(memory.ahead(self.row)).max(initial=0) for memory in newest)
+        modes = fusion.modes(memories, self.row, lags, nearest)
+        most = max(MOST_ARMS, len(legs[0].weights))
+        fused = fusion.fuse(site, self.chain.schmidt[start], modes, sweep, most)
         self.truncation.record(sweep)
         self.truncation.splits += 3
         if fused is None:

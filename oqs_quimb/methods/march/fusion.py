@@ -7,71 +7,52 @@ and lead to the closed arm: a balanced truncation, from random fields. The close
 and the fields weaken with the memory that is left.
 """
 
-import os
 from collections.abc import Sequence
-from math import prod
+from dataclasses import dataclass
 
 import numpy as np
-from quimb.tensor.decomp import array_split
 
 from ...checks import Array
 from ...network.gaussian import Memory
 from ...network.phases import phases
 from ...network.sketching import normal
-from ...network.split import DRIVER, Sweep, factorise
+from ...network.split import Sweep, factorise
 from ..stepped.weights import arm_weight
 
-COHERENT = float(os.environ.get("COH", 0.2))
-"""The least squared weight of a mode, as a multiple of eta summed over the fused sites."""
+FADED, LASTING = 0.2, 0.8
+"""The least variance of the first mode's field, as a multiple of eta summed over the fused sites:
+once the correlation has faded, and while it is as large as at no lag. The second is the noise of an
+undamped mode. Stronger fields cost more arms, and less of what is cut comes back."""
 
-SPARE = int(os.environ.get("SPARE", 4))
+SPARE = 6
 """There are so many more random fields than arms. Each gives a real and an imaginary part."""
 
 
-def fuse(
-    site: Array, values: Array, memories: Sequence[Memory], row: int, lags: Array, sweep: Sweep, most: int
-) -> tuple[Array, Array, Array] | None:
-    """New arms for a site that holds the product of the arms of `memories`.
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """
+    Attributes:
+        variables: For each site of the run, its part of the modes as (modes, out, in).
+        future: (rows, modes), their coefficients in later kernels.
+        weights: The typical field on each.
+    """
+
+    variables: Sequence[Array]
+    future: Array
+    weights: Array
+
+    def only(self, kept: Array) -> "Modes":
+        return Modes([own[kept] for own in self.variables], self.future[:, kept], self.weights[kept])
+
+
+def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> Modes:
+    """Those of a run of sites.
 
     Args:
-        site: (earlier, arms, later), an isometry towards the past.
-        values: The Schmidt values on its earlier bond.
         row: The first row of the schedule that is still to come.
-        lags: For that row and those after it, how many steps away it is from this site.
-
-    Returns:
-        The site, its variables and their future; or `None` if it needs more than `most` arms.
+        lags: For that row and those after it, how many steps away it is from the run.
+        nearest: The largest eta of the newest sites.
     """
-    variables, future, weights = _modes(memories, row, lags)
-    state = (values[:, None, None] * site).swapaxes(0, 1).reshape(site.shape[1], -1)
-    state = state / (np.linalg.norm(state[0]) or np.linalg.norm(state))
-    closed = np.eye(1, len(state))
-    felt = np.linalg.norm(_after(closed, variables)[:, 0] @ state, axis=1) * weights
-    felt = (felt > sweep.cutoff / 8) | (np.arange(len(felt)) == 0)
-    variables, future, weights = [own[felt] for own in variables], future[:, felt], weights[felt]
-    arms = min(most, len(state), max(12, *(int(1.3 * own.shape[1]) for own in variables)))
-    while True:
-        seen, reached = _sampled(state, variables, weights, arms + SPARE)
-        hankel = seen @ reached.T
-        if not np.isfinite(hankel).all():
-            return None
-        left, sizes, right = factorise(hankel, "svd")
-        if (count := sweep.keep(sizes)) <= arms:
-            break
-        if count > most:
-            return None
-        arms = min(most, count + 2)
-    sweep.discarded += float(np.sum((sizes[count:] / sizes[0]) ** 2))
-    sweep.work += 4.0 * count * state.size * (1 + len(weights) * count / state.shape[1])
-    sweep.work += 200.0 * (arms + SPARE) * sum(own.shape[1] ** 3 for own in variables)
-    into, back = left[:, :count].T @ seen, (right[:count] @ reached).T / sizes[:count]
-    turn = _first_row(back[0])
-    into, back = turn @ into, back @ np.linalg.inv(turn)
-    return into @ site, _after(into, variables) @ back, future
-
-
-def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[list[Array], Array, Array]:
-    """Each site's part of the modes as operators on its arms, their future, and their weights."""
     futures = [memory.ahead(row) for memory in memories]
     ends = np.cumsum([0, *(part.shape[1] for part in futures)])
     future = np.zeros((max(map(len, futures)), ends[-1]))
@@ -84,12 +65,50 @@ def _modes(memories: Sequence[Memory], row: int, lags: Array) -> tuple[list[Arra
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
     eta = np.abs(future[:, 0]).max() / np.sqrt(count)
-    first = max(arm_weight(eta), np.sqrt(COHERENT * eta * count))
+    variance = max(FADED, LASTING * eta / max(eta, nearest)) * eta * count
     variables = [
         _sums(turn[:, start:stop], memory.variables)
         for memory, start, stop in zip(memories, ends, ends[1:])
     ]
-    return variables, future, first * strengths[: len(turn)] / strengths[0]
+    first = max(arm_weight(eta), np.sqrt(variance))
+    return Modes(variables, future, first * strengths[: len(turn)] / strengths[0])
+
+
+def fuse(
+    site: Array, values: Array, modes: Modes, sweep: Sweep, most: int
+) -> tuple[Array, Array, Array] | None:
+    """New arms for a site that holds the product of the arms of a run.
+
+    Args:
+        site: (earlier, arms, later), an isometry towards the past.
+        values: The Schmidt values on its earlier bond.
+
+    Returns:
+        The site, its variables and their future; or `None` if it needs more than `most` arms.
+    """
+    state = (values[:, None, None] * site).swapaxes(0, 1).reshape(site.shape[1], -1)
+    state = state / (np.linalg.norm(state[0]) or np.linalg.norm(state))
+    moved = _after(np.eye(1, len(state)), modes.variables)[:, 0] @ state
+    felt = np.linalg.norm(moved, axis=1) * modes.weights > sweep.cutoff / 8
+    felt[0] = True
+    modes, sizes = modes.only(felt), [own.shape[1] for own in modes.variables]
+    arms = min(most, len(state), max(12, int(1.3 * max(sizes))))
+    while True:
+        seen, reached = _sampled(state, modes, arms + SPARE)
+        sweep.work += arms * (8 * state.size + 40 * sum(size**3 for size in sizes))
+        if not np.isfinite(hankel := seen @ reached.T).all() or not hankel.any():
+            return None
+        left, strengths, right = factorise(hankel, "svd")
+        if (count := sweep.keep(strengths)) <= arms:
+            break
+        if count > most or arms == len(state):
+            return None
+        arms = min(most, len(state), count + 2)
+    sweep.discarded += float(np.sum((strengths[count:] / strengths[0]) ** 2))
+    into, back = left[:, :count].T @ seen, (right[:count] @ reached).T / strengths[:count]
+    turn = _first_row(back[0])
+    into, back = turn @ into, back @ np.linalg.inv(turn)
+    return into @ site, _after(into, modes.variables) @ back, modes.future
 
 
 def _sums(coefficients: Array, operators: Array) -> Array:
@@ -107,21 +126,19 @@ def _after(rows: Array, variables: Sequence[Array]) -> Array:
     return total
 
 
-def _sampled(
-    state: Array, variables: Sequence[Array], weights: Array, count: int
-) -> tuple[Array, Array]:
+def _sampled(state: Array, modes: Modes, count: int) -> tuple[Array, Array]:
     """As rows: the closed arm behind random kernels, and random parts of the state under them."""
-    noise = normal(2 * count, len(weights) + 2 * state.shape[1])
-    fields, mixing = np.split(noise, [len(weights)], axis=1)
-    mixing = (mixing[:count, ::2] @ state.T, mixing[count:, ::2] @ state.T)
-    seen, reached = np.ones((count, 1)), (mixing[0] + 1j * mixing[1]) / np.sqrt(2)
-    for own in variables:
-        kernels = phases(_sums(fields[:count] * weights, own))
+    noise = normal(2 * count, len(modes.weights) + state.shape[1])
+    fields, mixing = np.split(noise, [len(modes.weights)], axis=1)
+    real, imaginary = np.split(mixing @ state.T, 2)
+    seen, reached = np.ones((count, 1)), (real + 1j * imaginary) / np.sqrt(2)
+    for own in modes.variables:
+        kernels = phases(_sums(fields[:count] * modes.weights, own))
         seen = (seen[:, :, None] * kernels[:, None, 0]).reshape(count, -1)
-        reached = reached.reshape(count, own.shape[1], -1).swapaxes(1, 2) @ kernels.swapaxes(1, 2)
+        reached = reached.reshape(count, own.shape[1], -1).mT @ kernels.mT
     closed = np.eye(1, len(state))
     seen, reached = (seen - closed) / np.sqrt(count), reached.reshape(count, -1) / np.sqrt(count)
-    return np.concatenate([closed, seen.real, seen.imag]), np.concatenate([reached.real, reached.imag])
+    return np.vstack([closed, seen.real, seen.imag]), np.vstack([reached.real, reached.imag])
 
 
 def _first_row(closing: Array) -> Array:

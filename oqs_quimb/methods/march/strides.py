@@ -1,9 +1,6 @@
-"""Several sites in one compression."""
+"""Several sites in one compression, under Gaussian noise."""
 
-import os
 from collections.abc import Sequence
-from itertools import accumulate
-from math import prod
 
 import numpy as np
 
@@ -12,123 +9,144 @@ from ...network.arms import ExactArms
 from ...network.backend import Tensor
 from ...network.histories import Histories, HistoryColumn
 from ...network.joined import JoinedKernel
-from ...network.sketching import Product, sketch_size
+from ...network.sketching import Column, Product, sketch_size
 from ...network.timeline import Site
 from ..stepped.front import Front, place_of
 
-FLOOR = float(os.environ.get("FLOOR", 1))
-WIDEST = int(os.environ.get("WIDEST", 260))
-LONG = float(os.environ.get("LONG", 0.45))
-CALLS = float(os.environ.get("CALLS", 3e5))
+CALLS, FACTORISING = 3e5, 6
+"""A site's calls cost as much as CALLS / bond^3 histories, and its factorisations as FACTORISING."""
+
+MOST_EXACT = 6
+"""No more exact sites than these could pay, at three histories each."""
+
+LENGTH, WIDEST = 0.5, 320
+"""Taylor steps go LENGTH times the root of the number of sites at once, if their kernel has no
+larger bond than WIDEST. Longer strides visit the far past less often, and the near past at a wider
+kernel."""
 
 
 class StridingFront(Front):
-    @property
-    def strides(self) -> bool:
-        return bool(self.gaussian and not self.cumulants and not len(self.timeline.probe_basis))
-
     def stride(self, step: int, most: int) -> list[Array]:
         """Make at least one step and up to `most`. Returns the state after each."""
-        if self.strides and self.timeline.scheme.order is None:
-            return self._exact_stride(step, most)
-        count = self._taylor_length(step, most) if self.strides and self.legs else 1
+        slots = self.timeline.scheme.slots
+        if self._joins and self._exact:
+            count = self._together([slot.arms for slot in slots] * min(most, MOST_EXACT))
+            sites = self._sites(step, max(1, count // len(slots)))
+            return [*self._add_exact(sites, None)[len(slots) - 1 : -1 : len(slots)], self.state()]
+        count = self._taylor_length(step, most) if self._joins else 1
         while count > 1:
-            if states := self._taylor_stride(step, count):
-                return states
+            if states := self._add_taylor(self._sites(step, count)):
+                return [*states[:-1], self.state()]
             count //= 2
         self.advance(self.timeline.sites(step))
         return [self.state()]
 
-    def _exact_stride(self, step: int, most: int) -> list[Array]:
-        slots = self.timeline.scheme.slots
-        count = max(1, self._together([slot.arms for slot in slots] * min(most, 6)) // len(slots))
-        sites = [site for node in range(step, step + count) for site in self.timeline.sites(node)]
-        return self._exact_sites(sites, None)[len(slots) - 1 :: len(slots)]
-
     def branch(self, sites: Sequence[Site], output: int) -> Array:
-        if self.strides and self.timeline.scheme.order is None:
-            return self.copy()._exact_sites(sites, output)[-1]
+        """As `state_after`, with the layers of `stride`."""
+        if self._joins and self._exact:
+            return self.copy()._add_exact(sites, output)[-1]
         return self.state_after(sites, output)
+
+    @property
+    def _joins(self) -> bool:
+        return bool(self.gaussian and not self.cumulants and not len(self.timeline.probe_basis))
+
+    @property
+    def _exact(self) -> bool:
+        return self.timeline.scheme.order is None
+
+    def _sites(self, step: int, count: int) -> list[Site]:
+        return [site for node in range(step, step + count) for site in self.timeline.sites(node)]
+
+    def _entered(self, sites: Sequence[Site], output: int | None) -> tuple[list[Tensor], range]:
+        """Take note of new sites. Returns the cores with theirs, bare, and their kernels' rows."""
+        assert self.gaussian
+        *cores, state = self.chain.cores
+        first, new = self.gaussian.schedule.rows(sites[0], output)[0], len(cores)
+        for site in sites:
+            weights, memory = self._entering(site, output)
+            self._remember(site.leg(weights), memory, place_of(site))
+            cores.append(self.backend(self.gaussian.bare(site, weights).transpose(2, 0, 1)))
+        started = state[:, :, 0] @ cores[new].reshape(len(cores[new]), -1)
+        cores[new], self.row = started.reshape(-1, *cores[new].shape[1:]), memory.first
+        return cores, range(first, self.row)
+
+    def _product(self, columns: Sequence[Column], start: Array, end: Array) -> Product:
+        return Product(columns, start, end, self.chain.log_scale, self.backend)
+
+    def _compress(self, product: Product) -> None:
+        """A bond will be about what it is, or what the bond of its new age is."""
+        bonds = self.chain.widths[1:]
+        new = [len(self._identity)] * (len(product.columns) - len(bonds))
+        self.chain = product.compressed(self.truncation, np.maximum(bonds + new, new + bonds))
 
     def _together(self, arms: Sequence[ExactArms]) -> int:
         """How many of these sites cost least each, if they share a compression."""
-        overhead = 6 + CALLS / sketch_size(max(self.chain.widths)) ** 3
-        histories = np.cumprod([float(len(own.differences)) for own in arms])
-        return 1 + int(np.argmin((histories + overhead) / np.arange(1, len(arms) + 1)))
+        overhead = FACTORISING + CALLS / sketch_size(np.array(self.chain.widths)).max() ** 3
+        histories = np.cumprod([float(len(own.differences)) for own in arms[:MOST_EXACT]])
+        return 1 + int(np.argmin((histories + overhead) / np.arange(1, len(histories) + 1)))
 
-    def _exact_sites(self, sites: Sequence[Site], output: int | None) -> list[Array]:
-        """The state after each. For an `output` between nodes, the EDM is spoilt."""
+    def _add_exact(self, sites: Sequence[Site], output: int | None) -> list[Array]:
+        """The state after each site. For an `output` between nodes, the EDM is left unfinished."""
         states: list[Array] = []
         while sites:
-            count = self._together([site.arms for site in sites])
+            count, old = self._together([site.arms for site in sites]), len(self.legs)
             new, sites = sites[:count], sites[count:]
-            histories, first = Histories([site.arms for site in new]), len(self.legs)
-            cores = self._joined([self._entered(site, output) for site in new])
-            eta = self._coefficients(range(self.row - count, self.row))
-            columns = []
-            for k, (core, leg, place) in enumerate(zip(cores, self.legs, self.places)):
-                if k >= first:
-                    operators = histories.on_new(k - first, eta[k], leg.weights)
-                elif place:
-                    arms = self.timeline.scheme.slots[place[0]].arms
-                    operators = histories.on_exact(arms, eta[k], leg.weights)
-                else:
-                    operators = histories.on_fused(self.memories[k].variables, eta[k])
-                columns.append(HistoryColumn(core, operators, self.backend))
-            product = Product(columns, histories.start, histories.end, self.chain.log_scale, self.backend)
-            edges = product.states(range(first + 1, len(columns) + 1))
+            histories, (cores, rows) = Histories([s.arms for s in new]), self._entered(new, output)
+            columns = [
+                HistoryColumn(core, self._operators(histories, k, old, rows), self.backend)
+                for k, core in enumerate(cores)
+            ]
+            product = self._product(columns, histories.start, histories.end)
+            edges = product.states(range(old + 1, len(cores) + 1))
             states += [histories.until(k) @ edge for k, edge in enumerate(edges, 1)]
             if sites or output is None:
-                self.chain = product.compressed(self.truncation, max(self.chain.widths))
-            if os.environ.get("SHOW"): print(count,self.chain.widths,[len(l.weights) for l in self.legs],flush=True)
+                self._compress(product)
         return states
 
-    def _entered(self, site: Site, output: int | None) -> Array:
-        """Take note of a new site. Returns its tensor, on which no kernel has acted."""
-        assert self.gaussian
-        weights, memory = self._entering(site, output)
-        self._remember(site.leg(weights), memory, place_of(site))
-        self.row = memory.first
-        return self.gaussian.bare(site, weights)
-
-    def _joined(self, tensors: Sequence[Array]) -> list[Tensor]:
-        """The chain's sites, with these (arms, out, in) in place of the state's."""
-        *old, state = self.chain.cores
-        first, *rest = (self.backend(tensor.transpose(2, 0, 1)) for tensor in tensors)
-        first = (state[:, :, 0] @ first.reshape(len(first), -1)).reshape(-1, *first.shape[1:])
-        return [*old, first, *rest]
-
-    def _coefficients(self, rows: range) -> list[Array]:
-        return [memory.at(rows) for memory in self.memories]
-
-    def _kernel(self, rows: range) -> JoinedKernel:
-        eta = np.stack(self._coefficients(rows), axis=1)
-        return JoinedKernel(eta, self.timeline.channels.bounds.ravel(), FLOOR * self.truncation.cutoff)
+    def _operators(self, histories: Histories, k: int, old: int, rows: range) -> Array:
+        eta, weights = self.memories[k].at(rows), self.legs[k].weights
+        if k >= old:
+            return histories.on_new(k - old, eta, weights)
+        if place := self.places[k]:
+            return histories.on_exact(self.timeline.scheme.slots[place[0]].arms, eta, weights)
+        return histories.on_fused(self.memories[k].variables, eta)
 
     def _taylor_length(self, step: int, most: int) -> int:
         assert self.gaussian
         first, width = self.gaussian.schedule.first(step), self.gaussian.schedule.width
-        most = min(most, 2 + int(LONG * len(self.legs) ** 0.5))
-        kernel = self._kernel(range(first, first + most * width))
-        while most > 1 and not kernel.width(most * width, WIDEST):
-            most = int(0.9 * most)
+        most = min(most, 1 + int(LENGTH * len(self.legs) ** 0.5))
+        if most > 1:
+            kernel = self._joined(range(first, first + most * width))
+            while most > 1 and not kernel.width(most * width, WIDEST):
+                most = int(0.9 * most)
         return most
 
-    def _taylor_stride(self, step: int, count: int) -> list[Array]:
-        """Nothing, if the kernel is too wide."""
-        assert self.gaussian
-        trial, first = self.copy(), self.gaussian.schedule.first(step)
-        steps = [self.timeline.sites(node) for node in range(step, step + count)]
-        cores = self._joined([trial._entered(site, None) for sites in steps for site in sites])
-        kernel = trial._kernel(range(first, trial.row))
-        variables = slice(1, 1 + 2 * len(self.timeline.channels))
-        weights = np.array([leg.weights[variables] for leg in trial.legs])
-        if not (columns := kernel.columns(cores, weights, self.backend, 2 * WIDEST)):
+    def _add_taylor(self, sites: Sequence[Site]) -> list[Array]:
+        """The state after each step; none, and no change, if the kernel is too wide."""
+        trial, slots = self.copy(), len(self.timeline.scheme.slots)
+        cores, rows = trial._entered(sites, None)
+        weights = np.array([leg.weights[1 : 1 + self.timeline.channels.bounds.size] for leg in trial.legs])
+        factors = trial._fractions[:, None] / weights
+        if not (columns := trial._joined(rows).columns(cores, factors, self.backend, 2 * WIDEST)):
             return []
-        ends = list(accumulate(map(len, steps), initial=len(self.legs)))[1:]
-        product = Product(columns, np.ones(1), np.ones(1), self.chain.log_scale, self.backend)
-        self.chain = product.compressed(self.truncation, max(self.chain.widths))
+        one = np.ones(1, factors.dtype)
+        product = self._product(columns, one, one)
+        edges = product.states(range(len(self.legs) + slots, len(cores) + 1, slots))
+        self._compress(product)
         self.legs, self.memories, self.places = trial.legs, trial.memories, trial.places
         self.row = trial.row
-        if os.environ.get("SHOW"): import time; print(f"{time.process_time():.1f}",step,count,[c.shape[1] for c in columns][::-1][::1+len(cores)//15],self.chain.widths[::-1][::1+len(cores)//10],flush=True)
-        return [edge[0] for edge in product.states(ends)]
+        return [edge[0] for edge in edges]
+
+    @property
+    def _fractions(self) -> Array:
+        """Each site's factor c of 1 + c eps H. Without these the kernel is real."""
+        slots = self.timeline.scheme.slots
+        return np.array([slots[place[0]].fraction for place in self.places if place])
+
+    def _joined(self, rows: range) -> JoinedKernel:
+        assert self.gaussian
+        own, later = self._fractions, self.gaussian.schedule.fractions[rows]
+        eta = np.stack([memory.at(rows) for memory in self.memories], axis=1)
+        sizes = self.timeline.channels.bounds.ravel() * np.abs(own).max()
+        return JoinedKernel((eta / np.outer(later, own)[:, :, None]).real, sizes, self.truncation.cutoff)

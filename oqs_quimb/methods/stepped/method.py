@@ -86,8 +86,11 @@ class SteppedMethod(Method):
         slots = self.order or 2 * len(channels) - len(channels.families[-1])
         levels = max(len(np.unique(np.linalg.eigvalsh(s).round(9))) for s in channels.operators)
         span = min(1.0, problem.environment.memory / problem.duration)
-        held = slots * (1 + (np.log2(1 + steps * span) if fused else steps * span * (1 - span / 2)))
+        held = slots * (1 + steps * span * (1 - span / 2))
         bond, arms = 3 * problem.dimension**2 * len(channels) ** 1.5, min(levels**2, 30) + 8 * fused
+        if fused:
+            held = slots + np.log2(1 + slots * steps * span)
+            bond = problem.dimension**2 * len(channels) ** 0.75
         kernel = 20 if problem.environment.cumulant else 2 * levels - 1
         seconds = steps * slots * held * (2 * SPLIT_SECONDS + 30 * kernel * arms * bond**3 / FLOPS)
         tables = 8.0 * 4 * kernel * arms * problem.dimension**4 + 100 * steps * slots
