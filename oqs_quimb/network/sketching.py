@@ -24,7 +24,7 @@ from .chain import Chain
 from .compression import Truncation
 from .split import Sweep, factorise, split
 
-WIDER, SPARE = 1.1, 4
+WIDER, SPARE = 1.05, 3
 """A sketch has at least WIDER times the bond's columns, and SPARE more."""
 
 MOST_HELD = 4e7
@@ -139,7 +139,7 @@ class Product:
 
 def sketch_size(bonds: Array) -> Array:
     """It leaves a bond some room to grow."""
-    return ((WIDER + 0.03) * bonds + SPARE + 2).astype(int)
+    return ((WIDER + 0.08) * bonds + SPARE + 3).astype(int)
 
 
 def normal(rows: int, columns: int) -> Array:

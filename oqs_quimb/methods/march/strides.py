@@ -19,7 +19,7 @@ CALLS, FACTORISING = 3e5, 6
 MOST_EXACT = 6
 """No more exact sites than these could pay, at three histories each."""
 
-LENGTH, WIDEST = 0.5, 320
+LENGTH, WIDEST = 0.5, 360
 """Taylor steps go LENGTH times the root of the number of sites at once, if their kernel has no
 larger bond than WIDEST. Longer strides visit the far past less often, and the near past at a wider
 kernel."""

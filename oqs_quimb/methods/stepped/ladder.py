@@ -11,6 +11,7 @@ double the coarser step is therefore tried first, at an eighth of the price of a
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from math import gcd, isfinite
 
@@ -21,6 +22,7 @@ from ...model.problem import snap
 from ..context import Context, OutOfMemory, OutOfReach, Unstable
 from ..contract import Ladder, Quote, Run, cautious
 from .method import SteppedMethod
+from .revivals import Revivals, find_revivals, hardly_forgets
 from .scales import Scales
 
 LOOSER, SMALLER_BOND = 6.0, 0.75
@@ -53,16 +55,22 @@ class Refinement:
         self._ahead, self._estimated = 1.0, False
         self._doubles = method._interpolates and method.order is None and not method.open_arms
 
+    @cached_property
+    def _revivals(self) -> Revivals:
+        return find_revivals(self.scales)
+
     def ladder(self) -> Ladder:
         method = self.given
         if method.step:
             method = self._with_cutoff(method, method._steps(self.problem), 1.0)
             run = yield from self._extrapolated(method)
             floor = self.scales.round_off
-            yield replace(
+            run = replace(
                 run, errors=None, floor=floor, warnings=self._doubts(self._passes[method])
             )
+            yield (yield from self._while_stable(method, run))
             return
+        self._foresee()
         method = replace(method, step=self._first_step())
         steps = method._steps(self.problem)
         long = method._guess(self.scales, steps)[0] > min(LONG_SECONDS, self.context.time_left / 16)
@@ -87,6 +95,30 @@ class Refinement:
             if not self._estimated:
                 yield from self._scout(method, SCOUT_BONDS)
             raise
+
+    def _foresee(self) -> None:
+        times = self._revivals.times
+        if (lost := self._revivals.errors(LEAST_CUTOFF, times) > self.tol).any():
+            raise Unstable(
+                "the bath gives back a coherence that it had damped to round-off, so truncation"
+                f" holds only before t = {times[lost.argmax()]:.3g}"
+            )
+
+    def _while_stable(self, method: SteppedMethod, run: Run) -> Generator[Quote, None, Run]:
+        """A run at a given step, with NaN from where the bath brings back what was cut."""
+        times, cutoff = self.problem.times, method.cutoff or 0
+        errors, limit = self._revivals.errors(cutoff, times), max(10 * self.tol, 0.01)
+        if cutoff and hardly_forgets(self.scales):
+            loose = yield from self._pass(self._loosened(method))
+            errors = errors + 0.7 * _envelope(self._passes[method].values - loose.values)
+        if not (lost := errors > limit).any():
+            return run
+        doubt = (
+            f"From t = {times[lost.argmax()]:g} on the states are NaN: this bath hardly forgets,"
+            " and amplifies what was truncated. Lower cutoff, or leave out method."
+        )
+        values = np.where(lost[:, None, None], np.nan, run.values)
+        return replace(run, values=values, warnings=(doubt, *run.warnings))
 
     def _affordable(self, method: SteppedMethod) -> tuple[SteppedMethod, tuple[int, ...]]:
         """A step and bonds at which the three runs of an estimate take part of the time left."""
@@ -180,6 +212,7 @@ class Refinement:
                 tight = yield from self._pass(coarse)
                 capped = tight.capped > (method.cutoff or 0) * LOOSER
                 cut = (2.0 if capped else 0.7) * _envelope(tight.values - loose.values)
+                cut = cut + self._revivals.errors(method.cutoff or 0, self.scales.problem.times)
                 wild = wild + 1 if cut.max() > 3 else 0
                 if wild == 3:
                     raise Unstable("truncation is unstable at late times")

@@ -1,0 +1,121 @@
+"""Coherences that Gaussian noise takes away and later gives back.
+
+Between two eigenstates of the couplings a coherence is exp(-Gamma(t)). Under a bath that hardly
+forgets Gamma can fall again, after a period of a mode or at an echo. The EDM holds only what is left
+of the coherence in the meantime. If that is below the cutoff, every run loses it alike, and no
+comparison of runs can tell. So Gamma is followed here, from the correlation functions alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checks import Array
+from ...model.operators import commute
+from .scales import Scales
+
+LOST = 0.1
+"""A coherence is taken as lost once the cutoff is this part of it."""
+
+MOST_WINDOWS, MOST_BIRTHS = 4000, 4
+
+SHARED = 2.0
+"""Their eta, above which errors may grow. An Ohmic bath at zero temperature has alpha / 2."""
+
+STEADY = 0.5
+"""Coherences stay in the couplings' eigenstates while the system is slower than this part of the
+noise. A faster one mixes them, and what is cut then shows in the comparison of runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Revivals:
+    """
+    Attributes:
+        times: Close enough to resolve them.
+        sizes: (coherences, times), about how large each is.
+        depths: The same shape: the largest Gamma so far, where it has since fallen; else 0.
+    """
+
+    times: Array
+    sizes: Array
+    depths: Array
+
+    def errors(self, cutoff: float, times: Array) -> Array:
+        """The largest coherence, up to each of the times, that has come back from below `cutoff`."""
+        lost = self.depths > max(0.0, np.log(LOST / max(cutoff, 1e-16)))
+        worst = np.maximum.accumulate((self.sizes * lost).max(axis=0, initial=0))
+        return worst[np.searchsorted(self.times, times * (1 - 1e-9))]
+
+
+def hardly_forgets(scales: Scales) -> bool:
+    """Whether two stretches of time that are as far apart as they are long still share much noise."""
+    duration, total = scales.problem.duration, np.zeros(1)
+    lags = duration * np.geomspace(1e-3, 0.99, 200)[:, None]
+    windows = [(duration + side * lags) / 2 + lags * [0, 1e-3] for side in (1, -1)]
+    for noise in scales.problem.environment.gaussian:
+        mixing = scales.channels.mixing(noise.couplings)
+        cells = np.abs(mixing @ noise.correlation.rectangles(*windows).real @ mixing.T)
+        total = total + cells.max(axis=(1, 2)) * (lags[:, 0] < (noise.memory or np.inf))
+    return bool(total.max() * 500**2 > SHARED)
+
+
+def find_revivals(scales: Scales) -> Revivals:
+    problem = scales.problem
+    if not problem.environment.gaussian or scales.system > STEADY * scales.noise:
+        return Revivals(np.array([0, problem.duration]), np.zeros((0, 2)), np.zeros((0, 2)))
+    count = int(np.clip(4 * scales.noise * problem.duration, 16, MOST_WINDOWS))
+    marks = [*problem.times, *(kick.time for kick in problem.kicks)]
+    times = np.union1d(np.linspace(0, problem.duration, count + 1), marks)
+    sizes, gammas = np.swapaxes(list(_coherences(scales, times)), 0, 1)
+    peaks = np.maximum.accumulate(gammas, axis=1)
+    return Revivals(times, sizes * np.exp(-gammas.clip(0)), np.where(gammas < peaks - 1, peaks, 0))
+
+
+def _coherences(scales: Scales, times: Array) -> Iterator[tuple[Array, Array]]:
+    """Their sizes without noise, and Gamma. Each pulse that turns a coupling is taken as an echo."""
+    problem, operators = scales.problem, np.array(scales.channels.operators)
+    fading = np.exp(-times * sum(np.linalg.norm(jump, 2) ** 2 for jump in problem.jumps))
+    turns = [
+        kick.time
+        for kick in problem.kicks
+        if not all(commute(side, s) for side in (kick.left, kick.right) for s in operators)
+    ]
+    made = scales.system / scales.noise
+    for birth in np.unique([0.0, *turns])[:MOST_BIRTHS]:
+        exponents = _exponents(scales, times, [birth, *(t for t in turns if t > birth)])
+        for differences, size in _pairs(operators, problem.state):
+            gammas = np.einsum("a,tab,b->t", differences, exponents, differences)
+            yield fading * (0.5 if birth in turns else min(0.5, size + made)), gammas
+
+
+def _pairs(operators: Array, state: Array) -> Iterator[tuple[Array, float]]:
+    """For two eigenstates of a channel: how far all channels differ, and their initial coherence."""
+    found: dict[bytes, tuple[Array, float]] = {}
+    for operator in operators:
+        family = [s for s in operators if commute(s, operator)]
+        vectors = np.linalg.eigh(operator + sum(s / (9 + k**0.5) for k, s in enumerate(family)))[1]
+        values = np.einsum("ia,cij,ja->ac", vectors.conj(), operators, vectors).real
+        sizes = np.abs(vectors.conj().T @ state @ vectors)
+        for i, j in zip(*np.triu_indices(len(state), 1)):
+            key = (differences := (values[i] - values[j]).round(2) + 0.0).tobytes()
+            found[key] = differences, max(sizes[i, j], sizes[j, i], found.get(key, (0, 0.0))[1])
+    yield from found.values() or [(np.zeros(len(operators)), 0.0)]
+
+
+def _exponents(scales: Scales, times: Array, marks: list[float]) -> Array:
+    """(times, channels, channels): Gamma of a coherence born at the first mark and reversed at each
+    later one."""
+    windows, channels = np.c_[times[:-1], times[1:]], scales.channels
+    signs = (-1.0) ** (np.searchsorted(marks, windows[:, 0], "right") - 1)
+    growth = np.zeros((len(times), len(channels), len(channels)))
+    for noise in scales.problem.environment.gaussian:
+        mixing, cells = channels.mixing(noise.couplings), noise.correlation.rectangles
+        for k, mark in enumerate(marks):
+            first = int(np.searchsorted(times, mark))
+            later = windows[first:]
+            since = np.maximum(mark, later[:, 0] - (noise.memory or np.inf))
+            parts = cells(later, np.c_[since, later[:, 0]]).real + cells(later, later).real / 2
+            jump = (2 * (-1) ** k if k else 1) * signs[first:, None, None]
+            growth[first + 1 :] += jump * (mixing @ parts @ mixing.T)
+    return np.cumsum(growth, axis=0)
