@@ -92,7 +92,8 @@ class Race:
             self._announce(climber)
             if shorten and climber.quote.remaining > self.context.time_left / 2:
                 shorten = False
-                self._start_short(plan)
+                spared = (1 - EARLY_SHARE) * self.context.time_left
+                self._start_short(plan, self.context.deadline - spared)
             try:
                 if self._climb(climber):
                     return Outcome.MET
@@ -102,7 +103,10 @@ class Race:
                 climbers.remove(climber)
                 if limit.outcome is Outcome.OUT_OF_TIME or self._at_the_integrals_limit:
                     break
-        return min(self.limits.values(), key=lambda outcome: outcome.value)
+        outcome = min(self.limits.values(), key=lambda outcome: outcome.value)
+        if shorten and outcome is Outcome.UNSTABLE and self.best:
+            self._start_short(plan, self.context.deadline)
+        return outcome
 
     @property
     def _at_the_integrals_limit(self) -> bool:
@@ -127,12 +131,11 @@ class Race:
                 file=sys.stderr,
             )
 
-    def _start_short(self, plan: Plan) -> None:
-        """Solve ever more of the early outputs, for a part of the time left."""
+    def _start_short(self, plan: Plan, deadline: float) -> None:
+        """Solve ever more of the early outputs."""
         problem, times = self.problem, self.problem.times
         if isinstance(problem.question, Steady):
             return
-        deadline = self.context.deadline - (1 - EARLY_SHARE) * self.context.time_left
         context = replace(self.context, deadline=deadline, checkpoints=None)
         ends = problem.duration * 0.6 ** np.arange(7, 0, -1)
         with suppress(OutOfTime), clock.watching(context.check_time):
