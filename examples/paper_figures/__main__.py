@@ -19,21 +19,16 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--output", type=Path, default=Path("output/paper-figures"))
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--quick", action="store_true", help="tiny runs, to check the code")
-    size.add_argument(
-        "--minutes",
-        type=float,
-        default=16,
-        help="CPU time for the bond curves that go as far as they can (default: 16)",
-    )
+    size.add_argument("--end", type=int, default=15, help="the last time (default: 15)")
     parser.add_argument("--resume", action="store_true", help="reuse the curves in the folder")
     arguments = parser.parse_args()
-    if not arguments.minutes > 0:
-        parser.error("--minutes must be positive")
+    if not 1 <= arguments.end <= 15:
+        parser.error("--end must be from 1 to 15, where the reference curves end")
     return arguments
 
 
 def obtain(run: Callable[[Plan], Curves], plan: Plan, folder: Path, resume: bool) -> Any:
-    path = folder / f"{run.__name__}{'_quick' * (plan is QUICK)}.json"
+    path = folder / f"{run.__name__}_{'quick' if plan is QUICK else round(plan.end)}.json"
     if not (resume and path.exists()):
         start = process_time()
         record = {"curves": run(plan), "seconds": process_time() - start}
@@ -45,7 +40,7 @@ def obtain(run: Callable[[Plan], Curves], plan: Plan, folder: Path, resume: bool
 
 def main() -> None:
     arguments = parse()
-    plan, folder = QUICK if arguments.quick else Plan(60 * arguments.minutes), arguments.output
+    plan, folder = QUICK if arguments.quick else Plan(arguments.end), arguments.output
     folder.mkdir(parents=True, exist_ok=True)
     with threadpool_limits(1):
         data = {run.__name__: obtain(run, plan, folder, arguments.resume) for run in RUNS}

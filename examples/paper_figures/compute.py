@@ -102,13 +102,17 @@ def gaudin_bonds_default(plan: Plan) -> Curves:
 
 
 def gaudin_bonds_paper(plan: Plan) -> Curves:
-    return _stack(plan, oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400), plan.short)
+    return _stack(
+        plan, oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400), plan.short
+    )
 
 
 def gaudin_bonds_sweep(plan: Plan) -> Curves:
     """The paper's scheme and rule, and its way of sweeping too."""
     step, couplings, curves = 0.03, COUPLINGS[: plan.bond_sizes[-1]], []
-    for size, sites in enumerate(single_sweeps(couplings, step, round(plan.short / step), 1e-6, 400), 1):
+    for size, sites in enumerate(
+        single_sweeps(couplings, step, round(plan.short / step), 1e-6, 400), 1
+    ):
         if size in plan.bond_sizes:
             bonds = [1, *(site.shape[2] for site in sites[1::2])]
             curve = {"L": size, "step": step, "coupling": np.linalg.norm(couplings[:size])}

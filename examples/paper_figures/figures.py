@@ -14,6 +14,11 @@ from .references import reference
 
 Data = dict[str, Curves]
 SCHEMES = {"paper": "The paper's scheme and rule", "default": "Exact steps, relative rule"}
+SWEEPS = {
+    "sweep": "The paper's scheme, one sweep",
+    "paper": "The paper's scheme, Schmidt values",
+    "default": "Exact steps, Schmidt values",
+}
 SZ = "$\\langle S_z \\rangle$"
 DOTS = {"color": INK, "marker": "o", "ms": 2.5, "linestyle": ""}
 
@@ -101,8 +106,8 @@ def gaudin_polarisation(data: Data) -> Figure:
 
 def gaudin_bonds(data: Data) -> Figure:
     """Against time above, and against scaled time below, where they should collapse."""
-    panels = _panels(2, 2)
-    for (upper, lower), (scheme, title) in zip(panels.T, SCHEMES.items()):
+    panels = _panels(2, len(SWEEPS))
+    for (upper, lower), (scheme, title) in zip(panels.T, SWEEPS.items()):
         curves = data[f"gaudin_bonds_{scheme}"]
         for index, curve in enumerate(curves):
             colour = colormaps["viridis"](0.88 * (1 - index / (len(curves) - 1)))
@@ -111,7 +116,7 @@ def gaudin_bonds(data: Data) -> Figure:
             lower.plot(curve["coupling"] * times, curve["bonds"], **style)
         _bound(upper, curves)
         _bound(lower, curves, curves[-1]["coupling"])
-        upper.set(xlabel="$g t$", ylabel="$D_t$", title=f"{title}, $gT$ = {times[-1]:.3g}")
+        upper.set(xlabel="$g t$", ylabel="$D_t$", title=title)
         lower.set(xlabel="$\\bar{g}_L t$", ylabel="$D_t$")
     return _finish(panels)
 

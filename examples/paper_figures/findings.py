@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .compute import Curves
-from .figures import SCHEMES, Data
+from .figures import SCHEMES, SWEEPS, Data
 from .references import distance, reference
 
 
@@ -15,7 +15,7 @@ def findings(data: Data) -> Iterator[str]:
     for scheme, title in SCHEMES.items():
         yield from _table(f"Spin-boson bonds. {title}", _marches(data[f"boson_bonds_{scheme}"]))
     yield from _table("Gaudin polarisation", _limits(data["gaudin_polarisation"]))
-    for scheme, title in SCHEMES.items():
+    for scheme, title in SWEEPS.items():
         yield from _table(f"Gaudin bonds. {title}", _stacks(data[f"gaudin_bonds_{scheme}"]))
 
 
@@ -43,13 +43,16 @@ def _marches(curves: Curves) -> Iterator[dict[str, Any]]:
         yield {
             "J0": curve["J0"],
             "precision": curve["precision"],
-            "reached": curve["t"][-1],
-            "bond at half of that": curve["bonds"][len(curve["bonds"]) // 2],
-            "last bond": curve["bonds"][-1],
+            "CPU seconds": curve["seconds"],
+            **{f"bond at {t:g}": np.interp(t, curve["t"], curve["bonds"]) for t in _marks(curve)},
             "most of bound": _share_of_bound(curve),
             "error": distance(curve, reference(curve)),
             "from finest": distance(curve, (finest["t"], finest["Sz"])),
         }
+
+
+def _marks(curve: dict[str, Any]) -> list[float]:
+    return [t for t in (0.1, 0.5, 1, 2, 5, 10) if t < curve["t"][-1]] + [curve["t"][-1]]
 
 
 def _limits(curves: Curves) -> Iterator[dict[str, Any]]:
@@ -59,15 +62,16 @@ def _limits(curves: Curves) -> Iterator[dict[str, Any]]:
 
 
 def _stacks(curves: Curves) -> Iterator[dict[str, Any]]:
-    """All are compared at the scaled time where the smallest bath is a third through its run."""
-    scaled = curves[0]["coupling"] * curves[0]["t"][-1] / 3
+    """A collapse would make each column of scaled times the same for all L."""
     for curve in curves:
+        scaled = curve["coupling"] * np.array(curve["t"])
         yield {
             "L": curve["L"],
-            "duration": curve["t"][-1],
+            "last time": curve["t"][-1],
             "largest bond": max(curve["bonds"]),
-            f"at scaled time {scaled:.2g}": np.interp(
-                scaled / curve["coupling"], curve["t"], curve["bonds"]
-            ),
+            **{
+                f"at scaled time {t:g}": np.interp(t, scaled, curve["bonds"], right=np.nan)
+                for t in (0.05, 0.1, 0.2, 0.4, 0.8)
+            },
             "most of bound": _share_of_bound(curve),
         }

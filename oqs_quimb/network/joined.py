@@ -80,7 +80,9 @@ class JoinedKernel:
             opening = closes[0] @ written
             if stop > first:
                 opening[::2] += written @ cut.bond.derivative(turn[count:])
-            columns.append(TaylorColumn(sites[start], factors[start], *map(backend, (opening, written))))
+            columns.append(
+                TaylorColumn(sites[start], factors[start], *map(backend, (opening, written)))
+            )
             later, stop = cut, start
         return columns[::-1]
 

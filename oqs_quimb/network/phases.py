@@ -12,7 +12,7 @@ _SERIES = np.array([[(-1) ** k / factorial(2 * k + odd) for k in range(7)] for o
 
 
 def phases(matrices: Array) -> Array:
-    halvings = max(0, frexp(np.abs(matrices).sum(-1).max())[1] + 1)
+    halvings = max(0, frexp(np.abs(matrices).sum(-1).max(initial=0))[1] + 1)
     small = matrices * 0.5**halvings
     powers = np.array([*accumulate([small @ small] * 6, np.matmul)])
     cosine, sine = (_SERIES[:, 1:] @ powers.reshape(6, -1)).reshape(2, *small.shape)

@@ -31,7 +31,11 @@ class FusingFront(StridingFront):
                     stop = start + 1
                 else:
                     self.memories[stop - 1] = replace(memory, retry=int(1.5 * age) + 1)
-            elif len(leg.weights) > 6 and age > 2 * memory.reviewed and not self._fuse(stop - 1, stop, step):
+            elif (
+                len(leg.weights) > 6
+                and age > 2 * memory.reviewed
+                and not self._fuse(stop - 1, stop, step)
+            ):
                 self.memories[stop - 1] = replace(memory, reviewed=age)
             stop -= 1
 

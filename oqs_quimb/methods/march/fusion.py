@@ -42,7 +42,9 @@ class Modes:
     weights: Array
 
     def only(self, kept: Array) -> "Modes":
-        return Modes([own[kept] for own in self.variables], self.future[:, kept], self.weights[kept])
+        return Modes(
+            [own[kept] for own in self.variables], self.future[:, kept], self.weights[kept]
+        )
 
 
 def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> Modes:

@@ -24,6 +24,9 @@ from .step_network import next_step
 LARGEST = 3.0
 """No state, with or without inserted operators, has a norm above 1."""
 
+EARLY = 4
+"""A stride is at most the time so far over this, since the bonds grow fast at first."""
+
 
 class Marcher(Stepper):
     """A march in progress. `March(...).start(...)` makes one.
@@ -181,12 +184,16 @@ class Marcher(Stepper):
 
 
 class GuardedMarcher(Marcher):
-    """For `solve`: it gives NaN from the first output on that is no state any more."""
+    """For `solve`. It makes several steps at once, and `bonds` has for each the bond after them all.
+
+    It gives NaN from the first output on that is no state any more.
+    """
 
     def _move(self) -> list[Array]:
         timeline, step = self._timeline, self.position
         branches = timeline.before_output[~timeline.on_node]
-        most = min(branches[branches > step].min(initial=self.length) - step, 1 + step // 4)
+        free = int(branches[branches > step].min(initial=self.length)) - step
+        most = min(free, 1 + step // EARLY)
         return self._front.stride(step, most)
 
     def _branch(self, sites: list[Site], output: int) -> Array:

@@ -126,7 +126,9 @@ class StridingFront(Front):
         """The state after each step; none, and no change, if the kernel is too wide."""
         trial, slots = self.copy(), len(self.timeline.scheme.slots)
         cores, rows = trial._entered(sites, None)
-        weights = np.array([leg.weights[1 : 1 + self.timeline.channels.bounds.size] for leg in trial.legs])
+        weights = np.array(
+            [leg.weights[1 : 1 + self.timeline.channels.bounds.size] for leg in trial.legs]
+        )
         factors = trial._fractions[:, None] / weights
         if not (columns := trial._joined(rows).columns(cores, factors, self.backend, 2 * WIDEST)):
             return []
@@ -149,4 +151,6 @@ class StridingFront(Front):
         own, later = self._fractions, self.gaussian.schedule.fractions[rows]
         eta = np.stack([memory.at(rows) for memory in self.memories], axis=1)
         sizes = self.timeline.channels.bounds.ravel() * np.abs(own).max()
-        return JoinedKernel((eta / np.outer(later, own)[:, :, None]).real, sizes, self.truncation.cutoff)
+        return JoinedKernel(
+            (eta / np.outer(later, own)[:, :, None]).real, sizes, self.truncation.cutoff
+        )
