@@ -45,7 +45,7 @@ class Memory:
     retry: int = 0
 
     def at(self, rows: range) -> Array:
-        """(rows, modes) coefficients, which are zero before the site and once the memory has run out."""
+        """(rows, modes) coefficients: zero before the site, and once the memory has run out."""
         start, stop = rows.start - self.first, rows.stop - self.first
         known = self.future[max(start, 0) : max(stop, 0)]
         if len(known) == len(rows):

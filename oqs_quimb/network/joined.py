@@ -1,8 +1,8 @@
 """The Gaussian kernels of several Taylor steps as one layer.
 
 Together they are exp(sum_ij y_i eta_ij x_j), where y_i is an S^- of a new site, and x_j an S^- or
-S^+ of any earlier one. All of these commute. Across a cut, eta has a low rank: the earlier sites see
-the later ones through a few sums of their y, the modes. The bond holds the monomials in those.
+S^+ of any earlier one. All of these commute. Across a cut, eta has a low rank: the earlier sites
+see the later ones through a few sums of their y, the modes. The bond holds the monomials in those.
 
     old -- old -- new -- new -- state      The new sites are bare: no kernel has acted on them.
      |      |      |      |
@@ -59,7 +59,7 @@ class JoinedKernel:
     def columns(
         self, sites: Sequence[Tensor], factors: Array, backend: Backend, most: int
     ) -> "list[TaylorColumn] | None":
-        """The last sites are the new ones. `factors` (sites, variables) make variables of their arms."""
+        """The last sites are new. `factors`, (sites, variables), make variables of their arms."""
         rows, own = len(self._eta), len(self._sizes) // 2
         first, stop = len(sites) - rows // own, len(sites)
         later = _Cut(np.zeros((rows, 0)), self._eta[:0], Monomials(np.zeros((1, 0), int)))
@@ -87,12 +87,12 @@ class JoinedKernel:
         return columns[::-1]
 
     def _cut(self, modes: Array, eta: Array, degree: int, most: int) -> tuple[_Cut, Array] | None:
-        """The bond after the sites of `eta`, and the matrix that makes its modes from those given."""
+        """The bond after the sites of `eta`, and the matrix that makes its modes from these."""
         turn, count = np.zeros((len(eta), 0), eta.dtype), eta.shape[1]
         if eta.size:
             # A slowly varying tail adds up coherently, over about as many sites as it is away.
             coherent = eta * self._sizes * np.sqrt(np.arange(count, 0, -1))[:, None]
-            triangle = np.linalg.qr(coherent.reshape(len(eta), -1).T, mode="r")
+            triangle = np.asarray(np.linalg.qr(coherent.reshape(len(eta), -1).T, mode="r"))
             turn = factorise(triangle.T, "svd")[0]
         modes, eta = modes @ turn, np.tensordot(turn, eta, (0, 0))
         own = np.resize(self._sizes[::2], len(modes))
@@ -101,7 +101,7 @@ class JoinedKernel:
         if bounds.sum() > LARGEST_MODE:
             return None
         bond = Monomials.above(self._floor, bounds[felt], min(degree, count), most)
-        return bond and (_Cut(modes[:, felt], eta[felt], bond), turn[:, felt])
+        return (_Cut(modes[:, felt], eta[felt], bond), turn[:, felt]) if bond else None
 
 
 class TaylorColumn:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Monomials:
 
     @cached_property
     def lowerings(self) -> tuple[Array, Array, Array]:
-        """Each monomial and mode that it has, and which monomial is left without one such factor."""
+        """Each monomial and mode of it, and the monomial that is left without one such factor."""
         known = {row.tobytes(): number for number, row in enumerate(self.powers)}
         numbers, modes = np.nonzero(self.powers)
         rests = self.powers[numbers] - np.eye(self.powers.shape[1], dtype=int)[modes]
@@ -77,5 +78,5 @@ class Monomials:
         modes, rests = modes[last], rests[last]
         keys = modes * len(self) + self.powers[numbers[last], modes]
         edges = [*np.flatnonzero(np.diff(keys, prepend=-1)), len(keys)]
-        for start, stop in zip(edges, edges[1:]):
+        for start, stop in pairwise(edges):
             yield modes[start], slice(start + 1, stop + 1), rests[start:stop]

@@ -123,8 +123,8 @@ def _after(rows: Array, variables: Sequence[Array]) -> Array:
     for own in variables:
         later //= own.shape[1]
         parts = rows.reshape(-1, own.shape[1], later).swapaxes(1, 2).reshape(-1, own.shape[1])
-        parts = (parts @ own).reshape(len(own), -1, later, own.shape[1])
-        total += parts.swapaxes(2, 3).reshape(total.shape)
+        moved = (parts @ own).reshape(len(own), -1, later, own.shape[1])
+        total += moved.swapaxes(2, 3).reshape(total.shape)
     return total
 
 

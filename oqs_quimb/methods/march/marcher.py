@@ -184,7 +184,7 @@ class Marcher(Stepper):
 
 
 class GuardedMarcher(Marcher):
-    """For `solve`. It makes several steps at once, and `bonds` has for each the bond after them all.
+    """For `solve`. It makes several steps at once, and each gets the bond after them all.
 
     It gives NaN from the first output on that is no state any more.
     """

@@ -1,11 +1,11 @@
 """Several sites in one compression, under Gaussian noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ...checks import Array
-from ...network.arms import ExactArms
+from ...network.arms import Arms, ExactArms
 from ...network.backend import Tensor
 from ...network.histories import Histories, HistoryColumn
 from ...network.joined import JoinedKernel
@@ -14,7 +14,7 @@ from ...network.timeline import Site
 from ..stepped.front import Front, place_of
 
 CALLS, FACTORISING = 3e5, 6
-"""A site's calls cost as much as CALLS / bond^3 histories, and its factorisations as FACTORISING."""
+"""A site's calls cost as much as CALLS / bond^3 histories, and its two factorisations as these."""
 
 MOST_EXACT = 6
 """No more exact sites than these could pay, at three histories each."""
@@ -29,8 +29,8 @@ class StridingFront(Front):
     def stride(self, step: int, most: int) -> list[Array]:
         """Make at least one step and up to `most`. Returns the state after each."""
         slots = self.timeline.scheme.slots
-        if self._joins and self._exact:
-            count = self._together([slot.arms for slot in slots] * min(most, MOST_EXACT))
+        if self._joins and self.timeline.scheme.order is None:
+            count = self._together(_exact(slot.arms for slot in slots * min(most, MOST_EXACT)))
             sites = self._sites(step, max(1, count // len(slots)))
             return [*self._add_exact(sites, None)[len(slots) - 1 : -1 : len(slots)], self.state()]
         count = self._taylor_length(step, most) if self._joins else 1
@@ -43,17 +43,13 @@ class StridingFront(Front):
 
     def branch(self, sites: Sequence[Site], output: int) -> Array:
         """As `state_after`, with the layers of `stride`."""
-        if self._joins and self._exact:
+        if self._joins and self.timeline.scheme.order is None:
             return self.copy()._add_exact(sites, output)[-1]
         return self.state_after(sites, output)
 
     @property
     def _joins(self) -> bool:
         return bool(self.gaussian and not self.cumulants and not len(self.timeline.probe_basis))
-
-    @property
-    def _exact(self) -> bool:
-        return self.timeline.scheme.order is None
 
     def _sites(self, step: int, count: int) -> list[Site]:
         return [site for node in range(step, step + count) for site in self.timeline.sites(node)]
@@ -90,9 +86,10 @@ class StridingFront(Front):
         """The state after each site. For an `output` between nodes, the EDM is left unfinished."""
         states: list[Array] = []
         while sites:
-            count, old = self._together([site.arms for site in sites]), len(self.legs)
+            arms, old = _exact(site.arms for site in sites), len(self.legs)
+            count = self._together(arms)
             new, sites = sites[:count], sites[count:]
-            histories, (cores, rows) = Histories([s.arms for s in new]), self._entered(new, output)
+            histories, (cores, rows) = Histories(arms[:count]), self._entered(new, output)
             columns = [
                 HistoryColumn(core, self._operators(histories, k, old, rows), self.backend)
                 for k, core in enumerate(cores)
@@ -109,7 +106,8 @@ class StridingFront(Front):
         if k >= old:
             return histories.on_new(k - old, eta, weights)
         if place := self.places[k]:
-            return histories.on_exact(self.timeline.scheme.slots[place[0]].arms, eta, weights)
+            (arms,) = _exact([self.timeline.scheme.slots[place[0]].arms])
+            return histories.on_exact(arms, eta, weights)
         return histories.on_fused(self.memories[k].variables, eta)
 
     def _taylor_length(self, step: int, most: int) -> int:
@@ -154,3 +152,7 @@ class StridingFront(Front):
         return JoinedKernel(
             (eta / np.outer(later, own)[:, :, None]).real, sizes, self.truncation.cutoff
         )
+
+
+def _exact(arms: Iterable[Arms]) -> list[ExactArms]:
+    return [own for own in arms if isinstance(own, ExactArms)]

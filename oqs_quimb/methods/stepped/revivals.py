@@ -1,8 +1,8 @@
 """Coherences that Gaussian noise takes away and later gives back.
 
 Between two eigenstates of the couplings a coherence is exp(-Gamma(t)). Under a bath that hardly
-forgets Gamma can fall again, after a period of a mode or at an echo. The EDM holds only what is left
-of the coherence in the meantime. If that is below the cutoff, every run loses it alike, and no
+forgets Gamma can fall again, after a period of a mode or at an echo. The EDM holds only what is
+left of the coherence in the meantime. If that is below the cutoff, every run loses it alike, and no
 comparison of runs can tell. So Gamma is followed here, from the correlation functions alone.
 """
 
@@ -21,7 +21,10 @@ LOST = 0.1
 MOST_WINDOWS, MOST_BIRTHS = 4000, 4
 
 SHARED = 2.0
-"""Their eta, above which errors may grow. An Ohmic bath at zero temperature has alpha / 2."""
+"""Errors may grow above this eta between distant stretches. Cold Ohmic baths have alpha / 2."""
+
+NARROW = 1e-3
+"""The correlation at a lag is taken from windows of this part of it."""
 
 STEADY = 0.5
 """Coherences stay in the couplings' eigenstates while the system is slower than this part of the
@@ -42,22 +45,22 @@ class Revivals:
     depths: Array
 
     def errors(self, cutoff: float, times: Array) -> Array:
-        """The largest coherence, up to each of the times, that has come back from below `cutoff`."""
+        """Up to each of the times, the largest coherence that came back from below `cutoff`."""
         lost = self.depths > max(0.0, np.log(LOST / max(cutoff, 1e-16)))
         worst = np.maximum.accumulate((self.sizes * lost).max(axis=0, initial=0))
         return worst[np.searchsorted(self.times, times * (1 - 1e-9))]
 
 
 def hardly_forgets(scales: Scales) -> bool:
-    """Whether two stretches of time that are as far apart as they are long still share much noise."""
+    """Whether two stretches of time, twice their length apart, still share much noise."""
     duration, total = scales.problem.duration, np.zeros(1)
     lags = duration * np.geomspace(1e-3, 0.99, 200)[:, None]
-    windows = [(duration + side * lags) / 2 + lags * [0, 1e-3] for side in (1, -1)]
+    windows = [(duration + side * lags) / 2 + lags * [0, NARROW] for side in (1, -1)]
     for noise in scales.problem.environment.gaussian:
         mixing = scales.channels.mixing(noise.couplings)
         cells = np.abs(mixing @ noise.correlation.rectangles(*windows).real @ mixing.T)
         total = total + cells.max(axis=(1, 2)) * (lags[:, 0] < (noise.memory or np.inf))
-    return bool(total.max() * 500**2 > SHARED)
+    return bool(total.max() / (2 * NARROW) ** 2 > SHARED)
 
 
 def find_revivals(scales: Scales) -> Revivals:
@@ -73,7 +76,7 @@ def find_revivals(scales: Scales) -> Revivals:
 
 
 def _coherences(scales: Scales, times: Array) -> Iterator[tuple[Array, Array]]:
-    """Their sizes without noise, and Gamma. Each pulse that turns a coupling is taken as an echo."""
+    """Their sizes without noise, and Gamma. Each pulse that turns a coupling makes an echo."""
     problem, operators = scales.problem, np.array(scales.channels.operators)
     fading = np.exp(-times * sum(np.linalg.norm(jump, 2) ** 2 for jump in problem.jumps))
     turns = [
@@ -90,7 +93,7 @@ def _coherences(scales: Scales, times: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _pairs(operators: Array, state: Array) -> Iterator[tuple[Array, float]]:
-    """For two eigenstates of a channel: how far all channels differ, and their initial coherence."""
+    """For two eigenstates of a channel: how far each channel differs, and their coherence."""
     found: dict[bytes, tuple[Array, float]] = {}
     for operator in operators:
         family = [s for s in operators if commute(s, operator)]
