@@ -22,7 +22,7 @@ from ...model.problem import snap
 from ..context import Context, OutOfMemory, OutOfReach, Unstable
 from ..contract import Ladder, Quote, Run, cautious
 from .method import SteppedMethod
-from .revivals import Revivals, find_revivals, hardly_forgets
+from .revivals import Revivals, find_revivals, hardly_forgets, no_revivals
 from .scales import Scales
 
 LOOSER, SMALLER_BOND = 6.0, 0.75
@@ -57,7 +57,7 @@ class Refinement:
 
     @cached_property
     def _revivals(self) -> Revivals:
-        return find_revivals(self.scales)
+        return find_revivals(self.scales) if self.given._traces_baths else no_revivals(self.scales)
 
     def ladder(self) -> Ladder:
         method = self.given
@@ -108,7 +108,7 @@ class Refinement:
         """A run at a given step, with NaN from where the bath brings back what was cut."""
         times, cutoff = self.problem.times, method.cutoff or 0
         errors, limit = self._revivals.errors(cutoff, times), max(10 * self.tol, 0.01)
-        if cutoff and hardly_forgets(self.scales):
+        if cutoff and method._traces_baths and hardly_forgets(self.scales):
             loose = yield from self._pass(self._loosened(method))
             errors = errors + 0.7 * _envelope(self._passes[method].values - loose.values)
         if not (lost := errors > limit).any():

@@ -43,6 +43,9 @@ class SteppedMethod(Method):
     _interpolates: ClassVar[bool] = False
     """Whether outputs come from the nodes alone, so that more of them cost nothing."""
 
+    _traces_baths: ClassVar[bool] = True
+    """If so, a coherence that a bath gives back may have been cut in the meantime."""
+
     def __post_init__(self) -> None:
         cutoff, bond = checks.truncation(self.cutoff or 0, self.max_bond)
         values: dict[str, Any] = {"cutoff": cutoff, "max_bond": bond}
@@ -93,6 +96,8 @@ class SteppedMethod(Method):
             bond = problem.dimension**2 * len(channels) ** 0.75
         kernel = 20 if problem.environment.cumulant else 2 * levels - 1
         seconds = steps * slots * held * (2 * SPLIT_SECONDS + 30 * kernel * arms * bond**3 / FLOPS)
+        # The bonds hold the state of each mode that never forgets.
+        seconds *= float(np.clip(scales.lines / 2, 1, 5)) ** 3
         tables = 8.0 * 4 * kernel * arms * problem.dimension**4 + 100 * steps * slots
         if not fused and problem.environment.gaussian:
             tables += 16 * held * steps * span * slots

@@ -63,10 +63,14 @@ def hardly_forgets(scales: Scales) -> bool:
     return bool(total.max() / (2 * NARROW) ** 2 > SHARED)
 
 
+def no_revivals(scales: Scales) -> Revivals:
+    return Revivals(np.array([0, scales.problem.duration]), np.zeros((0, 2)), np.zeros((0, 2)))
+
+
 def find_revivals(scales: Scales) -> Revivals:
     problem = scales.problem
     if not problem.environment.gaussian or scales.system > STEADY * scales.noise:
-        return Revivals(np.array([0, problem.duration]), np.zeros((0, 2)), np.zeros((0, 2)))
+        return no_revivals(scales)
     count = int(np.clip(4 * scales.noise * problem.duration, 16, MOST_WINDOWS))
     marks = [*problem.times, *(kick.time for kick in problem.kicks)]
     times = np.union1d(np.linspace(0, problem.duration, count + 1), marks)

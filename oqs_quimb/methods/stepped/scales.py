@@ -8,8 +8,10 @@ import numpy as np
 
 from ...checks import Array
 from ...model.baths.base import Cluster, CumulantNoise, GaussianNoise
+from ...model.integrals.lines import Lines
 from ...model.integrals.panels import Panels
 from ...model.integrals.resolving import PROBES, quadrature, resolve
+from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import commute, spread
 from ...model.problem import Problem
 from ...network.channels import Channels, find_channels
@@ -179,6 +181,19 @@ class Scales:
             )
             for start in np.unique(np.linspace(0, max(0.0, last), 3))
         )
+
+    @cached_property
+    def lines(self) -> int:
+        """How many undamped modes take up quanta, and go through a period or more."""
+        count = 0
+        for noise in self.problem.environment.gaussian:
+            f = noise.correlation
+            for factor, part in isinstance(f, StationaryCorrelation) and f.spectrum or ():
+                if isinstance(part, Lines):
+                    w, squares = np.abs(part.frequencies), factor * part.couplings**2
+                    strong = squares * spread(noise.couplings[0]) ** 2 > 3e-3 * w**2
+                    count += int(np.count_nonzero(strong & (w * self.problem.duration > 6)))
+        return count
 
     @cached_property
     def noise(self) -> float:

@@ -65,6 +65,7 @@ class Weave(SteppedMethod):
     device: None = field(default=None, init=False)
 
     _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN}
+    _traces_baths = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
