@@ -30,9 +30,8 @@ def _parser() -> argparse.ArgumentParser:
     names: dict = {"nargs": "+", "default": ["*"], "metavar": "NAME"}
     add = parser.add_argument
     add("--cases", **names, help=f"names or patterns such as 'gaudin-*': {', '.join(CASES)}")
-    add("--solvers", **names, help=f"names or patterns: {solvers}; or the groups product, sketch")
+    add("--solvers", **names, help=f"names or patterns: {solvers}; or the group product")
     add("--cheapest", action="store_true", help="run only the setting of each peer that counts")
-    add("--sketches", type=Path, metavar="DIR", help="also run the NumPy sketches in this folder")
     add("--redo", action="store_true", help="measure the selection even if it has results")
     add("--report", action="store_true", help="measure nothing; report the saved results")
     add(
@@ -70,16 +69,10 @@ def _select(options: argparse.Namespace) -> list[Job]:
     for pattern in options.solvers:
         if not any(_matches([pattern], job.solver, job.adapter) for job in jobs):
             raise ValueError(f"no solver matches {pattern!r}; --help lists them")
-        if pattern.startswith("sketch") and not options.sketches:
-            raise ValueError(f"{pattern!r} needs --sketches DIR")
-    if options.sketches and not (options.sketches / "march.py").exists():
-        raise ValueError(f"--sketches: {options.sketches} has no march.py")
     chosen = [
         job
         for job in jobs
-        if _matches(options.cases, job.case)
-        and _matches(options.solvers, job.solver, job.adapter)
-        and (options.sketches or job.adapter != "sketch")
+        if _matches(options.cases, job.case) and _matches(options.solvers, job.solver, job.adapter)
     ]
     if not chosen:
         raise ValueError("none of these solvers runs any of these cases")
@@ -99,7 +92,6 @@ def _is_settled(result: dict | None, source: str | None, seconds: float) -> bool
 
 def _measure(jobs: list[Job], options: argparse.Namespace) -> None:
     started = datetime.now().isoformat(" ", "seconds")
-    sketches = options.sketches and options.sketches.resolve()
     for number, job in enumerate(jobs, 1):
         source = store.source_digest() if job.ours else None
         seconds = PEER_SECONDS if job.adapter in REQUIREMENTS else OTHER_SECONDS
@@ -108,7 +100,7 @@ def _measure(jobs: list[Job], options: argparse.Namespace) -> None:
         if not options.redo and _is_settled(saved, source, seconds):
             continue
         print(f"[{number}/{len(jobs)}] {job.case}, {job.solver} {job.settings}", file=sys.stderr)
-        result = asdict(job) | launch(job, seconds, options.memory_limit, sketches)
+        result = asdict(job) | launch(job, seconds, options.memory_limit, None)
         result |= {"started": started, "source": source, "hardware": store.hardware()}
         if "values" in result:
             result["error"] = largest_error(result)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .problems import PROBLEMS
-from .settings import PEERS, PRODUCT, SKETCHES
+from .settings import PEERS, PRODUCT
 
 CASES = [*PROBLEMS, "help"]
 
@@ -25,8 +25,6 @@ def plan(cheapest: bool = False) -> list[Job]:
     jobs = [Job("help", "cli", "cli", {})]
     for case, settings in PRODUCT:
         jobs.append(Job(case, settings.get("method", "solve").lower(), "product", settings))
-    for case, settings in SKETCHES:
-        jobs.append(Job(case, f"sketch-{settings['method']}", "sketch", settings))
     for (case, peer), ladder in PEERS.items():
         jobs += [Job(case, peer, peer, settings) for settings in ladder[-1 if cheapest else 0 :]]
     return sorted(jobs, key=lambda job: CASES.index(job.case))

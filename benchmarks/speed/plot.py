@@ -9,14 +9,11 @@ from matplotlib.ticker import NullFormatter
 
 from .targets import tolerance
 
-STYLES = {  # a method and its sketch share a colour
+STYLES = {
     "solve": ("black", "*"),
     "march": ("#0072B2", "o"),
     "fold": ("#009E73", "s"),
     "stack": ("#56B4E9", "D"),
-    "sketch-march": ("#0072B2", "o"),
-    "sketch-fold": ("#009E73", "s"),
-    "sketch-stack": ("#56B4E9", "D"),
     "ace": ("#D55E00", "^"),
     "oqupy": ("#CC79A7", "v"),
     "qutip": ("#E69F00", "P"),
@@ -32,8 +29,7 @@ def _panel(axes: Axes, case: str, results: list[dict]) -> None:
     axes.axhline(tolerance(case), color="grey", linestyle=":", label="target error")
     for solver, (colour, marker) in STYLES.items():
         if points := sorted((r["seconds"], r["error"]) for r in results if r["solver"] == solver):
-            face = "none" if solver.startswith("sketch") else colour
-            axes.loglog(*zip(*points), color=colour, marker=marker, ms=8, mfc=face, label=solver)
+            axes.loglog(*zip(*points), color=colour, marker=marker, ms=8, label=solver)
     axes.set(title=case, xlabel="time (s)", ylabel="largest error")
     axes.set_xlim(_decades([result["seconds"] for result in results]))
     axes.set_ylim(_decades([tolerance(case), *(result["error"] for result in results)]))

@@ -24,17 +24,6 @@ PRODUCT: list[tuple[str, dict]] = [
     ("fmo", {}),
 ]
 
-SKETCHES: list[tuple[str, dict]] = [
-    ("spin-boson-0.1", {"method": "fold", "modes": 7, "threshold": 1e-7}),
-    ("spin-boson-0.5", {"method": "fold", "modes": 8, "threshold": 1e-7}),
-    ("spin-boson-1.0", {"method": "fold", "modes": 9, "threshold": 1e-10}),
-    ("spin-boson-0.1", {"method": "march", "step": 0.1, "cutoff": 1e-5, "rate": 0.2}),
-    ("spin-boson-0.5", {"method": "march", "step": 0.1, "cutoff": 1e-5, "rate": 0.2}),
-    ("spin-boson-1.0", {"method": "march", "step": 0.1, "cutoff": 1e-6, "rate": 0.2}),
-    ("gaudin-9", {"method": "stack", "step": 0.3, "max_bond": 96}),
-    ("gaudin-49", {"method": "stack", "step": 0.3, "max_bond": 144}),
-]
-
 # Each list ends with the cheapest setting found that reaches an error of 1e-3; the others are for
 # the figure. Each peer runs the fastest of its algorithms on these problems: ACE's CTEMPO beats its
 # TEMPO and its process tensors, and OQuPy's TEMPO beats its PT-TEMPO. Less memory helps neither.

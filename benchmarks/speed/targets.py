@@ -60,18 +60,17 @@ def _size(results: list[dict], key: Key, error: float, megabytes: float) -> Verd
 
 
 def _ratio(
-    results: list[dict], key: Key, limit: float, *rivals: Key, error: float = TOLERANCE
+    results: list[dict], key: Key, limit: float, rival: Key, error: float = TOLERANCE
 ) -> Verdict:
-    """Our time at `error` is at most `limit` times that of the fastest of `rivals`.
+    """Our time at `error` is at most `limit` times that of `rival`.
 
     Where a peer stays above the error, its most accurate run bounds its time from below.
     """
-    names = " or ".join(solver if case == key[0] else case for case, solver in rivals)
-    work, target = ", ".join(key), f"time <= {limit:g} x {names}, at error {error:g}"
-    ours, others = best(results, key, error), [best(results, rival, error) for rival in rivals]
-    if verdict := _unmeasured(work, target, ours, *others):
+    name = rival[1] if rival[0] == key[0] else rival[0]
+    work, target = ", ".join(key), f"time <= {limit:g} x {name}, at error {error:g}"
+    ours, other = best(results, key, error), best(results, rival, error)
+    if verdict := _unmeasured(work, target, ours, other):
         return verdict
-    other = min(others, key=lambda run: run["seconds"])
     ratio = ours["seconds"] / other["seconds"]
     measured = f"{ratio:.3g} x" + (f" ({1 / ratio:.3g} times faster)" if ratio < 1 else "")
     if ours["error"] > error:
@@ -102,28 +101,19 @@ def _help(results: list[dict]) -> Verdict:
 
 
 def verdicts(results: list[dict]) -> Iterator[Verdict]:
-    for alpha, sketch_limit in [(0.1, 2), (0.5, 2), (1.0, 0.5)]:
+    for alpha in (0.1, 0.5, 1.0):
         case = f"spin-boson-{alpha}"
-        solve, march, sketch = (case, "solve"), (case, "march"), (case, "sketch-march")
+        solve, march = (case, "solve"), (case, "march")
         yield _ratio(results, solve, 1 / 20, (case, "ace"))
         yield _ratio(results, solve, 1 / 20, (case, "oqupy"))
-        yield _ratio(results, solve, sketch_limit, (case, "sketch-fold"), sketch)
         yield _size(results, march, TOLERANCE, 500)
-        yield _ratio(results, march, 5, sketch)
-        yield _ratio(results, march, 1, sketch)
     for alpha in (0.1, 0.5):
         long, short = f"long-{alpha}", f"spin-boson-{alpha}"
         yield _ratio(results, (long, "march"), 25, (short, "march"), error=2e-3)
         yield _agreement(results, long, 2e-3)
         yield _ratio(results, (long, "fold"), 15, (short, "fold"))
-    for case in ("gaudin-5", "gaudin-9", "gaudin-13"):
+    for case in TOLERANCES:
         yield _size(results, (case, "stack"), tolerance(case), 2000)
-    stack, sketch = ("gaudin-49", "stack"), ("gaudin-49", "sketch-stack")
-    yield _size(results, stack, 4e-3, 4000)
-    yield _ratio(results, stack, 1.5, sketch, error=4e-3)
-    yield _size(results, stack, tolerance("gaudin-49"), 2000)
-    for limit in (1 / 2, 1 / 5):
-        yield _ratio(results, stack, limit, sketch, error=tolerance("gaudin-49"))
     for limit in (10, 2):
         yield _ratio(results, ("short-gaudin-490", "stack"), limit, ("short-gaudin-49", "stack"))
     yield _ratio(results, ("fmo", "solve"), 1 / 2, ("fmo", "qutip"))

@@ -59,8 +59,8 @@ def plot_result(
         raise ValueError(f"loss_names must list {count} names, but is {names!r:.80}")
     bonds = bool(result.method._has_bonds and np.ptp(result.bond_dimensions) > 0)
     heights = [2.2, *[1.6] * bool(count), *[1] * (bonds and edm is None)]
-    figure = new_figure(6.4 if edm is None else 10, 3.8 + 1.4 * sum(heights[1:]))
-    halves = None if edm is None else figure.add_gridspec(1, 2, width_ratios=[4, 5])
+    figure = new_figure(6.4 if edm is None else 9, 3.8 + 1.4 * sum(heights[1:]))
+    halves = None if edm is None else figure.add_gridspec(1, 2, width_ratios=[2, 3])
     left = figure if halves is None else figure.add_subfigure(halves[0])
     axes = left.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     plot_observables(result, observables, ax=axes[0], time_label="")

@@ -2,10 +2,11 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..checks import Array
 from ..paths import FilePath
 from ..storage import files
 from . import export
@@ -22,6 +23,9 @@ CURVES = 50
 LEGEND = 10
 MAPPED = 5
 """With fewer values of a parameter, lines show more than colours do."""
+
+Line = tuple[str, tuple[str, Array], list[tuple[str, Array]], dict[str, Array]]
+"""Its legend, the label and values of x, its curves by name, and their errors."""
 
 
 def file_format(path: FilePath) -> str:
@@ -89,7 +93,8 @@ def _curves(dataset: "xr.Dataset") -> "Figure":
     """One panel for each curve, and in it one line for each of up to `CURVES` points."""
     from matplotlib import colormaps
 
-    from ..render.figures import new_figure, span
+    from ..render.bands import Band, draw_bands
+    from ..render.figures import legend, new_figure, span
     from ..render.lettering import shortened, write
 
     names = export.swept(dataset)
@@ -100,13 +105,19 @@ def _curves(dataset: "xr.Dataset") -> "Figure":
     figure = new_figure(7, 1.2 + 2.2 * len(titles))
     panels = figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(lines)))
-    for (_, (label, x), curves), colour in zip(lines, colours):
-        for panel, (name, values) in zip(panels, curves):
+    bands: list[list[Band]] = [[] for _ in panels]
+    for (_, (label, x), curves, errors), colour in zip(lines, colours):
+        for panel, own, (name, values) in zip(panels, bands, curves):
             panel.plot(x, np.atleast_1d(values), color=colour, marker="o" if len(x) < 20 else "")
             write(panel.set_ylabel(""), shortened(name))
             places = np.asarray(panel.convert_xunits(x), float)
             span(panel, places[np.isfinite(places)])
+            if name in errors and len(x) > 1:
+                own.append(Band(places, values, np.broadcast_to(errors[name], len(x)), colour))
         write(panels[-1].set_xlabel(""), label)
+    for panel, own in zip(panels, bands):
+        for handle, name in draw_bands(panel, own):
+            legend(panel, [handle], [name])
     if np.asarray(x).dtype.kind in "OU":
         panels[-1].set_xticks(places, x)
         for panel in panels:
@@ -116,14 +127,14 @@ def _curves(dataset: "xr.Dataset") -> "Figure":
     if lines[0][0]:
         shown = np.unique(np.linspace(0, len(lines) - 1, LEGEND).round().astype(int))
         handles = [panels[0].lines[k] for k in shown]
-        legend = figure.legend(handles, ["."] * len(shown), loc="outside right upper")
-        for text, k in zip(legend.get_texts(), shown):
+        box = figure.legend(handles, ["."] * len(shown), loc="outside right upper")
+        for text, k in zip(box.get_texts(), shown):
             write(text, lines[k][0])
     return figure
 
 
-def _lines(dataset: "xr.Dataset", names: list[str]) -> list[tuple[str, tuple[str, Any], Any]]:
-    """(legend, (label, x), curves). With one time or none, x is the last parameter of a sweep."""
+def _lines(dataset: "xr.Dataset", names: list[str]) -> list[Line]:
+    """With one time or none, x is the last parameter of a sweep."""
     if names and dataset.sizes.get("time") == 1 and "time" not in names:
         dataset = dataset.isel(time=0)
     along = None if export.abscissa(dataset) or not names else names[-1]
@@ -139,6 +150,16 @@ def _lines(dataset: "xr.Dataset", names: list[str]) -> list[tuple[str, tuple[str
             for name, k in index.items()
         )
         label, x = (along, point[along]) if along else export.abscissa(point) or ("", None)
-        axis = (_label(label, x.attrs.get("units")), x.values) if x is not None else ("", [0])
-        lines.append((legend, axis, export.yields(point) + export.curves(point)))
+        axis = (
+            (_label(label, x.attrs.get("units")), x.values) if x is not None else ("", np.zeros(1))
+        )
+        lines.append((legend, axis, export.yields(point) + export.curves(point), _errors(point)))
     return lines
+
+
+def _errors(point: "xr.Dataset") -> dict[str, Array]:
+    """By curve. Those of observables would need their operators, which a dataset does not hold."""
+    if "error" not in point or "question" not in point.attrs:
+        return {}
+    plain = point.drop_vars("expectation", errors="ignore")
+    return {name: point["error"].values for name, _ in export.yields(plain) + export.curves(plain)}
