@@ -246,7 +246,7 @@ def _key(marks: list[Mark], width: float) -> list[Mark]:
         for kind, s in SYMBOLS.items()
         if kind in kinds and s.name
     ]
-    if len(sizes := {mark.dimension for mark in marks} - {0, 1}) > 1:
+    if (sizes := {mark.dimension for mark in marks} - {0, 1}) and max(sizes) >= 2 * min(sizes):
         entries.append(_widths(min(sizes), max(sizes)))
     key, x, y = [], 0.0, 0.0
     for entry in entries:

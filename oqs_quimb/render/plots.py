@@ -70,7 +70,7 @@ def plot_result(
     if halves is not None and edm is not None:
         right = figure.add_subfigure(halves[1])
         beside = right.subplots(1 + bonds, height_ratios=[2.2, 1][: 1 + bonds], squeeze=False)[:, 0]
-        draw_edm(edm, ax=beside[0], max_sites=7)
+        draw_edm(edm, ax=beside[0], max_sites=6)
         write(beside[0].set_title("", size="medium"), "The extended density matrix at the end")
         if bonds:
             plot_bonds(result, ax=beside[1], time_label=time_label)
@@ -100,10 +100,12 @@ def plot_observables(
 
 
 def _origin(result: ResultLike) -> str:
-    """The reductions that were used, and the method. Pure dephasing leaves nothing for one."""
+    """The method, and the reductions before it. Pure dephasing leaves nothing for a method."""
     steps = list(dict.fromkeys(text.partition(":")[0] for text in result.reductions))
-    steps += [type(result.method).__name__] * ("pure dephasing" not in steps)
-    return fill("Solved by " + ", then ".join(steps), 60)
+    method = (
+        "a product over the baths" if "pure dephasing" in steps else type(result.method).__name__
+    )
+    return fill(f"Solved by {method}" + f", with {' and '.join(steps)}" * bool(steps), 60)
 
 
 def _plot_curves(

@@ -54,7 +54,7 @@ def test_a_band_that_its_line_would_hide_is_magnified(result, error, name, facto
 
 def test_a_plot_names_its_reductions_and_takes_an_edm(result):
     reduced = oq.solve(SYSTEM, oq.SpinBath([0.1] * 30), UP, TIMES)
-    assert "Solved by total spins, then Weave" in words(reduced.plot())
+    assert "Solved by Weave, with total spins" in words(reduced.plot())
     assert_legible(result.plot(edm=result.edm), smallest=6)
 
 

@@ -89,6 +89,7 @@ def test_insertions(write, command):
     ]""")
     assert "multi_time" in command("check", "run.toml")[1]
     assert command("run", "run.toml", "-o", "r.h5", "--csv", "a.csv", "--plot", "a.svg")[0] == 0
+    assert "<!-- error" in Path("a.svg").read_text("utf-8")
     lower = SX - 1j * SPIN[1]
     kicks = [(0.5, lower, lower.T), (1.5, lower, lower.T), (0.7, np.eye(2), 3 * SPIN[1])]
     expected = np.einsum("tii->t", exact_states(kicks))
