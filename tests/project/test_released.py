@@ -38,6 +38,8 @@ ADDED_MEMBERS = {
     "Estimate": {"error", "errors", "method", "reductions", "runs", "values", "warnings"},
     "Explorer": {"bond", "position", "widget"},
     "Marcher": {"picking"},
+    "Network": {"operators"},
+    "Leg": {"operators"},
     "Result": {"reductions", "yields"},
     "Stacker": {"correlation", "picking"},
     "System": {"losses"},
