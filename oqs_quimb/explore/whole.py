@@ -57,6 +57,8 @@ def whole_network(
     if checks.integer(steps, "steps", 1) > MOST_STEPS:
         raise ValueError(f"steps must be at most {MOST_STEPS} without compression, but is {steps}")
     scales = Scales(with_sinks(pose(system, baths, initial_state, [step * steps])))
+    if scales.problem.environment.fermions:
+        raise ValueError("a network over time cannot hold fermion baths: use solve, with Fold")
     return _whole(method._timeline(scales, readout=False), closed)
 
 

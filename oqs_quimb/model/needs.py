@@ -16,7 +16,7 @@ class Need(StrEnum):
     TWO_TIMES = "non-stationary noise"
     CUT_MEMORY = "a cut in a bath's memory"
     CUMULANTS = "a bath given by cumulants"
-    FERMIONS = "fermion baths"
+    FERMIONS = "fermion baths, which need method=Fold()"
     FINITE = "finite baths"
     LINKS = "links between finite baths"
     CURRENTS = "currents"

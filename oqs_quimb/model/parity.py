@@ -5,18 +5,19 @@ rest, what commutes with every coupling is even, as a spin or a photon is, and w
 odd. Any doubt that is left goes to the order of `fermion_operators`.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..checks import Array
+from .baths.base import Environment
+from .drive import Drive
 from .operators import parities
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .states import Term
+from .system import System
 
 ZERO = 1e-11
 """An element below this part of an operator's largest is round-off."""
@@ -28,38 +29,53 @@ Rule = tuple[str, Array, tuple[int, ...]]
 """An operator's name, the operator, and the signs that it may take under P."""
 
 
+class Posed(Protocol):
+    """What the rules ask of a `Problem`."""
+
+    @property
+    def system(self) -> System: ...
+    @property
+    def environment(self) -> Environment: ...
+    @property
+    def drive(self) -> Drive | None: ...
+    @property
+    def state(self) -> Array: ...
+    @property
+    def terms(self) -> tuple[Term, ...] | None: ...
+
+
 def sign_of(operator: Array, parity: Array) -> int:
     """1 if it is even, -1 if it is odd, and 0 if it is neither."""
     turned, floor = parity @ operator @ parity, 100 * ZERO * np.abs(operator).max()
     return next((s for s in EITHER if np.abs(turned - s * operator).max() <= floor), 0)
 
 
-def find_parity(problem: "Problem") -> Array:
+def find_parity(problem: Posed, inserted: Sequence[Array]) -> Array:
+    """The operators that are `inserted` or read may have any parity, and only settle doubts."""
     leads = problem.environment.fermions
     if given := [lead.parity for lead in leads if lead.parity is not None]:
         return given[0]
-    levels, rules = _Levels(problem.dimension), list(_rules(problem))
+    levels, rules = _Levels(len(problem.state)), list(_rules(problem))
     for _, operator, signs in rules:
         if len(signs) == 1 and operator is not problem.state:
             levels.take(operator, signs)
-    sides = [side for kick in problem.kicks for side in (kick.left, kick.right)]
-    for operator in (*(o for _, o, s in rules if s == EITHER), *sides, *problem.question.operators):
+    for operator in (*(o for _, o, s in rules if s == EITHER), *inserted):
         for sign in EITHER:
             if all(_pass(operator, d, sign) for lead in leads for d in lead.operators):
                 levels.take(operator, (sign,))
-    usual = np.diag(parities(problem.dimension))
+    usual = np.diag(parities(len(problem.state)))
     for _, operator, signs in rules:
         levels.take(operator, sorted(signs, key=lambda s: s != sign_of(operator, usual)))
     return np.diag(levels.signs())
 
 
-def check_parity(problem: "Problem") -> None:
+def check_parity(problem: Posed, parity: Array) -> None:
     leads, rules = problem.environment.fermions, list(_rules(problem))
     given = [lead.parity for lead in leads if lead.parity is not None]
     if any(not np.allclose(parity, given[0]) for parity in given):
         raise ValueError("the fermion baths must agree on the system's parity, but theirs differ")
-    parity, usual = problem.parity, np.diag(parities(problem.dimension))
-    if not given and problem.dimension.bit_count() == 1:
+    usual = np.diag(parities(len(problem.state)))
+    if not given and len(problem.state).bit_count() == 1:
         # Such as d0^+ d1, which some other parity might make odd.
         even = [o for _, o, signs in rules if signs == EVEN and o is not problem.state]
         if all(sign_of(operator, usual) == 1 for operator in even) and any(
@@ -79,7 +95,7 @@ _BROKEN = {
 }
 
 
-def _rules(problem: "Problem") -> Iterator[Rule]:
+def _rules(problem: Posed) -> Iterator[Rule]:
     environment, drive = problem.environment, problem.drive
     for k, lead in enumerate(environment.fermions):
         yield f"the coupling of fermion bath {k}", lead.coupling, ODD
@@ -92,7 +108,8 @@ def _rules(problem: "Problem") -> Iterator[Rule]:
             yield "the coupling of a bath that is not of fermions", coupling, EVEN
     for loss in problem.system.losses:
         yield "a loss", loss, EVEN
-    for jump in (*problem.jumps, *(drive.jumps if drive else ())):
+    constant = (jump for jump in problem.system.jumps if not callable(jump))
+    for jump in (*constant, *(drive.jumps if drive else ())):
         yield "a jump operator", jump, EITHER
     for _, unitary in problem.system.pulses:
         yield "a pulse", unitary, EITHER
@@ -112,7 +129,7 @@ class _Levels:
     def __init__(self, size: int) -> None:
         self._size, self._groups = size, np.arange(2 * size).reshape(2, -1)
 
-    def take(self, operator: Array, signs: "tuple[int, ...] | list[int]") -> None:
+    def take(self, operator: Array, signs: Sequence[int]) -> None:
         """With the first of the signs that fits, if any does."""
         rows, columns = np.nonzero(np.abs(operator) > ZERO * np.abs(operator).max())
         for sign in signs:

@@ -94,7 +94,8 @@ class Problem:
     @cached_property
     def parity(self) -> Array:
         """(-1)^N of the system, if there are fermion baths."""
-        return find_parity(self)
+        sides = [side for kick in self.kicks for side in (kick.left, kick.right)]
+        return find_parity(self, [*sides, *self.question.operators])
 
     @property
     def dimension(self) -> int:
@@ -221,7 +222,7 @@ def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLik
     )
     problem = Problem(system, environment, state, terms, times, kicks)
     if environment.fermions:
-        check_parity(problem)
+        check_parity(problem, problem.parity)
     return problem
 
 

@@ -147,7 +147,6 @@ def pose_steady_currents(system: System, baths: Baths, of: str) -> Problem:
     potentials = {bath.chemical_potential for bath in baths if isinstance(bath, FermionBath)}
     alike = len({bath.temperature for bath in thermal}) == 1 and len(potentials) <= 1
     balanced = alike and len(thermal) == len(baths) and not system.jumps
-    balanced &= of == "energy" or not problem.environment.gaussian
     question = SteadyCurrents(problem.question.environment, balanced=balanced, current=of)
     return replace(problem, question=question)
 

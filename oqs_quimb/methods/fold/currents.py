@@ -12,7 +12,6 @@ The last term keeps the balance of energy however much of the bath is local.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,12 +20,10 @@ from ...model.baths.base import Source
 from ...model.integrals.fourier import remainder
 from ..joint.currents import flows, scale_of
 from ..joint.space import Sparse, to_plain
+from .hierarchy import Fitted, Hierarchy
 from .leads import ARMS, LeadModes
 from .modes import MemoryModes, ReadModes
 from .noise import Noise
-
-if TYPE_CHECKING:
-    from .hierarchy import Fitted, Hierarchy
 
 SLIP = 1.0
 """The error of a current against that of a state in a unit of time, from the modes left out."""
@@ -88,7 +85,7 @@ class _Probe:
 class Meter:
     """For one set of modes. `head` is the number of a vector's entries that it reads."""
 
-    def __init__(self, hierarchy: "Hierarchy", fitted: "Fitted") -> None:
+    def __init__(self, hierarchy: Hierarchy, fitted: Fitted) -> None:
         self._hierarchy, self._fitted, self._problem = hierarchy, fitted, hierarchy.problem
         self._energy, self._size = self._problem.question.current == "energy", hierarchy.space.size
         self._count = 1 + sum(len(bath.drift) for bath in fitted.baths)

@@ -12,7 +12,6 @@ from ...model.problem import Problem
 from ...model.questions import Steady
 from ..context import Context, Unstable
 from ..joint.space import Space, Sparse, commutator, liouvillian, to_plain
-from .currents import Meter
 from .fermions import FermionGenerator, Fermions
 from .free import ends_at_pairs
 from .generator import BYTES, Generator, assemble, is_dense
@@ -20,7 +19,7 @@ from .leads import LeadModes, by_orbital
 from .modes import MemoryModes
 from .noise import BosonNoise, Noise
 from .patterns import Patterns, census, fastest_decay
-from .propagation import Propagation
+from .propagation import Propagation, Reading
 from .steppers import LARGEST_BASIS, LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
 FINEST = 1e-11
@@ -121,14 +120,15 @@ class Hierarchy:
         plain = to_plain(self.space.size)
         return [plain @ term @ plain.conj().T for term in self.system_terms]
 
-    def _needed(self, budget: int) -> int:
+    def needed(self, budget: int) -> int:
+        """Free fermions need only the tiers that are always kept."""
         return 0 if self.free else budget
 
     def parts(self, fitted: Fitted, budget: int) -> tuple[Patterns, Sparse]:
         """The patterns, and what the bosons do on them."""
         self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
         read = bool(self.problem.question.current)
-        patterns = Patterns(fitted.baths, self._needed(budget), self._context, read)
+        patterns = Patterns(fitted.baths, self.needed(budget), self._context, read)
         arms = [noise.arms for noise in self.bosons]
         return patterns, assemble(self._system, arms, fitted.baths, patterns, self._context)
 
@@ -145,7 +145,7 @@ class Hierarchy:
         return FermionGenerator(self._system, bosons, sector, fermions.matrix(fitted.baths, sector))
 
     def run(
-        self, fitted: Fitted, budget: int, key: str, tol: float, meter: Meter | None = None
+        self, fitted: Fitted, budget: int, key: str, tol: float, meter: Reading | None = None
     ) -> tuple[Array, int, float]:
         """The states or currents, the length of the vector, and the error of the time stepping."""
         generator, duration = self.generator(fitted, budget, False), self.problem.duration
@@ -217,7 +217,7 @@ class Hierarchy:
         return system, 2 * max(couplings, default=0) * space.size**2 / self.problem.dimension
 
     def cost(self, fitted: Fitted, budget: int) -> Cost:
-        patterns = census(fitted.baths, budget := self._needed(budget))[-1]
+        patterns = census(fitted.baths, budget := self.needed(budget))[-1]
         problem, head = self.problem, self.space.size**2
         length, rows = patterns * head, 1 if problem.hermitian else 2
         modes = [len(bath.drift) for bath in fitted.baths]

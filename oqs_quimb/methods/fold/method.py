@@ -108,11 +108,14 @@ class Fold(Method):
     def _refine(self, hierarchy: Hierarchy, tol: float) -> Ladder:
         fits = [self.fit] if self.fit else [rounded(min(tol, 1e-2) * share) for share in FITS]
         refinement = Refinement(hierarchy, tol, fits)
+        done: dict[tuple[float, int], Run] = {}
         while True:
             yield (quote := refinement.quote())
             method = Fold(fit=refinement.fitted.fit, threshold=refinement.threshold)
             try:
-                run = method._propagate(hierarchy, refinement.fitted, tol)
+                key = refinement.fitted.fit, hierarchy.needed(refinement.budget)
+                run = done.get(key) or method._propagate(hierarchy, refinement.fitted, tol)
+                done = {key: (run := replace(run, method=method))}
             except Unstable:
                 refinement.fail()
             else:

@@ -1,12 +1,13 @@
 """One run of the hierarchy from t = 0 to the last output, with its kicks."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ...checks import Array
 from ...model.problem import Kick, Problem
 from ..context import Snapshot, Unstable
 from ..joint.space import Space, apply, as_vector
-from .currents import Meter
 from .steppers import Stepper
 
 TICKS = 1000
@@ -14,6 +15,15 @@ CHUNK = 2_000_000
 """About the most numbers that one step may give as outputs."""
 UNSTABLE = 3.0
 """A state this many times larger than any state can be has blown up."""
+
+
+class Reading(Protocol):
+    """Gives a number for each of the `baths`, from the first `head` entries of a vector."""
+
+    head: int
+    baths: int
+
+    def read(self, vectors: Array, times: Array) -> Array: ...
 
 
 class Propagation:
@@ -32,7 +42,7 @@ class Propagation:
         patterns: int,
         stepper: Stepper,
         basis: Array,
-        meter: Meter | None = None,
+        meter: Reading | None = None,
     ) -> None:
         self._basis, self._meter = basis, meter
         self._problem, self._space, self._stepper = problem, space, stepper

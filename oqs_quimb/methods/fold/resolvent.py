@@ -5,8 +5,7 @@ G' = G - rate |e><trace|, for a state e of unit trace. It equals G on vectors of
 G' x = -rate e has the steady state as its solution.
 """
 
-from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.linalg as la
@@ -16,6 +15,7 @@ import scipy.sparse.linalg as spla
 from ...checks import Array
 from ..context import Context, OutOfReach
 from ..joint.space import Sparse
+from .preconditioners import Solver, by_tier
 
 SMALL, LARGE = 3000, 15_000
 """Factors are nearly dense. Between these lengths they are made only if GMRES is slow."""
@@ -23,9 +23,6 @@ RESTART = 100
 BASIS = 60
 SLOWEST = 12
 RESIDUAL = 1e-9
-
-Solver = Callable[[Array], Array]
-
 
 NOT_UNIQUE = (
     "the steady state is not unique: something is conserved, or relaxes too slowly to tell, so the"
@@ -36,13 +33,21 @@ NOT_UNIQUE = (
 class Resolvent:
     """(s - G')^-1, for a generator whose typical rate is `rate`.
 
-    `unit` is the identity, as the entries of the empty pattern.
+    `unit` is the identity, as the entries of the empty pattern. With the `quanta` of each entry's
+    pattern, a solve that stalls goes on tier by tier, which suits shallow hierarchies.
     """
 
     def __init__(
-        self, generator: Sparse, unit: Array, rate: float, context: Context, small: int = SMALL
+        self,
+        generator: Sparse,
+        unit: Array,
+        rate: float,
+        context: Context,
+        quanta: Array | None = None,
+        small: int = SMALL,
     ) -> None:
         self._unit, self.rate, self._context = unit, rate, context
+        self._quanta = quanta
         places = np.flatnonzero(unit)
         trace = sp.csr_array((unit[places], (0 * places, places)), shape=generator.shape)
         self._decay = -generator / rate
@@ -108,8 +113,8 @@ class Resolvent:
         if self._direct:
             return self._factorise(matrix)
         self._context.reserve(16.0 * self._length * (RESTART + BASIS), "the linear solver")
-        choices = self._preconditioners(matrix, shift)
-        precondition, factorised = choices.pop(0)(), cache(lambda: self._factorise(matrix))
+        factorised = cache(lambda: self._factorise(matrix))
+        precondition, spare = self._precondition(matrix, shift), self._quanta
 
         def both(vector: Array) -> Array:
             """From the right, so that the residual that GMRES watches is the true one."""
@@ -117,7 +122,7 @@ class Resolvent:
 
         @np.errstate(over="ignore", invalid="ignore")
         def solve(vector: Array) -> Array:
-            nonlocal precondition
+            nonlocal precondition, spare
             if self._direct:
                 return factorised()(vector)
             solution, failed = spla.gmres(
@@ -125,13 +130,13 @@ class Resolvent:
                 vector,
                 rtol=RESIDUAL,
                 restart=RESTART,
-                maxiter=2 if choices else 3 if self._length <= LARGE else 40,
+                maxiter=1 if spare is not None else 3 if self._length <= LARGE else 40,
                 callback=lambda _: self._context.check_time(),
                 callback_type="pr_norm",
             )
             failed = failed or not np.isfinite(solution).all()
-            if failed and choices:
-                precondition = choices.pop(0)()
+            if failed and spare is not None:
+                precondition, spare = by_tier(matrix, spare, self._context) or precondition, None
                 return solve(vector)
             if failed and self._length > LARGE:
                 raise OutOfReach("the linear solver does not converge")
@@ -152,11 +157,7 @@ class Resolvent:
             raise ValueError(NOT_UNIQUE) from None
         return factors.solve
 
-    def _preconditioners(self, matrix: Sparse, shift: complex) -> list[Callable[[], Solver]]:
-        """What makes each, in the order in which to try them."""
-        return [partial(self._by_pattern, matrix, shift)]
-
-    def _by_pattern(self, matrix: Sparse, shift: complex) -> Solver:
+    def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
         """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
         head, populations = len(self._unit), np.flatnonzero(self._unit)
         firsts = np.arange(0, self._length, head)

@@ -1,24 +1,18 @@
 """Linear solves for a hierarchy with leads, one sector of the conserved numbers at a time."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
-import scipy.sparse as sp
-import scipy.sparse.linalg as spla
 
 from ...checks import Array
 from ..context import Context
 from ..joint.space import Sparse
 from .charges import Total
 from .hierarchy import Fitted, Hierarchy
-from .resolvent import RESIDUAL, Resolvent, Solver
+from .preconditioners import Solver, incomplete
+from .resolvent import RESIDUAL, Resolvent
 from .sector import Sector
 
 SMALL = 300
 """Exact factors are the quickest up to this length."""
-DROPPED = (0.15, 0.02, 0.004)
-"""In the incomplete factors. Band edges may need the later ones, which cost far more."""
 MOST_STEPS, QUIET = 3000, 20
 """Lanczos ends once so many steps in a row have changed nothing."""
 
@@ -73,10 +67,9 @@ class _Blocks(Resolvent):
         self, generator: Sparse, sector: Sector, rate: float, context: Context, diagonal: bool
     ) -> None:
         quanta = sector.graded.patterns.occupations.sum(axis=1)[sector.patterns]
-        self._order = np.argsort(-quanta, kind="stable")
         self._dense = 2 * int(np.count_nonzero(quanta < 2)) if diagonal else len(quanta)
         unit = np.eye(round(sector.head**0.5)).ravel()[sector.elements[: sector.sizes[0]]]
-        super().__init__(generator, unit, rate, context, len(quanta) if diagonal else SMALL)
+        super().__init__(generator, unit, rate, context, quanta, len(quanta) if diagonal else SMALL)
 
     def _filled(self, length: int) -> int:
         return self._dense
@@ -91,24 +84,9 @@ class _Blocks(Resolvent):
                 return values / self.rate
         return super().laplace(source, readout, frequencies)
 
-    def _preconditioners(self, matrix: Sparse, shift: complex) -> list[Callable[[], Solver]]:
-        return [partial(self._incomplete, matrix, dropped) for dropped in DROPPED]
-
-    def _incomplete(self, matrix: Sparse, dropped: float) -> Solver:
-        """Factors of the large elements, from the fullest patterns down."""
-        self._context.check_time()
-        order, back = self._order, np.argsort(self._order)
-        ordered = (matrix[order][:, order] + 1e-9 * sp.eye_array(len(order))).tocsc()
-        sizes, (rows, starts) = np.abs(ordered.data), (ordered.indices, ordered.indptr)
-        columns = np.arange(len(order)).repeat(np.diff(starts))
-        roots = np.sqrt(np.maximum.reduceat(sizes, starts[:-1]))
-        ordered.data[(sizes < dropped / 2 * roots[rows] * roots[columns]) & (rows != columns)] = 0
-        ordered.eliminate_zeros()
-        try:
-            factors = spla.spilu(ordered, dropped, 4, permc_spec="NATURAL", diag_pivot_thresh=0)
-        except RuntimeError:
-            return lambda vector: vector
-        return lambda vector: factors.solve(vector[order].astype(matrix.dtype))[back]
+    def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
+        assert self._quanta is not None
+        return incomplete(matrix, self._quanta)
 
 
 def _lanczos(

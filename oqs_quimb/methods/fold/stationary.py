@@ -16,6 +16,7 @@ from ..context import Context, OutOfReach
 from ..contract import Ladder, Method, Quote, Run, cautious
 from ..joint.space import apply, as_vector
 from .currents import Meter
+from .generator import Generator
 from .hierarchy import Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement, rounded
@@ -86,8 +87,12 @@ class Stationary:
     def _resolvent(self, hierarchy: Hierarchy, fitted: Fitted, budget: int) -> Solves:
         if hierarchy.fermions:
             return SectorResolvent(hierarchy, fitted, budget, self._rate, self._context)
-        generator, unit = hierarchy.generator(fitted, budget).matrix(), np.eye(hierarchy.space.size)
-        return Resolvent(generator, unit.ravel(), self._rate, self._context)
+        (patterns, bosons), size = hierarchy.parts(fitted, budget), hierarchy.space.size
+        generator = Generator(hierarchy.system_terms[0], bosons).matrix()
+        quanta = (
+            patterns.occupations.sum(axis=1).repeat(size**2) if self._question.current else None
+        )
+        return Resolvent(generator, np.eye(size).ravel(), self._rate, self._context, quanta)
 
     def _relaxation_time(self, hierarchy: Hierarchy) -> tuple[float, Solution]:
         """The slowest relaxation of a coarse hierarchy whose horizon is as long, and that one."""
@@ -120,7 +125,7 @@ class Stationary:
             stretch, most = LEAD_STRETCH, np.clip(LEADS / tol, 8, most)
         if not _forgets(hierarchy, allowed):
             hierarchy = self._hierarchy(self._lifetime * stretch ** (3 if threshold else 1))
-        fits = [fit or self._fit(hierarchy, allowed)]
+        fits, stable = [fit or self._fit(hierarchy, allowed)], False
         refinement, once = Refinement(hierarchy, tol, fits), threshold or not hierarchy.noises
         while True:
             hierarchy, fitted = refinement.hierarchy, refinement.fitted
@@ -140,7 +145,10 @@ class Stationary:
                 share = self._lifetime / hierarchy.problem.duration * max(1, FAINT * faintness)
                 errors = refinement.record(values.reshape(1, -1), scale, share)
                 errors = cautious(errors)
-                if errors.max() < 30 * tol and resolvent.grows(0.05 / hierarchy.problem.duration):
+                close = errors.max() < (tol if stable and self._question.current else 30 * tol)
+                stable |= close
+                if close and resolvent.grows(0.05 / hierarchy.problem.duration):
+                    stable = False
                     refinement.fail(GROWING)
                     yield replace(run, errors=errors + np.inf, refutes=True)
                 else:

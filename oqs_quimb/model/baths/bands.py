@@ -48,11 +48,11 @@ class _TwoSided(Transform):
     def __init__(
         self, density: Callable[[Array], Array], marks: Array, scan: bool, duration: float
     ) -> None:
-        self._whole = density
+        self._line = density
         super().__init__(lambda w: self._both(w)[:, 0], np.abs(marks), scan, 0.0, duration)
 
     def _both(self, frequencies: Array) -> Array:
-        above, below = self._whole(np.r_[frequencies, -frequencies]).reshape(2, -1)
+        above, below = self._line(np.r_[frequencies, -frequencies]).reshape(2, -1)
         return np.stack([above + below, above - below], axis=1)
 
 
