@@ -1,7 +1,6 @@
 """The runs behind the figures. Each function gives a list of curves, as plain dictionaries."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from time import process_time
 from typing import Any
@@ -9,6 +8,8 @@ from typing import Any
 import numpy as np
 
 import oqs_quimb as oq
+
+from .single_sweep import single_sweeps
 
 Curves = list[dict[str, Any]]
 
@@ -21,23 +22,23 @@ PRECISIONS = (1e-5, 1e-6)
 
 @dataclass(frozen=True)
 class Plan:
-    """`seconds` is the CPU time for all the runs that go as far as they can."""
+    """`short` and `medium` are the durations of the Gaudin bonds: the paper's scheme, and ours."""
 
-    seconds: float
     end: float = 15.0
     strengths: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 1.0)
     bond_strengths: tuple[float, ...] = (0.1, 0.5, 1.0)
     sizes: tuple[int, ...] = (5, 9, 13, 25, 49)
-    bond_sizes: tuple[int, ...] = (2, 3, 5, 7, 9, 13, 25, 49)
-    limits: tuple[int, ...] = (32, 64, 128)
-    first_end: float = 0.9
+    bond_sizes: tuple[int, ...] = (1, 2, 3, 5, 9, 13, 25, 49)
+    limits: tuple[int, ...] = (50, 100, 200, 400)
+    short: float = 3.0
+    medium: float = 9.6
 
     @property
     def times(self) -> np.ndarray:
         return np.linspace(0, self.end, round(10 * self.end) + 1)
 
 
-QUICK = Plan(2.0, 1.2, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.3)
+QUICK = Plan(1.0, (0.1, 0.5), (0.5,), (2, 5), (2, 3), (8, 24), 0.18, 0.6)
 
 
 def spin_boson(strength: float) -> tuple[Any, ...]:
@@ -60,35 +61,32 @@ def polarisation(plan: Plan) -> Curves:
 
 def boson_bonds_default(plan: Plan) -> Curves:
     """Exact steps. No sites are fused, so that each bond is one between two steps."""
-    return _marches(plan, lambda cutoff: oq.March(0.1, cutoff=cutoff, fuse=False), np.inf)
+    return _marches(plan, [oq.March(0.1, cutoff=xi, fuse=False) for xi in PRECISIONS])
 
 
 def boson_bonds_paper(plan: Plan) -> Curves:
-    def method(precision: float) -> oq.March:
-        return oq.March(0.01, order=2, rule="paper", cutoff=precision)
-
-    return _marches(plan, method, 9 / 16 * plan.seconds)
+    methods = [oq.March(0.01, order=2, rule="paper", cutoff=xi) for xi in PRECISIONS]
+    return _marches(plan, methods)
 
 
-def _marches(plan: Plan, method: Callable[[float], oq.March], seconds: float) -> Curves:
-    curves, share = [], seconds / (len(plan.bond_strengths) * len(PRECISIONS))
-    for strength in plan.bond_strengths:
-        for precision in PRECISIONS:
-            marcher = method(precision).start(*spin_boson(strength), [plan.end])
-            stop, times, values = process_time() + share, [0.0], [0.5]
-            while marcher.position < marcher.length and (process_time() < stop or len(times) < 3):
-                times.append(marcher.advance().time)
-                values.append(np.trace(SZ @ marcher.state).real)
-            curve = {"J0": strength, "precision": precision, "step": marcher.method.step}
-            curves.append(curve | {"t": times, "Sz": values, "bonds": [1, *marcher.bonds]})
-    return curves
+def _marches(plan: Plan, methods: list[oq.March]) -> Curves:
+    return [march(j, method, plan.end) for j in plan.bond_strengths for method in methods]
+
+
+def march(strength: float, method: oq.March, end: float) -> dict[str, Any]:
+    """With an output after every step."""
+    times, start = np.linspace(0, end, round(end / method.step) + 1), process_time()
+    result = oq.solve(*spin_boson(strength), times, method=method, progress=False)
+    curve = {"J0": strength, "precision": method.cutoff, "step": method.step}
+    curve |= {"t": times, "Sz": result.expect(SZ), "bonds": result.bond_dimensions}
+    return curve | {"seconds": process_time() - start}
 
 
 def gaudin_polarisation(plan: Plan) -> Curves:
     """One run for each bond limit gives every L."""
     curves = []
     for limit in plan.limits:
-        method = oq.Stack(0.3, cutoff=1e-5, max_bond=limit, layers=plan.sizes)
+        method = oq.Stack(0.5, cutoff=1e-5, max_bond=limit, layers=plan.sizes)
         with warnings.catch_warnings():
             # The point of these runs is to show what too small a bond does.
             warnings.simplefilter("ignore", oq.AccuracyWarning)
@@ -100,27 +98,26 @@ def gaudin_polarisation(plan: Plan) -> Curves:
 
 
 def gaudin_bonds_default(plan: Plan) -> Curves:
-    method = oq.Stack(0.3, cutoff=1e-4, max_bond=400)
-    return _longest_stack(plan, method, 2 * plan.first_end, 2 / 16 * plan.seconds)
+    return _stack(plan, oq.Stack(0.3, cutoff=1e-4, max_bond=400), plan.medium)
 
 
 def gaudin_bonds_paper(plan: Plan) -> Curves:
-    method = oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400)
-    return _longest_stack(plan, method, plan.first_end, 5 / 16 * plan.seconds)
+    return _stack(
+        plan, oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400), plan.short
+    )
 
 
-def _longest_stack(plan: Plan, method: oq.Stack, end: float, seconds: float) -> Curves:
-    """Stack needs its duration in advance, so lengthen the run while the next seems to fit."""
-    stop = process_time() + seconds
-    while True:
-        start = process_time()
-        curves = _stack(plan, method, end)
-        now = process_time()
-        factor = min(2, (0.9 * max(stop - now, 0) / (now - start)) ** (1 / 3))
-        longer = min(plan.end, 0.3 * round(end * factor / 0.3))
-        if longer < 1.1 * end:
-            return curves
-        end = longer
+def gaudin_bonds_sweep(plan: Plan) -> Curves:
+    """The paper's scheme and rule, and its way of sweeping too."""
+    step, couplings, curves = 0.03, COUPLINGS[: plan.bond_sizes[-1]], []
+    for size, sites in enumerate(
+        single_sweeps(couplings, step, round(plan.short / step), 1e-6, 400), 1
+    ):
+        if size in plan.bond_sizes:
+            bonds = [1, *(site.shape[2] for site in sites[1::2])]
+            curve = {"L": size, "step": step, "coupling": np.linalg.norm(couplings[:size])}
+            curves.append(curve | {"t": step * np.arange(len(bonds)), "bonds": bonds})
+    return curves
 
 
 def _stack(plan: Plan, method: oq.Stack, end: float) -> Curves:
@@ -148,4 +145,5 @@ RUNS = (
     gaudin_bonds_default,
     boson_bonds_paper,
     gaudin_bonds_paper,
+    gaudin_bonds_sweep,
 )

@@ -19,7 +19,7 @@ from .modes import MemoryModes
 from .patterns import Patterns
 
 BYTES = 64
-"""For each element of the generator, at the peak of its assembly."""
+"""For each element of a bath's part as it is assembled. Those of earlier baths take 0.4 of that."""
 
 Entries = tuple[Array, Array, Array]
 """Values, rows and columns."""
@@ -68,6 +68,8 @@ class Generator:
         self._block = system.T.toarray() if is_dense(system.shape[0], system.nnz) else None
         if self._block is None:
             self._rest = self._joined()
+        if max(self._rest.nnz, self.shape[0]) < 2**31:
+            self._rest.indices, self._rest.indptr = sp.safely_cast_index_arrays(self._rest)
 
     def _joined(self) -> Sparse:
         unit = sp.eye_array(self.shape[0] // self._system.shape[0])
@@ -117,7 +119,7 @@ def assemble(
     index = np.int32 if size < 2**31 else np.int64
     for values, rows, columns in batches(parts()):
         context.check_time()
-        context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
+        context.reserve(BYTES * (0.4 * matrix.nnz + len(values)), "the hierarchy")
         matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
     return matrix
 

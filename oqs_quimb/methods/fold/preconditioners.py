@@ -21,7 +21,7 @@ DROPPED = 0.15
 DAMPING = 0.02
 """Against the system's rate. It stands for what the other tiers do to a mode that hardly decays."""
 MOST_WORK = 3e11
-"""For the cubes of a tier's blocks. Their factors may then take ten seconds, with no way to stop."""
+"""For the cubes of a tier's blocks. Their factors may then take ten seconds at a stretch."""
 
 
 def incomplete(matrix: Sparse, quanta: Array) -> Solver:

@@ -68,8 +68,8 @@ def _integrate(band: Band, side: int, centre: float, duration: float) -> Station
         if np.isfinite(reach) and (height := _constant(term, centre, duration)):
             term, scan, reach = Lorentzian(2 * np.pi * height, reach, centre), False, np.inf
         # A Drude form is rational only with its odd continuation, which a lead does not have.
-        if term.pole and term.below_zero:
-            (pole, residue), turn = term.pole, potential - centre
+        if term._pole and term._below_zero:
+            (pole, residue), turn = term._pole, potential - centre
             found = thermal_sum(pole - potential, residue, band.temperature, side, duration, turn)
             if found:
                 return found
@@ -105,7 +105,7 @@ def _constant(term: Spectrum, centre: float, duration: float) -> float | None:
 
 def _checked(term: Spectrum, w: Array) -> Array:
     """Infinity at a point is an edge's singularity. Far out, a formula may overflow."""
-    values = term.anywhere(w)
+    values = term._anywhere(w)
     values = np.where((values == np.inf) | (np.isnan(values) & (np.abs(w) > 1e30)), 0, values)
     height = np.abs(values[np.isfinite(values)]).max(initial=0)
     if (wrong := ~(values >= -1e-12 * max(height, 1e-3))).any():

@@ -86,7 +86,7 @@ class BosonBath(Bath):
 
 
 def check_for_bosons(spectrum: Spectrum) -> None:
-    if reason := spectrum.below_zero:
+    if reason := spectrum._below_zero:
         raise ValueError(f"for bosons {reason}. For a lead, use FermionBath.")
 
 
@@ -109,7 +109,7 @@ class _Thermal:
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
     thermal = _Thermal(spectrum, temperature, duration)
-    sums = [t.pole and thermal_sum(*t.pole, temperature, 0, duration) for t in spectrum.terms]
+    sums = [t._pole and thermal_sum(*t._pole, temperature, 0, duration) for t in spectrum.terms]
     quicker = found if len(found := [part for part in sums if part]) == len(sums) else None
     return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration, quicker)
 
