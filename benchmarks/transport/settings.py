@@ -5,7 +5,7 @@ QuTiP has no expansion for a semicircle, and no setting within the limits reache
 """
 
 QUTIP: dict[str, list[dict[str, int]]] = {
-    "level": [{"depth": 2, "pade": 8}],
+    "level": [{"depth": 2, "pade": 7}, {"depth": 2, "pade": 8}],
     "impurity": [{"depth": 3, "pade": 3}, {"depth": 3, "pade": 4}],
     "cold-impurity": [{"depth": 2, "pade": 8, "wait": 40}, {"depth": 3, "pade": 5, "wait": 40}],
     "heat": [{"depth": 3, "pade": 2}, {"depth": 2, "pade": 1}],

@@ -78,14 +78,16 @@ def test_the_heat_valve_agrees_with_qutip(capsys, tmp_path, monkeypatch):
     assert resonant == pytest.approx(peer.run(spins, depth=3, pade=3)[1][0], 1e-3)
 
 
-def test_the_dot_conducts_as_a_rate_equation_outside_its_diamond():
-    """The bias opens one transition: two ways in, and one way out."""
+def test_the_dot_conducts_by_rates_outside_its_diamond_and_cotunnels_within():
+    """The bias opens one transition, with two ways in and one out. Both formulas are for T = 0."""
     flows = [
         oq.load_run(EXAMPLES / "coulomb_diamonds.toml", {"gate": gate, "bias": 2}).run()["current"]
         for gate in (0, 2)
     ]
     assert flows[0].item() == pytest.approx(2 / 3 * 0.05, 0.04)
-    assert 0 < flows[1].item() < 0.03 * flows[0].item()
+    w = np.linspace(-1, 1, 1001)
+    paths = (2 - w) ** -2 + (2 + w) ** -2 + (1 / (2 - w) + 1 / (2 + w)) ** 2
+    assert flows[1].item() == pytest.approx(0.05**2 / np.pi * paths.mean(), 0.1)
 
 
 @pytest.mark.parametrize("theta", [0, 50, 90])

@@ -1,11 +1,9 @@
 """The benchmark of leads and currents. Nothing here is timed."""
 
-import json
 from dataclasses import replace
 
-import numpy as np
-
 from benchmarks.transport import __main__ as command
+from benchmarks.transport.answers import answer
 from benchmarks.transport.problems import PROBLEMS
 from benchmarks.transport.solvers import product, qutip
 
@@ -16,8 +14,8 @@ def test_the_library_and_qutip_have_the_same_impurity():
     assert command.error("cold-impurity", product.run(problem)[1], peer) < 1e-2
 
 
-def test_the_command_measures_against_free_fermions(tmp_path, capsys):
-    command.main(["--no-peers", "--cases", "semicircle", "--output", str(tmp_path / "r.json")])
-    (result,) = json.loads((tmp_path / "r.json").read_text())["results"]
-    assert np.size(result["values"]) == 303 and max(result["error"], result["estimate"]) < 1e-3
-    assert "| semicircle | oqs_quimb |" in capsys.readouterr().out
+def test_the_library_and_the_answer_have_the_same_level():
+    problem = replace(PROBLEMS["semicircle"], end=2)
+    values = product.run(problem)[1]
+    assert command.error("semicircle", values, answer(problem)) < 1e-3
+    assert command.error("semicircle", 1.01 * values, answer(problem)) > 9e-3

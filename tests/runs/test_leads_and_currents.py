@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 import oqs_quimb as oq
 from benchmarks.misses.answers import fermions
@@ -69,12 +68,8 @@ def test_a_spectral_function(write):
 
 def test_a_sweep_of_steady_currents_becomes_a_map(write, monkeypatch):
     monkeypatch.setattr(figures, "MAPPED", 2)
-    grid = {"gate": ["1 rad/ps", "0.5 rad/ps"], "bias": ["-1 rad/ps", "2 rad/ps"]}
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None
-    ) as cluster:
-        dataset = oq.sweep(write(STEADY), grid, output="s.h5", scheduler=cluster, progress=False)
-    with dataset:
+    grid = '[sweep]\ngate = ["1 rad/ps", "0.5 rad/ps"]\nbias = ["-1 rad/ps", "2 rad/ps"]'
+    with oq.sweep(write(STEADY + grid), output="s.h5", workers=1, progress=False) as dataset:
         exact = [
             [fermions.landauer(gate * np.eye(1), leads(bias))["particles"][0] for gate in (0.5, 1)]
             for bias in (-1, 2)

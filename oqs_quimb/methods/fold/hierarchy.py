@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...checks import Array
+from ...model.baths.bands import RESOLVED
 from ...model.operators import spread
 from ...model.problem import Problem
 from ...model.questions import Steady
@@ -62,13 +63,26 @@ class Hierarchy:
             self._damping = 0.0
         environment, current = problem.environment, problem.question.current
         bosons = (BosonNoise(noise, self.space, current) for noise in environment.gaussian)
-        leads = by_orbital(environment.fermions, self._samples, self._shares, bool(current))
         self.bosons = [noise for noise in bosons if noise.strength > 1e-14]
+        felt = self._highest() if environment.fermions else 0.0
+        leads = by_orbital(environment.fermions, self._samples, self._shares, bool(current), felt)
         self.leads = [noise for noise in leads if noise.strength > 1e-14]
         self.noises: list[Noise] = [*self.bosons, *self.leads]
         self.fermions = Fermions(problem, self.space, self.leads, context) if self.leads else None
         self.free = bool(self.leads) and ends_at_pairs(problem)
         self._rates = [self._rate(noise) for noise in self.noises]
+
+    def _highest(self) -> float:
+        """The frequency beyond which a lead's detail is not felt. A piece holds a few periods."""
+        problem = self.problem
+        pieces = sum(noise.detail for noise in self.bosons)
+        pieces += len(self._drive.panels.edges) if self._drive else 1
+        felt = self.frequency + 20 * pieces / problem.duration
+        if not problem.question.current or isinstance(problem.question, Steady):
+            return felt
+        lags = np.subtract.outer(problem.times, [0, *(kick.time for kick in problem.kicks)])
+        early = np.inf if problem.question.current == "energy" else RESOLVED / lags[lags > 0].min()
+        return float(max(felt, early))
 
     def _rate(self, noise: Noise) -> float:
         """How fast all else turns a bath's couplings. What is much faster acts locally in time."""

@@ -93,6 +93,7 @@ class Leads(Noise):
     Args:
         hamiltonians: Samples of the system's, with their `shares` of the duration.
         apart: Whether each lead's own current is to be read.
+        felt: The highest frequency that anything else in the problem has.
         others: Earlier ones. Those that differ only in their orbital are fitted once.
 
     Attributes:
@@ -105,6 +106,7 @@ class Leads(Noise):
         hamiltonians: Array,
         shares: Array,
         apart: bool,
+        felt: float,
         others: Sequence["Leads"],
     ) -> None:
         norms = np.array([np.linalg.norm(source.coupling, 2) for source in sources])
@@ -118,7 +120,7 @@ class Leads(Noise):
         if self._twin:
             self._correlations: _Correlations = self._twin._correlations
         else:
-            pairs = [source.band.correlations(self.centre, duration) for source in sources]
+            pairs = [source.band.correlations(self.centre, duration, felt) for source in sources]
             self._correlations = _Correlations(pairs, norms**2, apart)
         kernel = _LeadKernel(self._correlations, np.full((self._correlations.rows, 4), ARMS))
         super().__init__([d, d.conj().T], np.full(2, 2.0), kernel)
@@ -149,7 +151,7 @@ class Leads(Noise):
 
 
 def by_orbital(
-    sources: Sequence[FermionNoise], hamiltonians: Array, shares: Array, apart: bool
+    sources: Sequence[FermionNoise], hamiltonians: Array, shares: Array, apart: bool, felt: float
 ) -> list[Leads]:
     groups: list[list[FermionNoise]] = []
     for source in sources:
@@ -160,7 +162,7 @@ def by_orbital(
             group.append(source)
     found: list[Leads] = []
     for group in groups:
-        found.append(Leads(group, hamiltonians, shares, apart, found))
+        found.append(Leads(group, hamiltonians, shares, apart, felt, found))
     return found
 
 

@@ -22,6 +22,10 @@ from ..spectra import Lorentzian, Spectrum, marks_of
 
 FLAT = 1e10
 """A J that never falls is cut off at this many times the inverse duration."""
+FAR = 30.0
+"""A Fermi edge so many times further away than anything is felt need not stay sharp."""
+RESOLVED = 1e3
+"""A current at the time t feels frequencies up to this over t."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,14 @@ class Band:
     temperature: float
     chemical_potential: float
 
-    def correlations(self, centre: float, duration: float) -> list[StationaryCorrelation]:
-        """Of the empty levels and of the full ones."""
+    def correlations(
+        self, centre: float, duration: float, felt: float = np.inf
+    ) -> list[StationaryCorrelation]:
+        """Of the empty levels and of the full ones. No frequency beyond `felt` matters."""
+        felt = felt if abs(self.chemical_potential - centre) > FAR * felt else np.inf
         # A user's function may read variables that have changed since the last call.
         integrate = _integrate if self.spectrum.landmarks is None else _integrate_once
-        return [integrate(self, side, centre, duration) for side in (1, -1)]
+        return [integrate(self, side, centre, duration, felt) for side in (1, -1)]
 
     def share(self, side: int, w: Array) -> Array:
         """1 - f(w) for the side 1, and f(w) for -1."""
@@ -56,7 +63,9 @@ class _TwoSided(Transform):
         return np.stack([above + below, above - below], axis=1)
 
 
-def _integrate(band: Band, side: int, centre: float, duration: float) -> StationaryCorrelation:
+def _integrate(
+    band: Band, side: int, centre: float, duration: float, felt: float
+) -> StationaryCorrelation:
     def density(term: Spectrum, reach: float, offsets: Array) -> Array:
         w = centre + offsets
         with np.errstate(all="ignore"):
@@ -71,6 +80,9 @@ def _integrate(band: Band, side: int, centre: float, duration: float) -> Station
         if term._pole and term._below_zero:
             (pole, residue), turn = term._pole, potential - centre
             found = thermal_sum(pole - potential, residue, band.temperature, side, duration, turn)
+            if found and np.isfinite(felt):
+                height = float(term(potential))
+                return found.faded(2 * height * duration * felt / (RESOLVED * abs(turn)))
             if found:
                 return found
         marks = np.r_[marks_of(term), potential] - centre

@@ -21,6 +21,8 @@ COUNTED = 3
 """Later blocks hold so many frequencies that their sum is an integral and one term at its end."""
 REACH = 1e6
 """The last block starts this far above the poles of J, and goes on for ever."""
+RINGING = 300.0
+"""Radians for which a far edge is followed."""
 APART = 1e-3
 """Two poles that are closer than this part of their size cancel too many digits."""
 
@@ -28,16 +30,26 @@ APART = 1e-3
 class PoleSum:
     """sum amplitudes exp(exponents t), with the members of a `Transform`."""
 
-    echoing, error = 0.0, 0.0
+    echoing, error, _fading = 0.0, 0.0, 0.0
 
     def __init__(self, amplitudes: Array, exponents: Array) -> None:
         self._amplitudes, self._exponents = amplitudes, exponents
+
+    def faded(self, error: float) -> "PoleSum":
+        """Without the endless ringing of a Fermi edge that is far from all that could feel it.
+
+        The edge is smoothed on a small part of that distance, with seven moments kept.
+        """
+        other = PoleSum(self._amplitudes, self._exponents)
+        other.error, other._fading = error, abs(self._exponents[1].imag) / RINGING
+        return other
 
     def __call__(self, times: Array) -> Array:
         """All but the first turn at one frequency."""
         first, rest = self._exponents[0], self._exponents[1:]
         decays = np.exp(np.maximum(np.outer(times, rest.real), -700))
         tail = (decays @ self._amplitudes[1:, None].view(float)).view(complex)[:, 0]
+        tail *= np.exp(-(np.minimum(self._fading * times, 2) ** 8))
         return self._amplitudes[0] * np.exp(first * times) + tail * np.exp(
             1j * rest[0].imag * times
         )

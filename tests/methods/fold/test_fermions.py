@@ -63,15 +63,19 @@ def test_a_sum_of_spectra_acts_as_two_leads():
     assert distance(oq.solve(LEVEL, lead, [0, 1], TIMES).expect(N), exact) < 1e-3
 
 
-def test_an_empty_wide_band_drains_at_its_rate():
-    lead = oq.FermionBath(D, lambda w: 0.7 / (2 * np.pi), chemical_potential=-1e6)
-    assert distance(oq.solve(LEVEL, lead, [0, 1], TIMES).expect(N), np.exp(-0.7 * TIMES)) < 1e-3
+def test_wide_bands_at_an_endless_bias_obey_a_rate_equation():
+    source = oq.FermionBath(D, oq.Lorentzian(0.2, 1e8), chemical_potential=1e6)
+    drain = oq.FermionBath(D, lambda w: 0.5 / (2 * np.pi), chemical_potential=-1e6)
+    model, full = (LEVEL, [source, drain]), (2 + 5 * np.exp(-0.7 * TIMES)) / 7
+    assert distance(oq.solve(*model, N, TIMES, time_limit=60).expect(N), full) < 1e-3
+    assert distance(oq.current(*model, N, TIMES, time_limit=60)[1:, 1], 0.5 * full[1:]) < 3e-4
+    assert oq.steady_current(*model, time_limit=60)[1] == pytest.approx(1 / 7, 1e-3)
 
 
 def test_an_impurity_agrees_with_qutip():
     h, start = -1 * (N_UP + N_DOWN) + 3 * N_UP @ N_DOWN, np.diag([0, 1, 0, 0])
-    baths = [heom.LorentzianPadeBath(qutip.Qobj(d), 0.3, 2, 0, 1.0, 1) for d in (UP, DOWN)]
-    solver = heom.HEOMSolver(qutip.Qobj(h), baths, 4, options={"progress_bar": False})
+    baths = [heom.LorentzianPadeBath(qutip.Qobj(d), 0.3, 2, 0, 1.0, 3) for d in (UP, DOWN)]
+    solver = heom.HEOMSolver(qutip.Qobj(h), baths, 3, options={"progress_bar": False})
     exact = [state.full() for state in solver.run(qutip.Qobj(start), TIMES).states]
     leads = [oq.FermionBath(d, oq.Lorentzian(0.3, 2), 1.0) for d in (UP, DOWN)]
     assert distance(oq.solve(oq.System(h), leads, start, TIMES).states, exact) < 1e-3
@@ -128,7 +132,7 @@ def test_the_noise_of_a_free_levels_charge_follows_from_wicks_theorem():
 def test_an_impuritys_spectral_function_has_its_two_peaks():
     """With the other spin at rest, each of its two values gives a free level."""
     lead, w = Lead(ONE, "lorentzian", 0.5, 4, 0, 0.5, 0), np.linspace(-3, 3, 13)
-    system = oq.System(-2 * N_UP + 4 * N_UP @ N_DOWN, jumps=[1e-3 * DOWN, 2e-3 * DOWN.T])
+    system = oq.System(-2 * N_UP + 4 * N_UP @ N_DOWN, jumps=[4e-3 * DOWN, 8e-3 * DOWN.T])
     lines = [-(1 / (w - e - np.vectorize(lead.self_energy)(w))).imag / np.pi for e in (-2, 2)]
     exact = np.dot([0.2, 0.8], lines)
     found = oq.spectral_function(system, lead.build(oq, [UP]), UP, w)
