@@ -43,6 +43,17 @@ def test_a_level_with_a_lead_and_a_vibration(of):
     check(oq.current(LEVEL, baths, N, TIMES, of=of, details=True), exact)
 
 
+def test_energy_with_a_lead_a_finite_bath_and_an_odd_pulse():
+    lead = Lead(ONE, "levels", 1, 1.5, 0, 0.4, 0.2)
+    whole = Fock(lambda d, t: d[0].T @ d[0], [lead], mode=(lambda d: 0.8 * d[0].T @ d[0], 2, 2))
+    flip = whole.d[0] + whole.d[0].T
+    rho = flip @ whole.evolve(whole.start(N), 0, np.array([0.5]))[0] @ flip
+    exact = whole.currents(whole.evolve(rho, 0.5, TIMES[1:]), "energy")
+    baths = [lead.build(oq, [D]), oq.FiniteBath([(N, 1.6 * SX)], hamiltonian=2 * N, state=[1, 0])]
+    system = oq.System(N, pulses=[(0.5, D + D.T)])
+    check(oq.current(system, baths, N, TIMES[1:], of="energy", details=True), exact)
+
+
 def test_what_a_driven_impurity_loses_the_leads_gain():
     system = oq.System(lambda t: np.sin(2 * t) * (N_UP + N_DOWN) + 2 * N_UP @ N_DOWN)
     band = oq.Lorentzian(0.2, 2)

@@ -36,7 +36,7 @@ MOST_OPEN_LEVELS = 2**10
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Fold(Method):
-    """For stationary Gaussian baths, and finite baths small enough to need no compression.
+    """For stationary Gaussian baths, leads, and finite baths small enough to need no compression.
 
     The cost is linear in the duration, and there is no time step to choose.
 

@@ -7,6 +7,7 @@ import pytest
 import qutip
 from qutip.solver import heom
 from scipy.integrate import quad
+from scipy.linalg import expm
 
 import oqs_quimb as oq
 from benchmarks.misses.answers import fermions
@@ -137,6 +138,16 @@ def test_an_impuritys_spectral_function_has_its_two_peaks():
     exact = np.dot([0.2, 0.8], lines)
     found = oq.spectral_function(system, lead.build(oq, [UP]), UP, w)
     assert distance(found, exact) < 1e-3 * exact.max()
+
+
+def test_a_loss_beside_a_lead_is_an_imaginary_energy():
+    """With one fermion in all, what is left is the norm of its wave function."""
+    lead = oq.FermionBath(D, oq.Modes([0.5], [0.6]), chemical_potential=-1)
+    h = np.array([[1 - 0.2j, 0.6], [0.6, 0.5]])
+    lost = [1 - np.linalg.norm(expm(-1j * h * t)[0]) ** 2 for t in TIMES]
+    assert (
+        distance(oq.solve(oq.System(N, losses=[0.4 * N]), lead, N, TIMES).yields[:, 0], lost) < 1e-3
+    )
 
 
 def test_a_turned_basis_takes_its_parity():
