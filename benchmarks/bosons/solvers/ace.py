@@ -41,7 +41,12 @@ def run(problem: Problem, each: int, threshold: float, levels: int = 0) -> tuple
 def _bath(problem: Problem, levels: int, table: Path) -> dict:
     if levels:
         np.savetxt(table, problem.modes)
-        return {"Boson_omega_g_from_table": table, "Boson_N_modes": len(problem.modes), "Boson_M": levels, "use_combine_tree": "true"}
+        return {
+            "Boson_omega_g_from_table": table,
+            "Boson_N_modes": len(problem.modes),
+            "Boson_M": levels,
+            "use_combine_tree": "true",
+        }
     if problem.ohmic:
         alpha, cutoff, s = problem.ohmic
         return {

@@ -188,7 +188,7 @@ class Scales:
         count = 0
         for noise in self.problem.environment.gaussian:
             f = noise.correlation
-            for factor, part in isinstance(f, StationaryCorrelation) and f.spectrum or ():
+            for factor, part in (isinstance(f, StationaryCorrelation) and f.spectrum) or ():
                 if isinstance(part, Lines):
                     w, squares = np.abs(part.frequencies), factor * part.couplings**2
                     strong = squares * spread(noise.couplings[0]) ** 2 > 3e-3 * w**2

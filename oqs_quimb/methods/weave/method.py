@@ -31,18 +31,15 @@ SURELY_QUICK = 0.02
 PATIENT, TRIAL_BOND = 30.0, 24
 """If one vector takes more seconds than this, an MPS of a small bond is tried first."""
 
-MOST_BYTES = 4e9
-"""Of one vector with modes. Beyond this an MPS is nearly always quicker."""
-
 
 @dataclass(frozen=True, repr=False)
 class Weave(SteppedMethod):
-    """For `FiniteBath`, `SpinBath` and `TreeBath`: a molecule's nuclei, chains and trees.
+    """For a molecule's nuclei, chains, trees and sharp modes: any finite bath, and `BosonBath`.
 
     Where the system and its baths fit into one vector and nothing is damped, that vector is
     evolved with no time step, and the trace over mixed baths is sampled. Otherwise, or if `step`,
     `cutoff` or `max_bond` is given without `samples`, the state is an MPS over the sub-baths.
-    `result.method` has only the settings of the form that was used.
+    Boson baths enter as modes, whose levels are found as the run goes. `result.method` has only the settings of the form that was used.
 
     Args:
         step: The longest time step. If it is given there is one run and no error estimate.
@@ -112,15 +109,7 @@ class Weave(SteppedMethod):
         ):
             return (yield from as_mps())
         if problem.environment.gaussian:
-            vector = quanta.Quanta(problem, tol, context)
-            quote = vector.quote()
-            if quote.memory < min(context.memory, MOST_BYTES) and quote.remaining < 10 * PATIENT:
-                if quote.remaining > PATIENT:
-                    yield from self._trial(
-                        Scales(with_sinks(problem)), tol, context, quote.remaining / 4
-                    )
-                with suppress(OutOfMemory):
-                    yield from vector.ladder(self)
+            yield from self._with_patterns(problem, tol, context)
             return (yield from as_mps())
         closed, exact = None, math.inf
         if not self.samples and is_closed(problem) and joint_dimension(problem) <= MOST_LEVELS:
@@ -139,6 +128,17 @@ class Weave(SteppedMethod):
         yield from shared.ladder(
             lambda n: Weave(samples=n, seed=self.seed), self.samples, self.seed or 0
         )
+
+    def _with_patterns(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        """One vector with the modes' occupation patterns, for as long as those are few enough."""
+        vector = quanta.Quanta(problem, tol, context)
+        quote = vector.quote()
+        if quote.memory > min(context.memory, quanta.MOST_BYTES) or quote.remaining > 10 * PATIENT:
+            return
+        if quote.remaining > PATIENT:
+            yield from self._trial(Scales(with_sinks(problem)), tol, context, quote.remaining / 4)
+        with suppress(OutOfMemory):
+            yield from vector.ladder(self)
 
     def _trial(self, scales: Scales, tol: float, context: Context, seconds: float) -> Ladder:
         """For at most these seconds, and only while the bond stays below its limit."""

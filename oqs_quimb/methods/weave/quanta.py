@@ -1,6 +1,7 @@
 """Weave as one vector with modes: ever more of their patterns, until two runs agree."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ...checks import Array
 from ...model.operators import spread
 from ...model.problem import Problem
-from ..context import Context, OutOfReach
+from ..context import Context, OutOfMemory, OutOfReach
 from ..contract import Ladder, Method, Quote, Run, cautious
 from ..joint.closed import tidied
 from ..joint.occupations import BINS
@@ -28,6 +29,9 @@ RESONANT = 0.1
 """The quanta that a weak mode is expected to take from the system, if it can."""
 
 MOST_RUNS = 25
+
+MOST_BYTES = 4e9
+"""Beyond this an MPS is nearly always quicker."""
 
 
 def fits(problem: Problem) -> bool:
@@ -70,16 +74,18 @@ class Quanta:
         held = fock.count * (4 * len(self._modes) + 110 * links) + 600 * size
         return 1e-2 + seconds + 3e-7 * links * fock.count, held
 
-    def quote(self, runs: int = 2) -> Quote:
-        """If so many more runs are needed."""
+    def quote(self, runs: int = 3) -> Quote:
+        """If so many more runs are needed, with the memory for the largest."""
         seconds, memories = zip(*(self._price(self._fock(k * RUNG)) for k in range(runs)))
         return Quote(seconds[0], sum(seconds), max(memories))
 
     def ladder(self, method: Method) -> Ladder:
         problem, last, changes = self._problem, None, []
         for _ in range(MOST_RUNS):
-            yield (quote := self.quote(2 if last is None else 1))
-            self._context.reserve(quote.memory, "the vectors")
+            memory = self.quote(1).memory
+            if memory > min(self._context.memory, MOST_BYTES):
+                raise OutOfMemory(f"the vectors need {memory / 1e9:.3g} GB of memory")
+            yield replace(self.quote(2 if last is None else 1), memory=memory)
             fock = self._fock()
             plan = Plan(problem, self._tol, self._context.memory, WithModes(problem, fock))
             plan.hamiltonian.prepare(plan.kind)
