@@ -1,6 +1,6 @@
 """QuTiP's settings. Each list ends with the cheapest that was found to reach the tolerance.
 
-QuTiP has no expansion for a semicircle, and no setting within the limits reaches the cold impurity.
+For the impurities it ends with the largest that was tried, which still falls short.
 `wait` finds the steady state by evolving for so long, in place of the direct solver.
 """
 
