@@ -40,11 +40,10 @@ def run(problem: Problem, each: int, threshold: float, levels: int = 0) -> tuple
 
 def _bath(problem: Problem, levels: int, table: Path) -> dict:
     if levels:
-        np.savetxt(table, problem.modes)
+        np.savetxt(table, np.multiply(problem.modes, [ACE.hbar, 1]))
         return {
-            "Boson_omega_g_from_table": table,
-            "Boson_N_modes": len(problem.modes),
-            "Boson_M": levels,
+            "Boson_E_g_from_table": table,
+            "Boson_N_modes": len(problem.modes), "Boson_M": levels,
             "use_combine_tree": "true",
         }
     if problem.ohmic:

@@ -39,7 +39,8 @@ class Weave(SteppedMethod):
     Where the system and its baths fit into one vector and nothing is damped, that vector is
     evolved with no time step, and the trace over mixed baths is sampled. Otherwise, or if `step`,
     `cutoff` or `max_bond` is given without `samples`, the state is an MPS over the sub-baths.
-    Boson baths enter as modes, whose levels are found as the run goes. `result.method` has only the settings of the form that was used.
+    Boson baths enter as modes, whose levels are found as the run goes. `result.method` has only
+    the settings of the form that was used.
 
     Args:
         step: The longest time step. If it is given there is one run and no error estimate.
