@@ -28,15 +28,25 @@ STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "
 ADDED_NAMES = {
     "Baths",
     "Estimate",
+    "FermionBath",
+    "Lorentzian",
     "OperatorLike",
     "StateLike",
     "Weave",
+    "current",
+    "fermion_operators",
     "multi_time",
     "read_nuclei",
+    "spectral_function",
+    "steady_current",
 }
 ADDED_MEMBERS = {
     "Estimate": {"error", "errors", "method", "reductions", "runs", "values", "warnings"},
     "Explorer": {"bond", "position", "widget"},
+    "FermionBath": {
+        *("chemical_potential", "coupling", "describe", "parity", "spectrum", "temperature"),
+    },
+    "Lorentzian": {"centre", "density", "landmarks", "lines", "rate", "terms", "width"},
     "Marcher": {"picking"},
     "Result": {"reductions", "yields"},
     "Stacker": {"correlation", "picking"},

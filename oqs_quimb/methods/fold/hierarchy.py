@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...checks import Array
+from ...model.baths.bands import RESOLVED
 from ...model.operators import spread
 from ...model.problem import Problem
 from ...model.questions import Steady
 from ..context import Context, Unstable
 from ..joint.space import Space, Sparse, commutator, liouvillian, to_plain
-from .currents import Meter
 from .fermions import FermionGenerator, Fermions
 from .free import ends_at_pairs
 from .generator import BYTES, Generator, assemble, is_dense
@@ -20,7 +20,7 @@ from .leads import LeadModes, by_orbital
 from .modes import MemoryModes
 from .noise import BosonNoise, Noise
 from .patterns import Patterns, census, fastest_decay
-from .propagation import Propagation
+from .propagation import Propagation, Reading
 from .steppers import LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
 FINEST = 1e-11
@@ -63,13 +63,26 @@ class Hierarchy:
             self._damping = 0.0
         environment, current = problem.environment, problem.question.current
         bosons = (BosonNoise(noise, self.space, current) for noise in environment.gaussian)
-        leads = by_orbital(environment.fermions, self._samples, self._shares, bool(current))
         self.bosons = [noise for noise in bosons if noise.strength > 1e-14]
+        felt = self._highest() if environment.fermions else 0.0
+        leads = by_orbital(environment.fermions, self._samples, self._shares, bool(current), felt)
         self.leads = [noise for noise in leads if noise.strength > 1e-14]
         self.noises: list[Noise] = [*self.bosons, *self.leads]
         self.fermions = Fermions(problem, self.space, self.leads, context) if self.leads else None
         self.free = bool(self.leads) and ends_at_pairs(problem)
         self._rates = [self._rate(noise) for noise in self.noises]
+
+    def _highest(self) -> float:
+        """The frequency beyond which a lead's detail is not felt. A piece holds a few periods."""
+        problem = self.problem
+        pieces = sum(noise.detail for noise in self.bosons)
+        pieces += len(self._drive.panels.edges) if self._drive else 1
+        felt = self.frequency + 20 * pieces / problem.duration
+        if not problem.question.current or isinstance(problem.question, Steady):
+            return felt
+        lags = np.subtract.outer(problem.times, [0, *(kick.time for kick in problem.kicks)])
+        early = np.inf if problem.question.current == "energy" else RESOLVED / lags[lags > 0].min()
+        return float(max(felt, early))
 
     def _rate(self, noise: Noise) -> float:
         """How fast all else turns a bath's couplings. What is much faster acts locally in time."""
@@ -121,14 +134,15 @@ class Hierarchy:
         plain = to_plain(self.space.size)
         return [plain @ term @ plain.conj().T for term in self.system_terms]
 
-    def _needed(self, budget: int) -> int:
+    def needed(self, budget: int) -> int:
+        """Free fermions need only the tiers that are always kept."""
         return 0 if self.free else budget
 
     def parts(self, fitted: Fitted, budget: int) -> tuple[Patterns, Sparse]:
         """The patterns, and what the bosons do on them."""
         self._context.reserve(self.cost(fitted, budget).memory, "the hierarchy")
         read = bool(self.problem.question.current)
-        patterns = Patterns(fitted.baths, self._needed(budget), self._context, read)
+        patterns = Patterns(fitted.baths, self.needed(budget), self._context, read)
         arms = [noise.arms for noise in self.bosons]
         return patterns, assemble(self._system, arms, fitted.baths, patterns, self._context)
 
@@ -145,7 +159,7 @@ class Hierarchy:
         return FermionGenerator(self._system, bosons, sector, fermions.matrix(fitted.baths, sector))
 
     def run(
-        self, fitted: Fitted, budget: int, key: str, tol: float, meter: Meter | None = None
+        self, fitted: Fitted, budget: int, key: str, tol: float, meter: Reading | None = None
     ) -> tuple[Array, int, float]:
         """The states or currents, the length of the vector, and the error of the time stepping."""
         generator, duration = self.generator(fitted, budget, False), self.problem.duration
@@ -220,7 +234,7 @@ class Hierarchy:
         return system, max(couplings) * space.size**2 / size
 
     def cost(self, fitted: Fitted, budget: int) -> Cost:
-        patterns = census(fitted.baths, budget := self._needed(budget))[-1]
+        patterns = census(fitted.baths, budget := self.needed(budget))[-1]
         problem, head = self.problem, self.space.size**2
         length, rows = patterns * head, 1 if problem.hermitian else 2
         modes = [len(bath.drift) for bath in fitted.baths]

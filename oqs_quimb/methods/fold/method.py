@@ -36,7 +36,7 @@ MOST_OPEN_LEVELS = 2**10
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Fold(Method):
-    """For stationary Gaussian baths, and finite baths small enough to need no compression.
+    """For stationary Gaussian baths, leads, and finite baths small enough to need no compression.
 
     The cost is linear in the duration, and there is no time step to choose.
 
@@ -108,11 +108,14 @@ class Fold(Method):
     def _refine(self, hierarchy: Hierarchy, tol: float) -> Ladder:
         fits = [self.fit] if self.fit else [rounded(min(tol, 1e-2) * share) for share in FITS]
         refinement = Refinement(hierarchy, tol, fits)
+        done: dict[tuple[float, int], Run] = {}
         while True:
             yield (quote := refinement.quote())
             method = Fold(fit=refinement.fitted.fit, threshold=refinement.threshold)
             try:
-                run = method._propagate(hierarchy, refinement.fitted, tol)
+                key = refinement.fitted.fit, hierarchy.needed(refinement.budget)
+                run = done.get(key) or method._propagate(hierarchy, refinement.fitted, tol)
+                done = {key: (run := replace(run, method=method))}
             except Unstable:
                 refinement.fail()
             else:
