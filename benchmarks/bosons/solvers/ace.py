@@ -40,9 +40,9 @@ def run(problem: Problem, each: int, threshold: float, levels: int = 0) -> tuple
 
 def _bath(problem: Problem, levels: int, table: Path) -> dict:
     if levels:
-        np.savetxt(table, np.multiply(problem.modes, [ACE.hbar, 1]))
+        np.savetxt(table, problem.modes)
         return {
-            "Boson_E_g_from_table": table,
+            "Boson_omega_g_from_file": table,
             "Boson_N_modes": len(problem.modes), "Boson_M": levels,
             "use_combine_tree": "true",
         }
