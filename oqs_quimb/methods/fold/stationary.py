@@ -18,7 +18,7 @@ from ..joint.space import apply, as_vector
 from .currents import Meter
 from .generator import Generator
 from .hierarchy import Fitted, Hierarchy
-from .patterns import budget_for
+from .patterns import budget_for, census
 from .refinement import Refinement, rounded
 from .resolvent import NOT_UNIQUE, RESIDUAL, Resolvent
 from .sector_resolvent import SectorResolvent
@@ -35,6 +35,8 @@ FITTING = 0.03
 """Seconds for each bath in a run."""
 FORGOTTEN = 1e-3
 """Below this part of the allowed error, what is left of a kernel does not count."""
+TURNS = 1e5
+"""Over more of the system's radians than this, a fit cannot judge its own error."""
 FAINT = 1e-2
 """A spectrum below this part of the usual size needs a closer fit in proportion."""
 BALANCED = 0.1
@@ -158,6 +160,9 @@ class Stationary:
                 horizon = min(stretch * hierarchy.problem.duration, most * self._lifetime)
                 hierarchy = self._longer(hierarchy, horizon)
             fits[0] = fit or min(fits[0], self._fit(hierarchy, allowed))
+            # A faint value feels patterns that are too weak for the ladder to look ahead to.
+            counts = census(fitted.baths, faint := max(budget_for(allowed), budget))
+            refinement.budget = faint if counts[faint] == counts[budget] else budget
             refinement.tighten(hierarchy)
 
     @staticmethod
@@ -204,4 +209,8 @@ class Stationary:
 
 
 def _forgets(hierarchy: Hierarchy, allowed: float) -> bool:
+    """Never where only a new fit shows the error of the last, as in a spectrum's faint wings."""
+    problem = hierarchy.problem
+    if isinstance(problem.question, Fluctuations) or hierarchy.frequency * problem.duration > TURNS:
+        return False
     return all(noise.forgets(FORGOTTEN * allowed) for noise in hierarchy.noises)
