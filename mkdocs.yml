@@ -37,7 +37,7 @@ plugins:
 
 nav:
   - index.md
-  - Physics: [dynamics.md, gaussian-baths.md, baths.md, transport.md]
+  - Physics: [dynamics.md, gaussian-baths.md, baths.md, transport.md, control.md]
   - Numerics: [accuracy.md, methods.md, fold.md, weave.md, benchmarks.md]
   - Networks: [networks.md, exploring.md, diagrams.md, paper.md, paper-figures.md]
   - Scripted runs: [command-line.md, run-files.md, tables.md, results.md, checkpoints.md, sweeps.md]

@@ -32,6 +32,9 @@ from .network.edm import EDM as EDM
 from .runs.checkpoint import Checkpoint as Checkpoint
 from .runs.loading import load_run as load_run
 from .runs.sweeps.driver import sweep as sweep
+from .solver.channels import channel as channel
+from .solver.channels import gate_fidelity as gate_fidelity
+from .solver.channels import to_qutip as to_qutip
 from .solver.control import AccuracyWarning as AccuracyWarning
 from .solver.correlations import correlation as correlation
 from .solver.correlations import multi_time as multi_time
@@ -40,11 +43,13 @@ from .solver.currents import steady_current as steady_current
 from .solver.dynamics import solve as solve
 from .solver.estimate import Estimate as Estimate
 from .solver.loading import load as load
+from .solver.optimum import Optimum as Optimum
 from .solver.result import Result as Result
 from .solver.stationary import absorption_spectrum as absorption_spectrum
 from .solver.stationary import emission_spectrum as emission_spectrum
 from .solver.stationary import spectral_function as spectral_function
 from .solver.stationary import steady_state as steady_state
+from .solver.steering import Control as Control
 from .tables.matrices import read_array as read_array
 from .tables.matrices import read_matrix as read_matrix
 from .tables.readers import read_correlation as read_correlation

@@ -89,6 +89,18 @@ def hermitian(value: object, name: str, dimension: int | None = None, advice: st
     return frozen((array + array.conj().T) / 2)
 
 
+def unitary(value: object, name: str, dimension: int | None = None, advice: str = "") -> Array:
+    """Rounded digits are put right."""
+    matrix = square(value, name, dimension)
+    u, sizes, v = np.linalg.svd(matrix)
+    if (defect := np.abs(sizes - 1).max()) > TYPED:
+        raise ValueError(
+            f"{name} must be unitary, but a singular value differs from 1 by {defect:.3g}."
+            f" {advice}".rstrip()
+        )
+    return matrix if defect < 1e-14 else frozen(u @ v)
+
+
 def _show(element: Array) -> str:
     return f"{element:.10g}" if element.imag else f"{element.real:.10g}"
 

@@ -111,6 +111,13 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
         rows[str(points.dims[-1])] = f"{points.shape[-1]} from {span}".rstrip()
     if "finished" in dataset:
         rows["finished"] = f"{int(dataset['finished'].sum())} of {dataset['finished'].size} points"
+    if rows["question"] in ("gradient", "optimize") and "value" in dataset:
+        ends = {
+            f"{float(end):.6g}": None for end in (dataset["value"].min(), dataset["value"].max())
+        }
+        rows["value"] = " to ".join(ends)
+    if "stop" in dataset.attrs:
+        rows["stop"] = dataset.attrs["stop"]
     if "error" in dataset:
         rows["largest error"] = f"{float(dataset['error'].max()):.1e}"
     if "reductions" in dataset and (used := [t for t in dataset["reductions"].values.flat if t]):
@@ -125,6 +132,9 @@ def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
 
     if export.swept(dataset):
         return _last_yields(dataset)
+    if "fidelity" in dataset:
+        last = dataset.isel(time=-1)
+        return {f"fidelity at t = {float(last['time']):g}": f"{float(last['fidelity']):.6g}"}
     if (shown := dataset.get("expectation", dataset.get("current"))) is None:
         return {}
     when = ""

@@ -33,6 +33,12 @@ class OutOfReach(Exception):
 
     outcome = Outcome.EXHAUSTED
 
+    @staticmethod
+    def of(outcome: Outcome, message: str) -> "OutOfReach":
+        """For a ladder that ends because a race within it did."""
+        kinds = {Outcome.OUT_OF_TIME: OutOfTime, Outcome.OUT_OF_MEMORY: OutOfMemory}
+        return kinds.get(outcome, OutOfReach)(message)
+
 
 class OutOfMemory(OutOfReach):
     outcome = Outcome.OUT_OF_MEMORY

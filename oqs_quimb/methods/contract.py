@@ -47,6 +47,7 @@ class Run:
         errors: The estimated largest error of an element of each value, against `scale`. It is
             infinite while the runs so far give no estimate, and `None` where the user's settings
             ask for a single run, which is then final.
+        shares: Of `scale`, for each value, if some are held to less.
         floor: A further error in the last value, from round-off, that no finer run removes.
         noise: The random part of the errors. They count it times the root of the problem's weight.
         refutes: Whether it shows that the method's earlier estimates were wrong.
@@ -58,6 +59,7 @@ class Run:
     values: Array
     errors: Array | None = None
     scale: float = 1.0
+    shares: Array | float = 1.0
     floor: float = 0.0
     noise: Array | float = 0.0
     refutes: bool = False

@@ -14,9 +14,10 @@ import numpy as np
 
 from ..checks import Array
 from .integrals.panels import NotIntegrable, Panels, approximate
-from .integrals.resolving import resolve
+from .integrals.resolving import Breaks, resolve
 
 TOLERANCE = 1e-11
+UNKNOWN = Breaks(np.zeros(0))
 
 Sampler = Callable[[Array], Array]
 """Maps n times to n matrices."""
@@ -29,12 +30,19 @@ class Drive:
         jumps: The L_j.
         panels: The weights, and `areas` their integrals from 0.
         error: About what the panels leave out, in radians.
+        sliced: Whether the weights are known to be constant on each panel.
     """
 
     def __init__(
-        self, hamiltonian: Sampler, jumps: Mapping[str, Sampler], duration: float, marks: Array
+        self,
+        hamiltonian: Sampler,
+        jumps: Mapping[str, Sampler],
+        duration: float,
+        marks: Array,
+        breaks: Breaks,
     ) -> None:
-        own, self.hamiltonians = _follow(hamiltonian, "the Hamiltonian", duration, marks)
+        self.sliced = breaks.all and not jumps
+        own, self.hamiltonians = _follow(hamiltonian, "the Hamiltonian", duration, marks, breaks)
         parts = [_follow(jump, name, duration, marks) for name, jump in jumps.items()]
         sums = [[*basis, *(a + b for a, b in combinations(basis, 2))] for _, basis in parts]
         self.jumps, self.panels = [jump for group in sums for jump in group], own
@@ -50,21 +58,27 @@ class Drive:
 
     def samples(self) -> tuple[Array, Array, Array]:
         """At some times: H, the sum of the damping rates, and the part of the duration for each."""
-        times = self.panels.starts[:, None] + self.panels.halves[:, None] * np.array([0.3, 1, 1.7])
+        places = np.array([1] if self.sliced else [0.3, 1, 1.7])
+        times = self.panels.starts[:, None] + self.panels.halves[:, None] * places
         weights, count = self.panels(times.ravel()), len(self.hamiltonians)
-        shares = np.repeat(2 * self.panels.halves / self.panels.ends[-1] / 3, 3)
+        shares = np.repeat(2 * self.panels.halves / self.panels.ends[-1] / len(places), len(places))
         rates = np.abs(weights[:, count:]).sum(axis=1)
         return np.tensordot(weights[:, :count], self.hamiltonians, 1), rates, shares
 
 
-def _follow(function: Sampler, name: str, duration: float, marks: Array) -> tuple[Panels, Array]:
+def _follow(
+    function: Sampler, name: str, duration: float, marks: Array, breaks: Breaks = UNKNOWN
+) -> tuple[Panels, Array]:
     """Real weights, and the few operators that they multiply."""
 
     def flat(times: Array) -> Array:
         return np.ascontiguousarray(function(times), complex).reshape(len(times), -1).view(float)
 
     try:
-        panels = resolve(flat, duration, marks, TOLERANCE)
+        if breaks.all:
+            panels = breaks.panels(flat, duration)
+        else:
+            panels = resolve(flat, duration, marks, TOLERANCE, start=breaks.edges(duration))
     except NotIntegrable as error:
         raise ValueError(f"{name} diverges at t = {error.place:.6g}") from None
     scaled = (panels.series * panels.halves[:, None, None]).reshape(-1, panels.series.shape[2])

@@ -20,6 +20,7 @@ class Need(StrEnum):
     FINITE = "finite baths"
     LINKS = "links between finite baths"
     CURRENTS = "currents"
+    GRADIENT = "gradients"
     STEADY = "steady states and spectra, which need method=Fold()"
 
 

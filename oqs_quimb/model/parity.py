@@ -16,6 +16,7 @@ from ..checks import Array
 from .baths.base import Environment
 from .drive import Drive
 from .operators import parities
+from .questions import Question
 from .states import Term
 from .system import System
 
@@ -42,6 +43,8 @@ class Posed(Protocol):
     def state(self) -> Array: ...
     @property
     def terms(self) -> tuple[Term, ...] | None: ...
+    @property
+    def question(self) -> Question: ...
 
 
 def sign_of(operator: Array, parity: Array) -> int:
@@ -103,6 +106,8 @@ def _rules(problem: Posed) -> Iterator[Rule]:
     if drive:
         weights = np.abs(drive.panels.series[:, :, : len(drive.hamiltonians)]).max(axis=(0, 1))
         yield "the Hamiltonian", np.tensordot(weights, np.abs(drive.hamiltonians), 1), EVEN
+    for k, operator in enumerate(problem.question.varied):
+        yield f"operators[{k}]", operator, EVEN
     for source in (*environment.noises, *environment.clusters):
         for coupling in source.operators:
             yield "the coupling of a bath that is not of fermions", coupling, EVEN

@@ -11,7 +11,7 @@ from .. import checks
 from ..checks import Array
 from .baths.base import Bath, Baths, Environment, Source
 from .drive import Drive
-from .integrals.resolving import landmarks
+from .integrals.resolving import breaks, landmarks
 from .needs import Need
 from .operators import spread, traceless
 from .parity import check_parity, find_parity
@@ -154,7 +154,10 @@ class Problem:
             if callable(jump)
         }
         marks = np.concatenate([self.times, landmarks(system.hamiltonian, *system.jumps), *known])
-        return Drive(self._hamiltonians, jumps, self.duration, marks)
+        edges = breaks(system.hamiltonian)
+        if any(callable(noise.mean) for noise in self.environment.gaussian):
+            edges = replace(edges, all=False)
+        return Drive(self._hamiltonians, jumps, self.duration, marks, edges)
 
     @cached_property
     def uncertainty(self) -> float:
@@ -166,9 +169,10 @@ class Problem:
         return total
 
     def among(self, sources: Sequence[Source], weight: float = 1.0) -> "Problem":
-        """The states with other finite baths."""
+        """With other finite baths, as a part of a mixture."""
+        question = self.question.of_part()
         other = replace(
-            self, environment=Environment(tuple(sources)), weight=weight, question=Question()
+            self, environment=Environment(tuple(sources)), weight=weight, question=question
         )
         vars(other)["drive"] = self.drive
         return other
@@ -177,6 +181,16 @@ class Problem:
         """With other outputs up to the same end."""
         other = replace(self, times=times)
         vars(other)["drive"] = self.drive
+        return other
+
+    def starting(
+        self, state: Array, question: Question, terms: tuple[Term, ...] | None = None
+    ) -> "Problem":
+        """From another state, and with another question."""
+        other = replace(self, state=state, terms=terms, question=question)
+        vars(other)["drive"] = self.drive
+        if self.environment.fermions:
+            vars(other)["parity"] = self.parity
         return other
 
     def until(self, count: int) -> "Problem":
@@ -205,25 +219,46 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
     return replace(total, counts=tuple(counts))
 
 
-def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLike) -> Problem:
+def pose(
+    system: System,
+    baths: Baths,
+    initial_state: StateLike,
+    times: ArrayLike,
+    question: Question | None = None,
+) -> Problem:
     """Check the arguments of `solve` against each other."""
     times = checks.increasing_times(times)
     environment = describe(system, baths, times if times[-1] else 1.0)
-    terms = None
-    if isinstance(initial_state, Correlated):
-        sizes = [site.dimension for site in environment.sub_baths]
-        terms = initial_state.products(system.dimension, sizes)
-        initial_state = sum(rho * np.prod([np.trace(o) for o in rest]) for rho, rest in terms)
-    state = checks.density_matrix(initial_state, "initial_state", system.dimension)
+    state, terms = _start(initial_state, system.dimension, environment)
     kicks = tuple(
         Kick(snap(time, times), unitary, unitary.conj().T)
         for time, unitary in system.pulses
         if snap(time, times) <= times[-1]
     )
-    problem = Problem(system, environment, state, terms, times, kicks)
+    problem = Problem(system, environment, state, terms, times, kicks, question or Question())
     if environment.fermions:
         check_parity(problem, problem.parity)
     return problem
+
+
+def started(problem: Problem, initial_state: StateLike, question: Question) -> Problem:
+    """The same system and baths from a user's state, and with another question."""
+    state, terms = _start(initial_state, problem.dimension, problem.environment)
+    other = problem.starting(state, question, terms)
+    if problem.environment.fermions:
+        check_parity(other, other.parity)
+    return other
+
+
+def _start(
+    initial_state: StateLike, dimension: int, environment: Environment
+) -> tuple[Array, tuple[Term, ...] | None]:
+    terms = None
+    if isinstance(initial_state, Correlated):
+        sizes = [site.dimension for site in environment.sub_baths]
+        terms = initial_state.products(dimension, sizes)
+        initial_state = sum(rho * np.prod([np.trace(o) for o in rest]) for rho, rest in terms)
+    return checks.density_matrix(initial_state, "initial_state", dimension), terms
 
 
 def snap(time: float, times: Array) -> float:

@@ -17,6 +17,8 @@ class Question:
     needs: ClassVar[tuple[str, ...]] = ()
     current: str | None = None
     """What flows, if it asks for currents: "particles" or "energy"."""
+    timed: ClassVar[bool] = True
+    """Whether a method gives the state at each time. If not, it gives the values themselves."""
 
     def read(self, values: Array) -> Array:
         return values
@@ -24,6 +26,20 @@ class Question:
     @property
     def operators(self) -> list[Array]:
         """Those of the system that it asks about."""
+        return []
+
+    def of_part(self) -> "Question":
+        """What to ask of each part of a mixture."""
+        return Question()
+
+    @property
+    def slack(self) -> float:
+        """The share of `tol` that may stand for an error in the states, before it is known."""
+        return 1.0
+
+    @property
+    def varied(self) -> list[Array]:
+        """Operators that it adds to the Hamiltonian."""
         return []
 
     @property
@@ -80,6 +96,7 @@ class Steady(Question):
 
     environment: Callable[[float], Environment]
     needs: ClassVar[tuple[str, ...]] = (Need.STEADY,)
+    timed = False
 
 
 @dataclass(frozen=True, eq=False)

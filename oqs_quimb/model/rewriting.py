@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from .baths.base import Cluster, CumulantNoise, Environment, FermionNoise, GaussianNoise, Source
-from .integrals.resolving import landmarks
+from .integrals.resolving import breaks, landmarks
 from .problem import Kick, Problem
 from .system import System, Varying
 
@@ -26,7 +26,7 @@ def mapped(problem: Problem, plain: Map, coupling: Map, kick: Map) -> Problem:
         def varying(time: float) -> Array:
             return plain(checks.square(given(time), f"{name}({time:g})", size))
 
-        vars(varying)["landmarks"] = landmarks(given)
+        vars(varying).update(landmarks=landmarks(given), _breaks=breaks(given))
         return varying
 
     def source(given: Source) -> Source:

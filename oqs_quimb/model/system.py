@@ -110,10 +110,5 @@ def _loss(value: OperatorLike, name: str, dimension: int) -> Array:
 def _pulse(time: float, unitary: OperatorLike, name: str, dimension: int) -> tuple[float, Array]:
     time = checks.non_negative(time, f"the time of {name}")
     matrix = checks.square(unitary, f"the unitary of {name}", dimension)
-    u, sizes, v = np.linalg.svd(matrix)
-    if (defect := np.abs(sizes - 1).max()) > checks.TYPED:
-        raise ValueError(
-            f"{name} must be unitary, but a singular value differs from 1 by {defect:.3g}."
-            " For a rotation about S, pass expm(-1j * angle * S)."
-        )
-    return time, matrix if defect < 1e-14 else checks.frozen(u @ v)
+    advice = "For a rotation about S, pass expm(-1j * angle * S)."
+    return time, checks.unitary(matrix, name, advice=advice)

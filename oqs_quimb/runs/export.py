@@ -55,6 +55,7 @@ def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
     """Real curves by name. A complex one gives two."""
     found = [(name, point[name].values) for name in ("correlation", "spectrum") if name in point]
     found += currents(point)
+    found += _steering(point)
     if "expectation" in point:
         names = [str(name) for name in point["observable"].values]
         sets = [("", point["expectation"].values)]
@@ -83,6 +84,23 @@ def currents(point: "xr.Dataset") -> list[tuple[str, Array]]:
     names = [name if isinstance(name, str) else f"bath {name}" for name in point["bath"].values]
     columns = np.moveaxis(point["current"].values, -1, 0)
     return [(f"{of} into {name}", values) for name, values in zip(names, columns)]
+
+
+def _steering(point: "xr.Dataset") -> list[tuple[str, Array]]:
+    """A channel's elements, or its fidelity alone; a pulse's amplitudes and gradients."""
+    if "input_row" in point.dims and "fidelity" in point:
+        return [("fidelity", point["fidelity"].values)]
+    found = []
+    for name, last in (
+        ("channel", "input_column"),
+        ("amplitudes", "operator"),
+        ("gradient", "operator"),
+    ):
+        if name in point and point[name].dims[-1:] == (last,):
+            values, count = point[name].values, 4 if name == "channel" else 1
+            for index in np.ndindex(values.shape[-count:]):
+                found.append((f"{name}[{' '.join(map(str, index))}]", values[(..., *index)]))
+    return found
 
 
 def yields(point: "xr.Dataset") -> list[tuple[str, Array]]:

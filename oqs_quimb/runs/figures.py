@@ -33,10 +33,12 @@ def file_format(path: FilePath) -> str:
 def save_figure(answer: "Result | xr.Dataset", path: FilePath, overwrite: bool) -> None:
     import xarray as xr
 
-    if isinstance(answer, xr.Dataset):
-        figure = _maps(answer) if _is_map(answer) else _curves(answer)
-    else:
+    if not isinstance(answer, xr.Dataset):
         figure = _dynamics(answer)
+    elif answer.attrs.get("question") == "optimize" and not export.swept(answer):
+        figure = _pulse(answer)
+    else:
+        figure = _maps(answer) if _is_map(answer) else _curves(answer)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format(path), dpi=150)
     files.write(path, buffer.getbuffer(), overwrite)
@@ -83,6 +85,18 @@ def _maps(dataset: "xr.Dataset") -> "Figure":
         for text, name in zip((panels[-1].set_xlabel(""), panel.set_ylabel("")), names):
             write(text, _label(name, dataset[name].attrs.get("units")))
     return figure
+
+
+def _pulse(dataset: "xr.Dataset") -> "Figure":
+    from ..render.pulses import plot_pulse
+
+    times, amplitudes = dataset["time"], dataset["amplitudes"]
+    edges = 2 * float(times[0]) * np.arange(len(times) + 1)
+    labels = (
+        _label("t", times.attrs.get("units")),
+        _label("amplitude", amplitudes.attrs.get("units")),
+    )
+    return plot_pulse(edges, amplitudes.values, dataset["history"].values, None, *labels)
 
 
 def _curves(dataset: "xr.Dataset") -> "Figure":

@@ -4,13 +4,13 @@ import json
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ..checks import Array
 from ..summary import Summarised
-from . import units
+from . import steering, units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +43,8 @@ class Model(Summarised):
         initial_state, times: `None` for the steady state and for spectra.
         method: `None` if the choice is left open.
         question: "dynamics", "correlation", "multi_time", "current", "steady_state",
-            "steady_current", "emission", "absorption" or "spectral_function".
+            "steady_current", "emission", "absorption", "spectral_function", "channel", "gradient"
+            or "optimize".
         arguments: The question's own, such as `a` and `b`.
         budgets: `tol`, and `time_limit` and `memory_limit` if they are set.
         record: What is stored with the result, such as the run file's text.
@@ -65,6 +66,7 @@ class Model(Summarised):
     ) -> "Result | xr.Dataset":
         """A `Result` for the dynamics, and a labelled dataset for any other question."""
         from ..solver.dynamics import solve
+        from ..solver.estimate import Settings
 
         settings: dict[str, Any] = {"method": self.method, "progress": progress, **self.budgets}
         if self.question == "dynamics":
@@ -74,6 +76,11 @@ class Model(Summarised):
             return replace(result, inputs={**result.inputs, **self.inputs()})
         if checkpoint is not None:
             raise ValueError(f"only the dynamics has checkpoints, not {self.question!r}")
+        if steered := self._steering():
+            dataset = steered.answer(
+                cast(Settings, settings), str(self.record.get("time_unit", ""))
+            )
+            return dataset.assign_attrs(question=self.question, method=self._method())
         estimate = self._ask({**settings, **self.arguments, "details": True})
         dataset = self._labelled(estimate.values)
         if estimate.error is not None:
@@ -106,9 +113,17 @@ class Model(Summarised):
             if self.times is None or self.initial_state is None:
                 return pose_steady_currents(self.system, self.baths, of)
             return pose_currents(self.system, self.baths, self.initial_state, self.times, of)
+        if steered := self._steering():
+            return steered.problem()
         if self.times is None or self.initial_state is None:
             return pose_steady(self.system, self.baths)
         return pose(self.system, self.baths, self.initial_state, self.times)
+
+    def _steering(self) -> steering.Steering | None:
+        if self.question not in steering.STEERING or self.times is None:
+            return None
+        model = self.system, self.baths, self.initial_state, self.times
+        return steering.Steering(self.question, *model, cast(steering.Arguments, self.arguments))
 
     def inputs(self) -> "dict[str, Entry]":
         """What is stored with the answer, beyond what `solve` records."""

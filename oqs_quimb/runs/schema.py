@@ -142,6 +142,7 @@ Scale: Any = one_of("linear", "log")
 Shape: Any = one_of("exponential", "gaussian", "hard")
 Strength: Any = one_of("coupling", "huang_rhys")
 Rule: Any = one_of("relative", "paper")
+Optimizer: Any = one_of("L-BFGS-B", "SLSQP", "trust-constr")
 Dimension: Any = several(Expression)
 
 
@@ -462,6 +463,29 @@ class Currents(Kind):
     groups: dict[str, list[int]] = {}
 
 
+class Channel(Kind):
+    gate: Operator | None = None
+    levels: list[Expression] | None = None
+
+
+class Steered(Channel):
+    operators: list[Operator]
+    target: Operator | None = None
+
+
+class Gradient(Steered):
+    amplitudes: Operator
+
+
+class Optimize(Steered):
+    guess: Operator | None = None
+    lowest: Operator | None = None
+    highest: Operator | None = None
+    smoothing: Expression = 0
+    iterations: Expression = 200
+    optimizer: Optimizer = "L-BFGS-B"
+
+
 Method: Any = kinds("auto", auto=Automatic, march=March, stack=Stack, fold=Fold, weave=Weave)
 Question: Any = kinds(
     dynamics=Kind,
@@ -473,6 +497,9 @@ Question: Any = kinds(
     spectral_function=Lineshape,
     current=Currents,
     steady_current=Currents,
+    channel=Channel,
+    gradient=Gradient,
+    optimize=Optimize,
 )
 Axis: Any = plain_or(list[Expression], values=Values, end=Range)
 

@@ -12,7 +12,6 @@ from ..checks import Array
 from ..methods.context import Context, Outcome
 from ..methods.contract import Method, Run
 from ..model.problem import Problem
-from ..model.questions import Steady
 from . import judging
 from .choice import candidates
 from .estimate import Estimate
@@ -41,6 +40,16 @@ def converge(
     problem: Problem, method: Method | None, tol: float, context: Context, preface: str = ""
 ) -> tuple[Estimate, Run]:
     """The best answer and its run, after any warning. With no answer at all, an error."""
+    estimate, run = judged(problem, method, tol, context)
+    for text in estimate.warnings:
+        warn(preface + text)
+    return estimate, run
+
+
+def judged(
+    problem: Problem, method: Method | None, tol: float, context: Context
+) -> tuple[Estimate, Run]:
+    """The same, with the warnings only as the estimate's text."""
     race, question = Race(problem, tol, context), problem.question
     if problem.duration:
         outcome = race.run(partial(climbers, method))
@@ -66,12 +75,10 @@ def converge(
         if outcome is not Outcome.MET:
             rest = _shortfall(problem, tol, run.errors, run.values)
             texts += (f"tol={tol:g} was not reached: {limits}. {rest}.",)
-        sizes = run.scale * question.scale(len(run.errors))
+        sizes = run.scale * run.shares * question.scale(len(run.errors))
         errors = np.where(sizes > 0, run.errors, 0) * sizes
         errors = np.broadcast_to(errors, run.values.shape[::-1] or 1).T
         errors = errors.reshape(run.values.shape).copy()
-    for text in texts:
-        warn(preface + text)
     runs = tuple(race.trials)
     return Estimate(
         values=run.values,
@@ -85,7 +92,7 @@ def converge(
 
 def _shortfall(problem: Problem, tol: float, errors: Array, values: Array) -> str:
     size = f"is about {errors.max():.1e}" if np.isfinite(errors.max()) else "is not known"
-    if isinstance(problem.question, Steady):
+    if not problem.question.timed:
         return f"The error {size}"
     good, lost = (
         int(np.argmin(errors <= tol)),

@@ -7,7 +7,6 @@ import numpy as np
 from ..checks import Array
 from ..methods.contract import Run
 from ..model.problem import Problem
-from ..model.questions import Steady
 
 GARBAGE = 0.05
 """A value this far from anything physical shows that a run has broken down."""
@@ -15,14 +14,14 @@ GARBAGE = 0.05
 
 def floor(problem: Problem, run: Run) -> Array:
     """The error of each value that no refinement removes."""
-    if isinstance(problem.question, Steady):
+    if not problem.question.timed:
         return np.array([run.floor])
     return (run.floor + problem.uncertainty) * (0.1 + 0.9 * problem.times / (problem.duration or 1))
 
 
 def violation(problem: Problem, run: Run) -> Array:
     """How far each value is from what physics allows, against the run's scale."""
-    if isinstance(problem.question, Steady):
+    if not problem.question.timed:
         return problem.question.violation(run.values) / run.scale
     if problem.question.current:
         return np.where(np.isfinite(run.values).all(axis=1), 0, np.inf)

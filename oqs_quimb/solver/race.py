@@ -13,7 +13,6 @@ from .. import clock
 from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach, OutOfTime
 from ..methods.contract import Ladder, Method, Quote, Run
 from ..model.problem import Problem
-from ..model.questions import Steady
 from ..progress import duration
 from . import judging
 from .estimate import Trial
@@ -111,11 +110,7 @@ class Race:
     @property
     def _at_the_integrals_limit(self) -> bool:
         """No other method can do much better."""
-        if (
-            self.best is None
-            or self.best.errors is None
-            or isinstance(self.problem.question, Steady)
-        ):
+        if self.best is None or self.best.errors is None or not self.problem.question.timed:
             return False
         return bool(self.best.errors.max() < 3 * self.problem.uncertainty)
 
@@ -134,7 +129,7 @@ class Race:
     def _start_short(self, plan: Plan, deadline: float) -> None:
         """Solve ever more of the early outputs."""
         problem, times = self.problem, self.problem.times
-        if isinstance(problem.question, Steady):
+        if not problem.question.timed:
             return
         context = replace(self.context, deadline=deadline, checkpoints=None)
         ends = problem.duration * 0.6 ** np.arange(7, 0, -1)
@@ -179,7 +174,7 @@ class Race:
         else:
             own = question.gain * np.where(np.isnan(own), np.inf, own)
             run = replace(run, errors=np.maximum(own + floor, violations))
-        if not isinstance(question, Steady):
+        if question.timed:
             run = judging.without_garbage(run, violations, self.tol)
         self._keep(replace(run, values=question.read(run.values)), seconds)
         if own is None or run.errors is None or run.errors.max() <= self.tol:

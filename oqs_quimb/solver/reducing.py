@@ -8,17 +8,19 @@ from functools import partial
 import numpy as np
 
 from ..checks import Array
-from ..methods.context import Context, Outcome, OutOfMemory, OutOfReach, OutOfTime, Snapshot
+from ..methods.context import Context, Outcome, OutOfReach, Snapshot
 from ..methods.contract import Ladder, Method, Quote, Run
 from ..methods.joint.closed import is_closed, tidied
 from ..methods.weave import plan
 from ..methods.weave.method import Weave
 from ..model.baths.base import Source
+from ..model.channels import Channel, with_copy
 from ..model.needs import Need
 from ..model.problem import Problem
-from ..model.questions import Steady
 from ..model.reductions import conserved, dephasing, gaussian, groups, spins, total_spins
 from ..model.reductions.total_spins import Mixture
+from ..model.steering import Gradient
+from . import inputwise, sectors
 from .choice import candidates
 from .race import Climber, Race, first_quotes
 
@@ -34,15 +36,21 @@ UNREDUCED = {Need.FERMIONS, Need.CURRENTS}
 QUICK = 5.0
 """Pure dephasing within these seconds has no rival."""
 
+SURELY_COPIED, LARGEST_COPIED = 4, 12
+"""For a channel, the copy of a system of up to so many levels is cheaper than d^2 runs: with every
+method, whatever it first quotes, and with some."""
+
 
 def climbers(
     method: Method | None, problem: Problem, tol: float, context: Context
 ) -> list[Climber]:
     """With a given method there are no reductions."""
-    methods = candidates(problem, method)
+    methods = whole(problem, method)
+    if isinstance(problem.question, Channel):
+        return _of_channel(method, problem, tol, context)
     if method is not None or UNREDUCED.intersection(problem.needs):
         return _of_methods(methods, problem, tol, context)
-    found, timed = [], not isinstance(problem.question, Steady)
+    found, timed = [], problem.question.timed
     if timed and (product := dephasing.find(problem)):
         found.append(Climber("pure dephasing", _dephasing(product, problem)))
         if product.seconds < QUICK:
@@ -54,7 +62,7 @@ def climbers(
             replace(c, ladder=_lifted(c.ladder, smaller))
             for c in climbers(None, smaller.problem, tol, inner)
         ]
-    families, others = spins.families(problem) if timed else ({}, [])
+    families, others = spins.families(problem) if timed or _steered(problem) else ({}, [])
     equal = total_spins.equal(families)
     if (
         any(group.count > 1 for group in equal)
@@ -65,8 +73,41 @@ def climbers(
             methods = [choice for choice in methods if not isinstance(choice, Weave)]
     if not groups.matched(families, 2)[1]:
         found.append(Climber("matched groups", _matched(families, others, problem, tol, context)))
+    methods = methods if found else candidates(problem, method)
     pricing = PRICING * len(problem.environment.sub_baths) * bool(found)
     return found + _of_methods(methods, problem, tol, context, pricing)
+
+
+def whole(problem: Problem, method: Method | None) -> list[Method]:
+    """The methods that take it as it is. A gradient may have none, if its spins form groups."""
+    try:
+        return candidates(problem, method)
+    except ValueError:
+        if method is not None or not _steered(problem) or UNREDUCED.intersection(problem.needs):
+            raise
+        families, others = spins.families(problem)
+        mixture = Mixture(problem, groups.matched(families, 1)[0], others, 0.1)
+        if not mixture.fits:
+            raise
+        candidates(mixture[0], None)
+        return []
+
+
+def _steered(problem: Problem) -> bool:
+    return isinstance(problem.question, Gradient)
+
+
+def _of_channel(
+    method: Method | None, problem: Problem, tol: float, context: Context
+) -> list[Climber]:
+    apart = inputwise.climber(partial(climbers, method), problem, tol, context)
+    if problem.dimension > LARGEST_COPIED:
+        return [apart]
+    pair = with_copy(problem)
+    if method is not None and method._objection(pair):
+        return [apart]
+    apart.spent = 1e30 * (problem.dimension <= SURELY_COPIED)
+    return [*climbers(method, pair, tol, context), apart]
 
 
 def _of_methods(
@@ -103,7 +144,11 @@ def _lifted(ladder: Ladder, smaller: conserved.Smaller) -> Ladder:
 def _of_part(problem: Problem, tol: float, context: Context) -> list[Climber]:
     """Weave prices the closed cases itself, and there are too many parts to ask everyone."""
     alone = is_closed(problem) and plan.fits(problem)
-    return _of_methods([Weave()] if alone else candidates(problem, None), problem, tol, context)
+    try:
+        methods = [Weave()] if alone else candidates(problem, None)
+    except ValueError as error:
+        raise OutOfReach(str(error)) from None
+    return _of_methods(methods, problem, tol, context)
 
 
 def _price(mixture: Mixture, tol: float, context: Context) -> Quote:
@@ -121,7 +166,13 @@ def _price(mixture: Mixture, tol: float, context: Context) -> Quote:
 
 def _mixture(mixture: Mixture, problem: Problem, tol: float, context: Context) -> Ladder:
     yield _price(mixture, 0.9 * tol, context)
-    yield context.finish(partial(_Sum, mixture, problem, 0.9 * tol, context), mixture.text).run()
+    yield _summed(mixture, problem, 0.9 * tol, context, mixture.text)
+
+
+def _summed(mixture: Mixture, problem: Problem, tol: float, context: Context, key: str) -> Run:
+    if _steered(problem):
+        return sectors.summed(_of_part, mixture, problem, tol, context)
+    return context.finish(partial(_Sum, mixture, problem, tol, context), key).run()
 
 
 def _matched(
@@ -151,14 +202,15 @@ def _matched(
             quote, remaining=quote.seconds * (1 if exact else {1: 40, 2: 7}.get(count, 1.5))
         )
         text = f"matched groups: {total} spins as {len(chosen)} groups of equal ones"
-        run = context.finish(partial(_Sum, mixture, problem, tol / 2, context), text).run()
+        run = _summed(mixture, problem, tol / 2, context, text)
         assert run.errors is not None
         if exact:
             yield run
             return
         errors = np.full(len(run.errors), np.inf)
         if last is not None:
-            changes.append(np.maximum.accumulate(np.abs(run.values - last).max(axis=(1, 2))))
+            change = (np.abs(run.values - last) / run.scale / run.shares).reshape(len(errors), -1)
+            changes.append(np.maximum.accumulate(change.max(axis=1)))
             ratio = changes[-1][-1] / (changes[-2][-1] + 1e-300) if len(changes) > 1 else 0.4
             errors = changes[-1] * max(np.clip(2.5 * ratio, 0.2, 2), 6 * left / moved) + run.errors
         last, before = run.values, misfit
@@ -182,8 +234,7 @@ class _Sum:
         race = Race(part, self._tol, context)
         outcome = race.run(_of_part, shorten=False)
         if (run := race.best) is None or run.errors is None or outcome is Outcome.OUT_OF_TIME:
-            kinds = {Outcome.OUT_OF_TIME: OutOfTime, Outcome.OUT_OF_MEMORY: OutOfMemory}
-            raise kinds.get(outcome, OutOfReach)("; ".join(race.limits))
+            raise OutOfReach.of(outcome, "; ".join(race.limits))
         self._values = self._values + part.weight * run.values
         systematic = np.maximum(run.errors - run.noise * part.weight**0.5, 0)
         self._sums[0] += part.weight * systematic

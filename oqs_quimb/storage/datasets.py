@@ -65,5 +65,12 @@ def axis(name: str, values: Array, unit: str | None) -> tuple[str, Array, dict[s
     return name, np.asarray(values), {"units": unit} if unit else {}
 
 
+def of_slices(edges: Array, **columns: Array) -> xr.Dataset:
+    """Arrays of (slices, operators), against the middle of each slice."""
+    count = next(iter(columns.values())).shape[1]
+    coords = {"time": (edges[1:] + edges[:-1]) / 2, "operator": np.arange(count)}
+    return xr.Dataset({name: (tuple(coords), values) for name, values in columns.items()}, coords)
+
+
 def levels(size: int) -> dict[str, Array]:
     return dict.fromkeys(MATRIX, np.arange(size))

@@ -27,20 +27,26 @@ STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "
 
 ADDED_NAMES = {
     "Baths",
+    "Control",
     "Estimate",
     "FermionBath",
     "Lorentzian",
     "OperatorLike",
+    "Optimum",
     "StateLike",
     "Weave",
+    "channel",
     "current",
     "fermion_operators",
+    "gate_fidelity",
     "multi_time",
     "read_nuclei",
     "spectral_function",
     "steady_current",
+    "to_qutip",
 }
 ADDED_MEMBERS = {
+    "Control": {"gradient", "operators", "optimize", "system", "times"},
     "Estimate": {"error", "errors", "method", "reductions", "runs", "values", "warnings"},
     "Explorer": {"bond", "position", "widget"},
     "FermionBath": {
@@ -48,6 +54,10 @@ ADDED_MEMBERS = {
     },
     "Lorentzian": {"centre", "density", "landmarks", "lines", "rate", "terms", "width"},
     "Marcher": {"picking"},
+    "Optimum": {
+        *("amplitudes", "error", "history", "method", "operators", "plot", "save", "stop"),
+        *("system", "times", "to_xarray", "value", "warnings"),
+    },
     "Result": {"reductions", "yields"},
     "Stacker": {"correlation", "picking"},
     "System": {"losses"},
@@ -99,6 +109,7 @@ def samples():
         oq.independent_vectors(*start, step=0.1, steps=1),
         oq.load_run(RELEASES[0] / "run_files" / "chain.toml"),
         oq.Checkpoint("unused"),
+        *(control := oq.Control(start[0], [], [SZ], 1, 1), control.optimize([1, 0], SZ)),
     ]
     classes = {name: kind for name in oq.__all__ if inspect.isclass(kind := getattr(oq, name))}
     return classes | {type(sample).__name__: sample for sample in objects}

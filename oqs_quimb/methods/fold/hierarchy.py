@@ -21,6 +21,7 @@ from .modes import MemoryModes
 from .noise import BosonNoise, Noise
 from .patterns import Patterns, census, fastest_decay
 from .propagation import Propagation, Reading
+from .sliced import Sliced
 from .steppers import LONG, RECENT, Dense, Krylov, RungeKutta, Stepper, krylov_size
 
 FINEST = 1e-11
@@ -206,6 +207,10 @@ class Hierarchy:
         duration = self.problem.duration
         if not (drive := self._drive):
             return Krylov(generator, head, error / duration)
+        if drive.sliced:
+            return Sliced(
+                generator, drive.panels, self.system_terms[1:], error / duration / 10, head
+            )
         each = error / (10 + self.frequency * duration)
         terms: Sequence[Sparse] = self.system_terms[1:]
         if self.fermions and isinstance(generator, FermionGenerator):
@@ -255,7 +260,8 @@ class Hierarchy:
             1.5 * size + 12
         )
         if self._drive:
-            slopes = 30 * (stretches + len(self._drive.panels.edges)) + 8 * turns + 2.5 * stiff
+            each = 4 if self._drive.sliced else 30
+            slopes = each * (stretches + len(self._drive.panels.edges)) + 8 * turns + 2.5 * stiff
             driving = 2.5e-5 + rows * length * (6e-9 + 1e-10 * min(head, 100))
             return Cost(setup, setup + slopes * (product + driving), memory)
         products = size * stretches + 1.5 * turns + min(0.8 * stiff, 0.1 * stiff + 15 * stiff**0.5)

@@ -17,12 +17,14 @@ from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem
 from ...model.questions import Steady
 from ...model.rewriting import with_sinks
+from ...model.steering import Gradient
 from ..context import Context, OutOfReach, Unstable
 from ..contract import Ladder, Method, Quote, Run
 from ..joint.closed import MOST_LEVELS, Closed, is_closed, tidied
 from ..joint.currents import ClosedCurrents
 from ..joint.space import joint_dimension
 from .currents import Meter
+from .gradients import Steering
 from .hierarchy import FINEST, Fitted, Hierarchy
 from .patterns import budget_for
 from .refinement import Refinement, rounded
@@ -54,6 +56,7 @@ class Fold(Method):
         Need.LINKS,
         Need.GAUSSIAN,
         Need.FERMIONS,
+        Need.GRADIENT,
         Need.STEADY,
         Need.CURRENTS,
     }
@@ -66,7 +69,7 @@ class Fold(Method):
             vars(self)[name] = float(value)
 
     def _misfit(self, problem: Problem) -> str | None:
-        most = MOST_LEVELS if is_closed(problem) else MOST_OPEN_LEVELS
+        most = MOST_LEVELS if is_closed(problem) and problem.question.timed else MOST_OPEN_LEVELS
         if (levels := joint_dimension(problem)) > most:
             return (
                 f"Fold keeps the system and its finite baths whole, up to {most} levels, and they"
@@ -77,6 +80,11 @@ class Fold(Method):
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
         if isinstance(problem.question, Steady):
             yield from Stationary(problem, problem.question, context).ladder(
+                Fold, self.fit, self.threshold, tol
+            )
+            return
+        if isinstance(problem.question, Gradient):
+            yield from Steering(problem, problem.question, context).ladder(
                 Fold, self.fit, self.threshold, tol
             )
             return

@@ -59,7 +59,7 @@ class Refinement:
         power = np.clip(power, max(0.6 / len(self._changes), 0.15), 1)
         return max(least, last + BINS * np.log10(late.max() / self._tol) / power)
 
-    def record(self, values: Array, size: float = 1.0, share: float = 1.0) -> Array:
+    def record(self, values: Array, size: Array | float = 1.0, share: float = 1.0) -> Array:
         """The estimated error of each of a run's values, which lie along the first axis.
 
         Errors are relative to `size`. The values remember only a `share` of the duration.

@@ -157,7 +157,7 @@ class RungeKutta:
         self._series = np.linalg.solve(chebyshev.chebvander(NODES, ORDER - 1), values)
         self._head = terms[0].shape[0]
         self._read = read or self._head
-        self._driving = _driving(terms)
+        self._driving = driving(terms)
         self._first_step = 3 / generator.norm
 
     def __call__(self, vector: Array, start: float, end: float, times: Array) -> Step:
@@ -203,7 +203,7 @@ def krylov_size(turns: float) -> int:
     return int(min(10 + 2 * turns, 24 + 0.6 * np.sqrt(turns), LARGEST_BASIS))
 
 
-def _driving(terms: Sequence[Sparse]) -> Callable[[Array, Array], Array]:
+def driving(terms: Sequence[Sparse]) -> Callable[[Array, Array], Array]:
     """The weighted sum of the terms, applied to each row of an array."""
     size = terms[0].shape[0]
     if size > 100:

@@ -13,6 +13,7 @@ from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
+from ...model.steering import Gradient
 from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
 from ..context import Context, OutOfMemory
@@ -22,7 +23,7 @@ from ..joint.space import joint_dimension
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
-from . import modes, pictures, plan, quanta, sampling
+from . import gradients, modes, pictures, plan, quanta, sampling
 from .weaver import Weaver
 
 SURELY_QUICK = 0.02
@@ -62,7 +63,7 @@ class Weave(SteppedMethod):
     backend: str = field(default="numpy", init=False)
     device: None = field(default=None, init=False)
 
-    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN}
+    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN, Need.GRADIENT}
     _traces_baths = False
 
     def __post_init__(self) -> None:
@@ -76,6 +77,8 @@ class Weave(SteppedMethod):
         return self.step is not None and not self.samples
 
     def _misfit(self, problem: Problem) -> str | None:
+        if Need.GRADIENT in problem.needs:
+            return gradients.misfit(self, problem)
         if not all(map(modes.has_modes, problem.environment.gaussian)):
             return (
                 "Weave takes a Gaussian bath only if it is given by its spectrum, as BosonBath is"
@@ -93,6 +96,9 @@ class Weave(SteppedMethod):
         return Weaver(self._completed(scales, 1e-3), scales, Context(), kind)
 
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        if isinstance(problem.question, Gradient):
+            return (yield from gradients.Kets(self, problem, problem.question, context).ladder(tol))
+
         def as_mps() -> Ladder:
             return Refinement(
                 replace(self, samples=None, seed=None), Scales(with_sinks(problem)), tol, context

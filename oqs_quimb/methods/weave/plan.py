@@ -60,6 +60,8 @@ class Plan:
         self._terms = 20 if drive else windows.terms(angle, self.precision) + 4
         self.room = 0 if drive else self._terms * self.batch * self._size
         self._products = 14 * turns + 30 * count if drive else turns + 12 * count
+        if drive and drive.sliced:
+            self._products = 4 * turns + 4 * count
 
     def windows(self) -> list[tuple[float, float]]:
         """They end at every kick and panel. The first is empty, for what happens at t = 0."""

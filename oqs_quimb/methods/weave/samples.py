@@ -105,7 +105,8 @@ class Samples:
         points = (chebyshev.chebpts2(count) + 1) / 2 * length if fitted else np.r_[lags, length]
         flat, found = plan.hamiltonian.inward(kets.reshape(-1, *kets.shape[2:])), []
         if drive:
-            path = windows.driven(plan.hamiltonian, drive, flat, start, points, plan.precision)
+            carry = windows.sliced if drive.sliced else windows.driven
+            path = carry(plan.hamiltonian, drive, flat, start, points, plan.precision)
         else:
             path = windows.chebyshev(
                 plan.hamiltonian, flat, points, plan.precision, self._rooms[slot]

@@ -1,6 +1,7 @@
 """Carry vectors through one window of time: by a Chebyshev series, or under a drive in steps."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import jv
@@ -9,6 +10,7 @@ from ... import clock
 from ...checks import Array
 from ...model.drive import Drive
 from ..context import Unstable
+from ..joint.series import ANGLE, taylor
 from .hamiltonian import Hamiltonian
 
 TOGETHER = 12
@@ -42,6 +44,26 @@ def chebyshev(
     weights = (np.exp(hamiltonian.centre.imag * lags)[:, None] * weights).astype(real.dtype)
     for first in range(0, len(lags), TOGETHER):
         yield (weights[first : first + TOGETHER] @ real).view(kets.dtype).reshape(-1, *kets.shape)
+
+
+def sliced(
+    hamiltonian: Hamiltonian, drive: Drive, kets: Array, start: float, lags: Array, precision: float
+) -> Iterator[Array]:
+    """The same within a panel on which the drive is constant, by Taylor series."""
+    weights = drive.panels.series[drive.panels.locate(np.array([start + lags[-1] / 2]))[0], 0]
+    own = -1j * np.tensordot(weights, drive.hamiltonians, 1)
+    own = own + hamiltonian.centre.imag * np.eye(len(own))
+    rate = hamiltonian.radius + float(np.abs(own).sum(axis=1).max())
+
+    def product(vectors: Array) -> Array:
+        return -0.5j * hamiltonian.radius * hamiltonian(vectors) + own @ vectors
+
+    count, done = 1 + int(rate * lags[-1] / ANGLE), 0
+    for a, b in pairwise(np.linspace(0, lags[-1], count + 1)):
+        series = taylor(product, kets, b - a, rate, precision / count)
+        for lag in lags[done : (done := int(lags.searchsorted(b, "right")))]:
+            yield np.tensordot(((lag - a) / (b - a)) ** np.arange(len(series)), series, 1)[None]
+        kets = series.sum(axis=0)
 
 
 def driven(

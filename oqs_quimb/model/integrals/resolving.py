@@ -5,13 +5,14 @@ close in on whatever the scan has touched. Methods with steps put their nodes by
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ... import checks, clock
 from ...checks import Array
-from .panels import NODES, TO_SERIES, Panels, approximate, sample
+from .panels import NODES, ORDER, TO_SERIES, Panels, approximate, sample
 
 PROBES = 8192
 """A feature is always seen if it is wider than the duration over this."""
@@ -33,6 +34,29 @@ def landmarks(*functions: object) -> Array:
     given = (getattr(function, "landmarks", None) for function in functions)
     marks = [checks.real_array(m, "landmarks").ravel() for m in given if m is not None]
     return np.concatenate([np.zeros(0), *marks])
+
+
+@dataclass(frozen=True, eq=False)
+class Breaks:
+    """The times at which one of our own functions jumps, and whether that is `all` that it does."""
+
+    times: Array
+    all: bool = False
+
+    def edges(self, duration: float) -> Array:
+        """Like `START`, with the narrow panel after each jump by which `subdivide` knows it."""
+        inside = self.times[(self.times > 0) & (self.times < duration * (1 - 1e-12))] / duration
+        return np.union1d(START, np.r_[inside, inside + 1e-13])
+
+    def panels(self, function: Function, duration: float) -> Panels:
+        """For a function that does nothing else, and so needs no search."""
+        edges = np.unique(duration * self.edges(duration))
+        values = function((edges[1:] + edges[:-1]) / 2)[:, None]
+        return Panels(edges[:-1], edges[1:], np.pad(values, [(0, 0), (0, ORDER - 1), (0, 0)]))
+
+
+def breaks(function: object) -> Breaks:
+    return getattr(function, "_breaks", Breaks(np.zeros(0)))
 
 
 def resolve(

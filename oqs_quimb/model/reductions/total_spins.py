@@ -78,7 +78,7 @@ class Mixture(Sequence[Problem]):
         self, problem: Problem, groups: Sequence[Group], others: Sequence[Source], tol: float
     ) -> None:
         self._problem, self._groups, self._others = problem, groups, others
-        allowed = NEGLECTED * tol / (len(groups) + 1)
+        allowed = NEGLECTED * tol * problem.question.slack / (len(groups) + 1)
         self._levels, self._weights = np.zeros((1, 0), int), np.ones(1)
         self.error, self.fits = 0.0, True
         for group in groups:

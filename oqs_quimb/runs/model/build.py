@@ -17,11 +17,13 @@ from .. import schema, units
 from ..expressions import syntax
 from ..questions import GROUPS, Insertion, Model
 from ..schema import Mistake
+from ..steering import STEERING
+from . import steering
 from .baths import build_baths
 from .reader import ANY, ENERGY, TIME, Reader
 from .system import build_state, build_system, open_reader
 
-TIMED = ("dynamics", "correlation", "multi_time", "current")
+TIMED = ("dynamics", "correlation", "multi_time", "current", *STEERING)
 WITH_STATES = ("dynamics", "steady_state")
 WHOLE = ("max_bond", "order", "halvings", "samples", "seed")
 
@@ -44,6 +46,8 @@ def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> 
     observables = _observables(reader["observables"], spec, size)
     arguments, labels = _arguments(reader["question"], spec.question, size)
     labels |= _groups(reader["question"]["groups"], spec.question, len(baths))
+    if isinstance(spec.question, schema.Channel) and times is not None:
+        arguments = steering.build_arguments(reader["question"], spec.question, size, times)
     budgets = _budgets(reader["method"], spec.method)
     settings = _settings(reader["method"], spec.method, times, size)
     _check_parameters(reader, spec, parameters)
@@ -70,10 +74,15 @@ def build(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> 
 def _check_sections(spec: schema.RunFile) -> None:
     """What the question needs must be there, and what it would ignore must not."""
     kind = spec.question.kind
-    for key, given in (("time", spec.time), ("system.initial_state", spec.system.initial_state)):
-        if given is None and kind in TIMED:
+    steering.check_goal(spec.question)
+    started = kind in TIMED and steering.has_start(spec.question)
+    for key, given, used in (
+        ("time", spec.time, kind in TIMED),
+        ("system.initial_state", spec.system.initial_state, started),
+    ):
+        if given is None and used:
             raise Mistake(key, "this key is missing")
-        if given is not None and kind not in TIMED:
+        if given is not None and not used:
             raise Mistake(key, f"the question {kind!r} does not use it, so remove it")
     if kind not in TIMED and spec.system.losses:
         raise Mistake("system.losses", f"nothing is left in the end, so {kind!r} cannot have them")

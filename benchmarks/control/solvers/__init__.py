@@ -1,0 +1,1 @@
+"""One adapter for each solver, in the form of `benchmarks.speed.solvers`."""

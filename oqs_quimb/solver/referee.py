@@ -1,0 +1,89 @@
+"""The fresh runs of a search, which tell what a pulse is worth and choose the truncation."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..checks import Array
+from ..methods.context import Context
+from ..methods.contract import Method
+from ..methods.joint.adjoint import Steered
+from ..model.problem import Problem
+from ..model.steering import Gradient
+from .control import forecast, judged
+from .estimate import Estimate
+
+CHEAP, LOOSEST, TIGHTENING = 0.2, 0.05, 4.0
+"""If a run is quoted above these seconds, the search starts at a looser `tol`. Most of its
+iterations are then made there."""
+
+RESERVE, MOST_RESERVED = 2.5, 0.6
+"""The time kept for the last run: against what it should take, and at most against the limit."""
+
+
+class Referee:
+    """
+    Attributes:
+        tol: That of the present stage.
+        again: The values for any pulse, on the truncation of the latest fresh run.
+    """
+
+    again: Callable[[Gradient], Array]
+
+    def __init__(
+        self, problem: Problem, method: Method | None, tol: float, context: Context
+    ) -> None:
+        assert isinstance(problem.question, Gradient)
+        self._problem, self._question, self._context = problem, problem.question, context
+        self._last = _without_truncation(method), tol
+        self._most, self._draws, self._pace = MOST_RESERVED * context.time_left, 0, 0.0
+        self._price = self._quoted(*self._last)
+        self._stages = [(method, tol, self._quoted(method, tol))]
+        while method == self._last[0] and self._stages[-1][2] > CHEAP and tol < LOOSEST:
+            tol = min(TIGHTENING * tol, LOOSEST)
+            if (price := self._quoted(method, tol)) < 0.7 * self._stages[-1][2]:
+                self._stages.append((method, tol, price))
+
+    @property
+    def tol(self) -> float:
+        return self._stages[-1][1]
+
+    @property
+    def final(self) -> bool:
+        """Whether the present stage's runs are as good as the result needs."""
+        return self._stages[-1][:2] == self._last
+
+    @property
+    def reserve(self) -> float:
+        return min(RESERVE * self._pace * self._price, self._most)
+
+    def tighten(self) -> bool:
+        """Whether there was a finer stage to move on to."""
+        return len(self._stages) > 1 and bool(self._stages.pop())
+
+    def finish(self) -> None:
+        self._stages = [(*self._last, self._price)]
+
+    def __call__(self, amplitudes: Array) -> Estimate:
+        (method, tol, price), started = self._stages[-1], time.monotonic()
+        self._draws += 1
+        estimate, run = judged(self._posed(amplitudes), method, tol, self._context)
+        assert isinstance(run, Steered)
+        self.again, self._pace = run.again, (time.monotonic() - started) / price
+        return estimate
+
+    def _quoted(self, method: Method | None, tol: float) -> float:
+        climbers = forecast(self._posed(self._question.amplitudes), method, tol)
+        return max(climbers[0].quote.remaining if climbers else 0.0, 0.02)
+
+    def _posed(self, amplitudes: Array) -> Problem:
+        problem = self._problem
+        question = replace(
+            self._question, amplitudes=amplitudes, derivatives=False, draw=self._draws
+        )
+        return problem.starting(problem.state, question, problem.terms)
+
+
+def _without_truncation(method: Method | None) -> Method | None:
+    """Settings of the user's own hold for the search, but they cannot check its result."""
+    return method and replace(method, **dict.fromkeys(method.settings().keys() - {"seed"}))
