@@ -73,6 +73,23 @@ def test_a_gate_voltage_on_a_level_in_a_band():
     check(control.gradient(u, ONE - number, number, details=True), population, u)
 
 
+def test_a_pulse_reaches_a_fermi_edge_that_the_system_alone_does_not_feel():
+    (d,), far = oq.fermion_operators(1), 1500.0
+    number, u = d.T @ d, np.array([[far + 2]])
+    bath = oq.FermionBath(d, oq.Lorentzian(1, 3, far), 0, far)
+    control = oq.Control(oq.System(0 * d), bath, [number], 1, 1, tol=1e-2)
+    x, weights = np.polynomial.legendre.leggauss(80)
+    w = 3 * np.tan(np.pi * (x - 1) / 4)
+    w, g = np.r_[w, -w], np.tile(np.sqrt(3 * weights / 8), 2)
+
+    def population(u):
+        row = expm(-1j * np.block([[u - far, g[None]], [g[:, None], np.diag(w)]]))[0]
+        return np.sum(np.abs(row[1:81]) ** 2)
+
+    control.gradient(0 * u, ONE - number, number, method=oq.Fold(threshold=0.1))
+    check(control.gradient(u, ONE - number, number, details=True), population, u, 1e-2)
+
+
 @pytest.mark.parametrize("method", [oq.Fold(), oq.Weave()])
 def test_each_call_has_its_own_start_target_and_strength(method):
     case = draw(7, ["spin"], slices=2)

@@ -62,8 +62,9 @@ class Steering(Hierarchy):
     """A hierarchy for pulses of about one strength: its rates go by powers of two."""
 
     def __init__(self, problem: Problem, question: Gradient, context: Context) -> None:
-        if not isinstance(kept := question.kept.get("Fold"), Kept):
-            kept = question.kept["Fold"] = _keep(problem, question)
+        reach = _reach(question) if problem.environment.fermions else 0.0
+        if not isinstance(kept := question.kept.get(f"Fold {reach}"), Kept):
+            kept = question.kept[f"Fold {reach}"] = _keep(problem, question, reach)
         vars(kept.context).update(vars(context))
         vars(self).update(vars(kept.hierarchy))
         self.problem, self.question, self._context, self._kept = problem, question, context, kept
@@ -188,9 +189,26 @@ class Steering(Hierarchy):
         return both[0], both[1], float(abs(matrix).sum(axis=1).max()), 32 * matrix.nnz
 
 
-def _keep(problem: Problem, question: Gradient) -> Kept:
+class _Reaching(Hierarchy):
+    """Its leads keep their detail up to frequencies that are higher by `reach`."""
+
+    def __init__(self, problem: Problem, context: Context, reach: float) -> None:
+        self._reach = reach
+        super().__init__(problem, context)
+
+    def _highest(self) -> float:
+        return super()._highest() + self._reach
+
+
+def _reach(question: Gradient) -> float:
+    """The frequencies of the pulse and of its steps, rounded up so that many pulses share them."""
+    turn = (np.abs(question.amplitudes) @ question.turns).max()
+    return float(8 * 16 ** np.ceil(np.log2(1 + turn / 8) / 4 + 1e-9) / question.width)
+
+
+def _keep(problem: Problem, question: Gradient, reach: float) -> Kept:
     """A small system's own block is applied with the controls, as one dense product."""
-    hierarchy = Hierarchy(problem, context := Context())
+    hierarchy = _Reaching(problem, context := Context(), reach)
     lift, drive = hierarchy.space.lift, problem.drive
     own = anticommutator(-lift(problem.loss))
     terms = [
