@@ -28,11 +28,12 @@ MODEL = {
     "times": np.linspace(0, 2, 5),
     "method": oq.March(0.25),
 }
+STRIDES = 6  # In which its eight steps are made.
 SPINS = {"baths": oq.SpinBath([0.5, 0.3, 0.2]), "method": oq.Stack(0.5)}
 
 
 class Crashing(oq.Checkpoint):
-    """Saves at every step, and fails after `saves` of them."""
+    """Saves at every stride, and fails after `saves` of them."""
 
     def __init__(self, path, saves=None):
         super().__init__(path, resume=True, every=0)
@@ -111,7 +112,7 @@ def test_another_release_is_resumed_and_can_be_stopped_again(tmp_path):
     with Crashing(path) as rest:
         result = oq.solve(**MODEL, checkpoint=rest)
     assert np.abs(result.states - oq.solve(**MODEL).states).max() < 1e-12
-    assert rest.count == 8 - 3 - 2 and not path.exists()
+    assert rest.count == STRIDES - 3 - 2 and not path.exists()
 
 
 NEARLY = {"baths": oq.BosonBath(Z, oq.Ohmic(0.1 + 1e-8, 2))}
@@ -133,7 +134,7 @@ def test_what_cannot_be_resumed_is_recomputed(tmp_path, start, change, reason, e
         again.every = every
         result = oq.solve(**MODEL, checkpoint=again)
     assert np.abs(result.states - oq.solve(**MODEL).states).max() < 1e-12
-    assert again.count == (0 if every else 8) and not path.exists()
+    assert again.count == (0 if every else STRIDES) and not path.exists()
 
 
 @pytest.mark.parametrize(

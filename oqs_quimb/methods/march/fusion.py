@@ -63,7 +63,7 @@ def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> 
     # A slowly varying tail adds up coherently, over about as many steps as it is away.
     coherent = future * np.sqrt(lags[: len(future), None])
     _, strengths, turn = factorise(np.linalg.qr(coherent, mode="r"), "svd")
-    turn = turn[strengths > 1e-10 * strengths[0]]
+    turn = (_signs(turn) * turn)[strengths > 1e-10 * strengths[0]]
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
     eta = np.abs(future[:, 0]).max() / np.sqrt(count)
@@ -89,7 +89,7 @@ def fuse(
         The site, its variables and their future; or `None` if it needs more than `most` arms.
     """
     state = (values[:, None, None] * site).swapaxes(0, 1).reshape(site.shape[1], -1)
-    state = state / (np.linalg.norm(state[0]) or np.linalg.norm(state))
+    state = state * (_signs(state.T).T / (np.linalg.norm(state[0]) or np.linalg.norm(state)))
     moved = _after(np.eye(1, len(state)), modes.variables)[:, 0] @ state
     felt = np.linalg.norm(moved, axis=1) * modes.weights > sweep.cutoff / 8
     felt[0] = True
@@ -108,9 +108,15 @@ def fuse(
         arms = min(most, len(state), count + 2)
     sweep.discarded += float(np.sum((strengths[count:] / strengths[0]) ** 2))
     into, back = left[:, :count].T @ seen, (right[:count] @ reached).T / strengths[:count]
-    turn = _first_row(back[0])
+    signs = _signs(into)
+    turn = _first_row(back[0] * signs[:, 0]) * signs.T
     into, back = turn @ into, back @ np.linalg.inv(turn)
     return into @ site, _after(into, modes.variables) @ back, modes.future
+
+
+def _signs(rows: Array) -> Array:
+    """Round-off may flip a singular vector. Times its sign, it meets the same random numbers."""
+    return np.copysign(1.0, rows @ normal(rows.shape[1], 1))
 
 
 def _sums(coefficients: Array, operators: Array) -> Array:

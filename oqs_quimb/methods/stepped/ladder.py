@@ -114,8 +114,9 @@ class Refinement:
         if not (lost := errors > limit).any():
             return run
         doubt = (
-            f"From t = {times[lost.argmax()]:g} on the states are NaN: this bath hardly forgets,"
-            " and amplifies what was truncated. Lower cutoff, or leave out method."
+            f"The run broke down by t = {times[lost.argmax()]:g}: this bath hardly forgets, and"
+            " amplifies what was truncated. From there on states are NaN. Lower cutoff, or leave"
+            " out method."
         )
         values = np.where(lost[:, None, None], np.nan, run.values)
         return replace(run, values=values, warnings=(doubt, *run.warnings))

@@ -65,18 +65,23 @@ def hardly_forgets(scales: Scales) -> bool:
 
 def find_revivals(scales: Scales) -> Revivals:
     problem = scales.problem
-    if not problem.environment.gaussian or scales.system > STEADY * scales.noise:
+    rate = max(scales.noise, scales.bursts(np.array([0, problem.duration]))[0] / problem.duration)
+    if not problem.environment.gaussian or scales.system >= STEADY * rate:
         return Revivals(np.array([0, problem.duration]), np.zeros((0, 2)), np.zeros((0, 2)))
-    count = int(np.clip(4 * scales.noise * problem.duration, 16, MOST_WINDOWS))
+    count = int(np.clip(4 * rate * problem.duration, 16, MOST_WINDOWS))
     marks = [*problem.times, *(kick.time for kick in problem.kicks)]
     times = np.union1d(np.linspace(0, problem.duration, count + 1), marks)
-    sizes, gammas = np.swapaxes(list(_coherences(scales, times)), 0, 1)
+    sizes, gammas = np.swapaxes(list(_coherences(scales, times, scales.system / rate)), 0, 1)
     peaks = np.maximum.accumulate(gammas, axis=1)
     return Revivals(times, sizes * np.exp(-gammas.clip(0)), np.where(gammas < peaks - 1, peaks, 0))
 
 
-def _coherences(scales: Scales, times: Array) -> Iterator[tuple[Array, Array]]:
-    """Their sizes without noise, and Gamma. Each pulse that turns a coupling makes an echo."""
+def _coherences(scales: Scales, times: Array, made: float) -> Iterator[tuple[Array, Array]]:
+    """Their sizes without noise, and Gamma. Each pulse that turns a coupling makes an echo.
+
+    Args:
+        made: The coherence that the system makes before the noise takes it.
+    """
     problem, operators = scales.problem, np.array(scales.channels.operators)
     fading = np.exp(-times * sum(np.linalg.norm(jump, 2) ** 2 for jump in problem.jumps))
     turns = [
@@ -84,7 +89,6 @@ def _coherences(scales: Scales, times: Array) -> Iterator[tuple[Array, Array]]:
         for kick in problem.kicks
         if not all(commute(side, s) for side in (kick.left, kick.right) for s in operators)
     ]
-    made = scales.system / scales.noise
     for birth in np.unique([0.0, *turns])[:MOST_BIRTHS]:
         exponents = _exponents(scales, times, [birth, *(t for t in turns if t > birth)])
         for differences, size in _pairs(operators, problem.state):
