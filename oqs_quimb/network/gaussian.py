@@ -117,6 +117,8 @@ class GaussianKernel:
         self._taylor = timeline.scheme.order is not None
         self._noises = [(n, timeline.channels.mixing(n.couplings)) for n in noises]
         self._span = max(noise.memory or np.inf for noise in noises)
+        self._stationary = all(noise.correlation.stationary for noise in noises)
+        self._own: dict[tuple[tuple[float, float], tuple[int, ...]], Array] = {}
 
     def future(self, site: Site, first: int, end: int) -> Array:
         """(rows, variables): the coefficient of each S^- and S^+ of a site in later kernels."""
@@ -142,11 +144,15 @@ class GaussianKernel:
 
     def own(self, site: Site) -> Array:
         """By channel, eta within the site's own window."""
-        window, total = np.array(site.window), np.zeros(len(site.arms.channels), complex)
-        for noise, mixing in self._noises:
-            if (own := mixing[list(site.arms.channels)]).any():
-                total += np.einsum("ca,ab,cb->c", own, _triangle(noise, window), own)
-        return total
+        window, channels = site.window, site.arms.channels
+        if self._stationary:
+            window = (0.0, float(f"{window[1] - window[0]:.13g}"))
+        if (window, channels) not in self._own:
+            total = self._own[window, channels] = np.zeros(len(channels), complex)
+            for noise, mixing in self._noises:
+                if (own := mixing[list(channels)]).any():
+                    total += np.einsum("ca,ab,cb->c", own, _triangle(noise, np.array(window)), own)
+        return self._own[window, channels]
 
     def chain(
         self, memories: Sequence[Memory], arms: Sequence[Arms], site: Site, row: int

@@ -27,6 +27,9 @@ from .split import Sweep, factorise, split
 WIDER, SPARE = 1.05, 3
 """A sketch has at least WIDER times the bond's columns, and SPARE more."""
 
+SMALL = 14
+"""Up to this bond, a wider sketch costs less than the risk of making it again."""
+
 MOST_HELD = 4e7
 """Numbers in the sketches that are held at one time. The others are made a second time."""
 
@@ -138,8 +141,9 @@ class Product:
 
 
 def sketch_size(bonds: Array) -> Array:
-    """It leaves a bond some room to grow."""
-    return ((WIDER + 0.08) * bonds + SPARE + 3).astype(int)
+    """It leaves a bond some room to grow, and small ones as much as the others have."""
+    bonds = np.maximum(bonds, min(bonds.max() + 1, SMALL))
+    return np.asarray((WIDER + 0.08) * bonds + SPARE + 3, int)
 
 
 def normal(rows: int, columns: int) -> Array:

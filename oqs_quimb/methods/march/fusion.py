@@ -25,7 +25,7 @@ once the correlation has faded, and while it is as large as at no lag. The secon
 undamped mode. Stronger fields cost more arms, and less of what is cut comes back."""
 
 SPARE = 6
-"""There are so many more random fields than arms. Each gives a real and an imaginary part."""
+"""Up to so many more random fields than arms. Each gives a real and an imaginary part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def fuse(
     modes, sizes = modes.only(felt), [own.shape[1] for own in modes.variables]
     arms = min(most, len(state), max(12, int(1.3 * max(sizes))))
     while True:
-        seen, reached = _sampled(state, modes, arms + SPARE)
+        seen, reached = _sampled(state, modes, arms + min(SPARE, arms // 3 + 1))
         sweep.work += arms * (8 * state.size + 40 * sum(size**3 for size in sizes))
         if not np.isfinite(hankel := seen @ reached.T).all() or not hankel.any():
             return None
