@@ -38,7 +38,7 @@ class Plan:
         return np.linspace(0, self.end, round(10 * self.end) + 1)
 
 
-QUICK = Plan(1.0, (0.1, 0.5), (0.5,), (2, 5), (2, 3), (8, 24), 0.18, 0.6)
+QUICK = Plan(0.4, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.18, 0.6)
 
 
 def spin_boson(strength: float) -> tuple[Any, ...]:
