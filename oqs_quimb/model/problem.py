@@ -14,6 +14,7 @@ from .drive import Drive
 from .integrals.resolving import landmarks
 from .needs import Need
 from .operators import spread, traceless
+from .parity import check_parity, find_parity
 from .questions import Question, Steady
 from .states import Correlated, StateLike, Term
 from .system import System
@@ -89,6 +90,12 @@ class Problem:
     @cached_property
     def positive(self) -> bool:
         return self.hermitian and bool(np.linalg.eigvalsh(self.state)[0] > -1e-5)
+
+    @cached_property
+    def parity(self) -> Array:
+        """(-1)^N of the system, if there are fermion baths."""
+        sides = [side for kick in self.kicks for side in (kick.left, kick.right)]
+        return find_parity(self, [*sides, *self.question.operators])
 
     @property
     def dimension(self) -> int:
@@ -186,7 +193,7 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
     """The environment that the baths make for a system, up to the last of the times."""
     if not isinstance(system, System):
         raise TypeError(f"system must be a System, but is {type(system).__name__}: use System(H)")
-    total, size = Environment(), system.dimension
+    total, counts, size = Environment(), [], system.dimension
     for i, bath in enumerate(listed(baths)):
         if not isinstance(bath, Bath):
             raise TypeError(f"baths[{i}] must be a bath, but is {type(bath).__name__}")
@@ -194,7 +201,8 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
         for coupling in {id(s): s for s in environment.couplings}.values():
             checks.square(coupling, f"the coupling of bath {i} ({type(bath).__name__})", size)
         total += environment
-    return total
+        counts.append(len(environment.sources))
+    return replace(total, counts=tuple(counts))
 
 
 def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLike) -> Problem:
@@ -212,7 +220,10 @@ def pose(system: System, baths: Baths, initial_state: StateLike, times: ArrayLik
         for time, unitary in system.pulses
         if snap(time, times) <= times[-1]
     )
-    return Problem(system, environment, state, terms, times, kicks)
+    problem = Problem(system, environment, state, terms, times, kicks)
+    if environment.fermions:
+        check_parity(problem, problem.parity)
+    return problem
 
 
 def snap(time: float, times: Array) -> float:

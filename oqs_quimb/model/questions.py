@@ -15,9 +15,16 @@ class Question:
     """The states at the output times."""
 
     needs: ClassVar[tuple[str, ...]] = ()
+    current: str | None = None
+    """What flows, if it asks for currents: "particles" or "energy"."""
 
     def read(self, values: Array) -> Array:
         return values
+
+    @property
+    def operators(self) -> list[Array]:
+        """Those of the system that it asks about."""
+        return []
 
     @property
     def gain(self) -> float:
@@ -48,6 +55,10 @@ class Expectation(Question):
         )
 
     @property
+    def operators(self) -> list[Array]:
+        return [self.operator]
+
+    @property
     def gain(self) -> float:
         return max(1.0, float(np.abs(self.operator).sum()))
 
@@ -56,19 +67,47 @@ class Expectation(Question):
 
 
 @dataclass(frozen=True, eq=False)
+class Currents(Question):
+    """What each bath gains in a unit of time. A method gives these in place of states."""
+
+    current: str
+    needs = (Need.CURRENTS,)
+
+
+@dataclass(frozen=True, eq=False)
 class Steady(Question):
     """The state at long times. `environment` describes the baths up to any horizon."""
 
     environment: Callable[[float], Environment]
-    needs = (Need.STEADY,)
+    needs: ClassVar[tuple[str, ...]] = (Need.STEADY,)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyCurrents(Steady):
+    """What each bath gains in that state. If it is `balanced`, nothing drives a current."""
+
+    balanced: bool
+    current: str
+    needs = (Need.STEADY, Need.CURRENTS)
+
+    def violation(self, values: Array) -> Array:
+        return np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)
 class Fluctuations(Steady):
-    """The integral of exp(-i w t) (<a^+(t) a(0)> - |<a>|^2) in that state, at each frequency."""
+    """The integral of exp(-i w t) (<a^+(t) a(0)> - |<a>|^2) in that state, at each frequency.
+
+    The same with the operators in the other order is added `reverse` times.
+    """
 
     operator: Array
     frequencies: Array
+    reverse: int = 0
+
+    @property
+    def operators(self) -> list[Array]:
+        return [self.operator]
 
     def violation(self, values: Array) -> Array:
-        return np.array([max(-values.min(), 0)])
+        return np.array([max(-values.min(), 0) * (self.reverse >= 0)])

@@ -1,13 +1,14 @@
 """Spectral densities J(w) = sum g^2 delta(w - w_k), with no factor of pi.
 
-Each is called as J(w) on a number or an array, and is zero for w <= 0. They add with `+`, to each
-other and to plain functions of w.
+Each is called as J(w) on a number or an array. Those of bosons are zero for w <= 0, and those of
+fermions may reach below. They add with `+`, to each other and to plain functions of w.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from inspect import ismethod
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
+from .integrals.resolving import landmarks
 
 SHAPES = ("exponential", "gaussian", "hard")
 
@@ -25,6 +27,17 @@ class Spectrum(ABC):
     @abstractmethod
     def density(self, w: Array) -> Array:
         """The continuous part of J, on a flat array of w > 0."""
+
+    def _anywhere(self, w: Array) -> Array:
+        """The same on the whole real line."""
+        values = np.zeros(w.shape)
+        values[~(w <= 0)] = self.density(w[~(w <= 0)])
+        return values
+
+    @property
+    def _below_zero(self) -> str | None:
+        """If it is known to reach where bosons cannot, how so."""
+        return None
 
     @property
     @abstractmethod
@@ -37,15 +50,19 @@ class Spectrum(ABC):
         return np.zeros(0), np.zeros(0)
 
     @property
+    def _pole(self) -> tuple[complex, complex] | None:
+        """(p, r) with p below the real axis, if J is r / (w - p) and its conjugate."""
+        return None
+
+    @property
     def terms(self) -> tuple["Spectrum", ...]:
         return (self,)
 
     def __call__(self, frequency: ArrayLike) -> Array:
         w = np.asarray(frequency, float)
-        values = np.zeros(w.shape)
         with np.errstate(all="ignore"):
-            values[~(w <= 0)] = self.density(w[~(w <= 0)])
-        return values[()]
+            values = (type(self) if self._below_zero else Spectrum)._anywhere(self, w.ravel())
+        return values.reshape(w.shape)[()]
 
     def __add__(self, other: "SpectrumLike | int") -> "Spectrum":
         if isinstance(other, int) and other == 0:  # where `sum` starts
@@ -113,6 +130,10 @@ class Drude(Spectrum):
         return 2 * self.reorganization / np.pi / (w / self.cutoff + self.cutoff / w)
 
     @property
+    def _pole(self) -> tuple[complex, complex]:
+        return -1j * self.cutoff, self.reorganization * self.cutoff / np.pi
+
+    @property
     def landmarks(self) -> Array:
         return np.array([self.cutoff])
 
@@ -143,8 +164,44 @@ class Underdamped(Spectrum):
         return np.array([self.frequency])
 
 
+@dataclass(frozen=True)
+class Lorentzian(Spectrum):
+    """J = (rate / 2 pi) width^2 / ((w - centre)^2 + width^2) on the whole line, for fermions.
+
+    A level at the centre of a wide band empties at this `rate`.
+    """
+
+    rate: float
+    width: float
+    centre: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._check(rate=checks.non_negative, width=checks.positive, centre=checks.number)
+
+    def density(self, w: Array) -> Array:
+        return self.rate / (2 * np.pi) / (1 + ((w - self.centre) / self.width) ** 2)
+
+    def _anywhere(self, w: Array) -> Array:
+        return self.density(w)
+
+    @property
+    def _pole(self) -> tuple[complex, complex]:
+        return self.centre - 1j * self.width, 1j * self.rate * self.width / (4 * np.pi)
+
+    @property
+    def _below_zero(self) -> str:
+        return "a Lorentzian does not vanish at w <= 0"
+
+    @property
+    def landmarks(self) -> Array:
+        return np.array([self.centre])
+
+
 class _Table(Spectrum):
     """Two columns of numbers, compared by value."""
+
+    def _anywhere(self, w: Array) -> Array:
+        return self.density(w)
 
     def _columns(self) -> tuple[bytes, ...]:
         return tuple(getattr(self, item.name).tobytes() for item in fields(self))  # type: ignore[arg-type]
@@ -161,7 +218,7 @@ class Tabulated(_Table):
     """J through the given points, and zero outside them.
 
     The curve is a monotone cubic (PCHIP): it never overshoots the data, and so is never negative.
-    The rows may come in any order.
+    The rows may come in any order. Only fermions can have negative frequencies.
     """
 
     frequencies: Array
@@ -173,7 +230,6 @@ class Tabulated(_Table):
 
     def __post_init__(self) -> None:
         w, values = _columns(self.frequencies, self.values, "values", least=2)
-        _refuse(w < 0, w, "frequencies", "not be negative")
         _refuse(values < 0, values, "values", "not be negative")
         order = np.argsort(w)
         w, values = checks.frozen(w[order]), checks.frozen(values[order])
@@ -192,6 +248,11 @@ class Tabulated(_Table):
         return np.maximum(self._curve(within), 0) * (w == within)
 
     @property
+    def _below_zero(self) -> str | None:
+        least = self.frequencies[0]
+        return f"frequencies must not be negative, but one is {least:g}" if least < 0 else None
+
+    @property
     def landmarks(self) -> Array:
         return self.frequencies
 
@@ -204,7 +265,7 @@ class Tabulated(_Table):
 class Modes(_Table):
     """Discrete, undamped modes: J = sum g_k^2 delta(w - w_k), with g_k = `couplings[k]`.
 
-    A call gives the continuous part of J, which is zero.
+    A call gives the continuous part of J, which is zero. Bosons need w_k > 0.
     """
 
     frequencies: Array
@@ -216,18 +277,23 @@ class Modes(_Table):
 
     def __post_init__(self) -> None:
         w, couplings = _columns(self.frequencies, self.couplings, "couplings", least=1)
-        _refuse(w <= 0, w, "frequencies", "be positive")
         vars(self).update(frequencies=w, couplings=couplings)
 
     @classmethod
     def from_huang_rhys(cls, frequencies: ArrayLike, factors: ArrayLike) -> "Modes":
         """Modes with g_k = w_k sqrt(S_k), for the Huang-Rhys factors S_k."""
         w, factors = _columns(frequencies, factors, "factors", least=1)
+        _refuse(w <= 0, w, "frequencies", "be positive")
         _refuse(factors < 0, factors, "factors", "not be negative")
         return cls(w, w * np.sqrt(factors))
 
     def density(self, w: Array) -> Array:
         return np.zeros_like(w)
+
+    @property
+    def _below_zero(self) -> str | None:
+        least = self.frequencies.min()
+        return f"frequencies must be positive, but one is {least:g}" if least <= 0 else None
 
     @property
     def landmarks(self) -> Array:
@@ -264,6 +330,17 @@ class Function(Spectrum):
             raise ValueError(f"spectrum must be real, but J({place:.6g}) is complex")
         return values.real.astype(float)
 
+    def _anywhere(self, w: Array) -> Array:
+        return self.density(w)
+
+    def __eq__(self, other: object) -> bool:
+        """Only for the very same function, or the same method of one object."""
+        own, theirs = self.function, getattr(other, "function", None)
+        return isinstance(other, Function) and (own is theirs or (ismethod(own) and own == theirs))
+
+    def __hash__(self) -> int:
+        return hash(type(self.function))
+
     def _at(self, w: float) -> ArrayLike:
         try:
             return self.function(w)
@@ -273,8 +350,8 @@ class Function(Spectrum):
             return np.inf
         except ValueError as error:
             raise ValueError(
-                f"spectrum must be defined at every w > 0, but J({w:.6g}) raised: {error}."
-                " Outside a band, return 0; for a table, use Tabulated."
+                f"spectrum must be defined at every w{' > 0' * (w > 0)}, but J({w:.6g}) raised:"
+                f" {error}. Outside a band, return 0; for a table, use Tabulated."
             ) from error
 
     @property
@@ -298,6 +375,13 @@ class Sum(Spectrum):
     def density(self, w: Array) -> Array:
         return np.sum([part.density(w) for part in self.parts], axis=0)
 
+    def _anywhere(self, w: Array) -> Array:
+        return np.sum([part._anywhere(w) for part in self.parts], axis=0)
+
+    @property
+    def _below_zero(self) -> str | None:
+        return next(filter(None, (part._below_zero for part in self.parts)), None)
+
     @property
     def landmarks(self) -> Array | None:
         known = [marks for part in self.parts if (marks := part.landmarks) is not None]
@@ -310,6 +394,11 @@ class Sum(Spectrum):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+def marks_of(term: Spectrum) -> Array:
+    """Its landmarks, or those that the user has put on a function."""
+    return landmarks(term.function if isinstance(term, Function) else term)
 
 
 def as_spectrum(value: object) -> Spectrum:

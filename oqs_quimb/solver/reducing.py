@@ -14,9 +14,10 @@ from ..methods.joint.closed import is_closed, tidied
 from ..methods.weave import plan
 from ..methods.weave.method import Weave
 from ..model.baths.base import Source
+from ..model.needs import Need
 from ..model.problem import Problem
 from ..model.questions import Steady
-from ..model.reductions import conserved, dephasing, groups, spins, total_spins
+from ..model.reductions import conserved, dephasing, gaussian, groups, spins, total_spins
 from ..model.reductions.total_spins import Mixture
 from .choice import candidates
 from .race import Climber, Race, first_quotes
@@ -27,6 +28,9 @@ PRICING = 3e-3
 FEW_PARTS = 64
 """Weave on so many sectors is never slower than on the whole, however the two are priced."""
 
+UNREDUCED = {Need.FERMIONS, Need.CURRENTS}
+"""The reductions know nothing of signs by parity, and keep only the system's own state right."""
+
 QUICK = 5.0
 """Pure dephasing within these seconds has no rival."""
 
@@ -36,14 +40,15 @@ def climbers(
 ) -> list[Climber]:
     """With a given method there are no reductions."""
     methods = candidates(problem, method)
-    if method is not None:
+    if method is not None or UNREDUCED.intersection(problem.needs):
         return _of_methods(methods, problem, tol, context)
     found, timed = [], not isinstance(problem.question, Steady)
     if timed and (product := dephasing.find(problem)):
         found.append(Climber("pure dephasing", _dephasing(product, problem)))
         if product.seconds < QUICK:
             return found
-    if timed and (smaller := conserved.of_system(problem) or conserved.of_baths(problem)):
+    exact = (conserved.of_system, conserved.of_baths, gaussian.fewer) if timed else ()
+    if smaller := next(filter(None, (reduction(problem) for reduction in exact)), None):
         inner = context.nested(smaller.text)
         return found + [
             replace(c, ladder=_lifted(c.ladder, smaller))

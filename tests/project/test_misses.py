@@ -37,6 +37,10 @@ SEEDS = {
     "strong_modes": [2],
     "timed_jumps": [8, 4, 13],
     "multi_time": [0, 1, 2],
+    "free_leads": [2, 6, 9],
+    "steady_leads": [7, 18],
+    "interacting_leads": [6, 8],
+    "heat": [0, 5, 12],
 }
 """Quick cases, so that a time limit does not refuse them all."""
 TIMES = np.array([0, 0.7, 3.0])

@@ -7,6 +7,8 @@ dissipative, so that it stays stable on any set of occupation patterns.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy.linalg as la
@@ -38,12 +40,18 @@ class MemoryModes:
     error: float
     rate: float
     discount: float
+    exclusive: ClassVar[bool] = False
+    """Whether a mode holds one quantum at most."""
+    tiers: ClassVar[int] = 1
+    """Every pattern with up to so many quanta is kept, however unimportant."""
 
     def groups(self) -> list[tuple[int, float]]:
         """The size and occupation of each run of similar modes, within which no basis is special.
 
         A weak but long-lived mode within the system's reach may be resonant with it, and then
-        holds more than its strength suggests, until the system saturates. The limits are measured.
+        holds more than its strength suggests, until the system saturates. A mode that the
+        system's populations displace far needs more levels too. A sharp mode far above the system's
+        reach holds less: its strength counts every turn of its phase. The limits are measured.
         """
         groups, first = [], 0
         while first < len(self.strengths):
@@ -53,8 +61,22 @@ class MemoryModes:
             damping = max(-np.trace(drift) / size, 0) + self.discount
             frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
-            groups.append((size, float(max(strength, min(resonant, 0.04), min(resonant / 4, 0.5)))))
+            strength *= 1 + self._displacements[own].mean() / 2
+            occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
+            if frequency > 2 * self.rate:
+                occupation *= min(max((2 * self.rate / frequency) ** 4, 4 * damping / frequency), 1)
+            groups.append((size, float(occupation)))
         return groups
+
+    @cached_property
+    def _displacements(self) -> Array:
+        """About the largest square of each mode's mean under a constant S^+."""
+        if self.exclusive:
+            return np.zeros(len(self.drift))
+        rates = np.geomspace(self.discount / 2, self.discount + 10 * self.rate, 5)[:, None, None]
+        forces = np.hsplit(self.source, 2)[1]
+        means = np.linalg.solve(rates * np.eye(len(self.drift)) - self.drift, forces[None])
+        return (np.abs(means) ** 2).sum(axis=2).max(axis=0)
 
     def increments(self, rates: Array) -> Array:
         """What each mode adds to K(s), given those before it, at each s: (rates, modes, 2 m^2)."""
@@ -62,7 +84,7 @@ class MemoryModes:
         bordered = np.block([[-self.drift, self.source], [self.readout, 0 * self.local]])
         rest = np.tile(bordered, (len(rates), 1, 1))
         rest[:, :count, :count] += rates[:, None, None] * np.eye(count)
-        increments = np.empty((len(rates), count, self.local.size))
+        increments = np.empty((len(rates), count, self.local.size), rest.dtype)
         for j in range(count):
             update = rest[:, 1:, :1] * rest[:, :1, 1:] / rest[:, :1, :1]
             rest = rest[:, 1:, 1:] - update
@@ -70,46 +92,71 @@ class MemoryModes:
         return increments
 
 
+@dataclass(frozen=True, eq=False)
+class ReadModes(MemoryModes):
+    """Modes from which more may be `read` than acts on the system, and the `fit` behind those.
+
+    Two quanta add to a current however fast they are, and without interactions no more do.
+    """
+
+    read: MemoryModes
+    fit: Exponentials
+    tiers = 2
+
+
 class Balanced:
     """All the balanced modes of a sum of exponentials.
+
+    They are real if the kernel is.
 
     Args:
         rate: How fast the couplings turn.
         discount: The rate at which long lags cease to matter, about the inverse duration.
+        slowing: The basis suits a system that is slower by this factor. The errors hold at `rate`.
     """
 
-    def __init__(self, fit: Exponentials, rate: float, discount: float) -> None:
+    def __init__(self, fit: Exponentials, rate: float, discount: float, slowing: float = 1) -> None:
+        self._turns, rate = rate / discount, rate * slowing
         self.fit, self._rate, self._discount = fit, rate, discount
-        count, size = fit.amplitudes.shape[:2]
-        real = np.kron(_to_real(fit.poles), np.eye(size))
+        count, size, inputs = fit.amplitudes.shape
+        self._real = np.isrealobj(fit.local)
+        real = np.kron(_to_real(fit.poles) if self._real else np.eye(count), np.eye(size))
         factor = _cauchy_factor(discount - fit.poles)
         filtered = fit.amplitudes / (rate - fit.poles)[:, None, None]
-        reach = np.einsum("pk,pab->pakb", factor, filtered).reshape(count * size, 2 * count * size)
-        reach = _real_factor(real @ reach)
-        sight = _real_factor(real.conj() @ np.kron(factor, np.eye(size)))
+        reach = np.einsum("pk,pab->pakb", factor, filtered).reshape(count * size, count * inputs)
+        reach = self._factor(real @ reach)
+        sight = self._factor(real.conj() @ np.kron(factor, np.eye(size)))
         u, sizes, v = la.svd(sight.T @ reach, lapack_driver="gesvd")
         self.strengths = sizes[sizes > max(1e-14 * sizes.max(initial=0), 1e-30)]
         root = np.sqrt(self.strengths)
-        left = (sight @ u[:, : len(root)] / root).T @ real
-        right = real.conj().T @ (reach @ v[: len(root)].T / root)
-        self._drift = (left * np.repeat(fit.poles, size) @ right).real
-        self._source = (left @ filtered.reshape(-1, 2 * size)).real
-        self._readout = right.reshape(count, size, len(root)).sum(axis=0).real
+        left = (sight @ u[:, : len(root)].conj() / root).T @ real
+        right = real.conj().T @ (reach @ v[: len(root)].conj().T / root)
+        self._drift = self._cast(left * np.repeat(fit.poles, size) @ right)
+        self._source = self._cast(left @ filtered.reshape(-1, inputs))
+        self._readout = self._cast(right.reshape(count, size, len(root)).sum(axis=0))
+
+    def _cast(self, array: Array) -> Array:
+        return array.real if self._real else array
+
+    def _factor(self, factor: Array) -> Array:
+        """A square Z with the same Z Z^+."""
+        columns = np.c_[factor.real, factor.imag] if self._real else factor
+        return la.qr(columns.T, mode="r")[0][: len(factor)].T
 
     def errors(self) -> Array:
         """The error with 0, 1, ... modes; infinite where that would split equal ones."""
-        errors = np.cumsum(np.r_[0, self.strengths[::-1]])[::-1] * self._rate / self._discount
+        errors = np.cumsum(np.r_[0, self.strengths[::-1]])[::-1] * self._turns
         errors[1:-1][self.strengths[1:] > DEGENERATE * self.strengths[:-1]] = np.inf
         return errors
 
     def truncate(self, count: int) -> MemoryModes:
         drift, fit = self._drift[:count, :count], self.fit
         one = np.eye(count)
-        root = la.sqrtm(self._rate * one - drift).real if count else one
+        root = self._cast(la.sqrtm(self._rate * one - drift)) if count else one
         source, readout = root @ self._source[:count], self._readout[:, :count] @ root
         s = self._discount
-        whole = fit.local + np.tensordot(1 / (s - fit.poles), fit.amplitudes, 1).real
-        local = whole - (readout @ np.linalg.solve(s * one - drift, source)).real
+        whole = fit.local + self._cast(np.tensordot(1 / (s - fit.poles), fit.amplitudes, 1))
+        local = whole - self._cast(readout @ np.linalg.solve(s * one - drift, source))
         error = float(self.errors()[count])
         return MemoryModes(
             drift, source, readout, local, self.strengths[:count], error, self._rate, self._discount
@@ -128,8 +175,3 @@ def _cauchy_factor(rates: Array) -> Array:
     sums = rates[:, None] + rates.conj()
     ratios = np.c_[np.ones(len(rates)), (rates[:, None] - rates) / sums][:, :-1]
     return np.sqrt(2 * rates.real) / sums * np.cumprod(ratios, axis=1)
-
-
-def _real_factor(factor: Array) -> Array:
-    """A real, square Z with the same Z Z^+."""
-    return la.qr(np.c_[factor.real, factor.imag].T, mode="r")[0][: len(factor)].T

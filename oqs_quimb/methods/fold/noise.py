@@ -1,5 +1,7 @@
 """One Gaussian bath as the hierarchy sees it: its arms, and its modes at any accuracy."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,25 +11,23 @@ from ...model.baths.base import GaussianNoise
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ..context import Context
-from ..joint.space import Space, anticommutator, commutator
-from .exponentials import Kernel, fit_exponentials
+from ..joint.space import Space, Sparse, anticommutator, commutator, left, right
+from .exponentials import Exponentials, Kernel, fit_exponentials
 from .generator import Arms
-from .modes import Balanced, MemoryModes
+from .modes import Balanced, MemoryModes, ReadModes
 
 WINDOWS = (48, 128, 384)
 """Sizes of the matrix pencil, tried in turn. A sum of exponentials has at most as many terms."""
 
+SLOWEST, SHORT = 0.1, 15.0
+"""Modes suit a system that is slowed by the first factor at most, and still turns by the second."""
+
 
 class Noise:
-    """Each S^- and S^+ is scaled to norm 1, and the kernel takes the factors."""
+    """Each coupling is scaled by its `spread`, and the kernel takes the factors."""
 
-    def __init__(self, noise: GaussianNoise, space: Space) -> None:
-        assert isinstance(noise.correlation, StationaryCorrelation)
-        self.couplings, self._space = noise.couplings, space
-        self.spreads = np.array([spread(s) for s in noise.couplings])
-        self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
-        scales = np.outer(self.spreads, np.r_[self.spreads, self._norms])
-        self.kernel = Kernel(noise.correlation, scales)
+    def __init__(self, couplings: Sequence[Array], spreads: Array, kernel: Kernel) -> None:
+        self.couplings, self.spreads, self.kernel = couplings, spreads, kernel
         self._balanced: dict[tuple[int, float], Balanced] = {}
 
     @cached_property
@@ -47,13 +47,17 @@ class Noise:
         damping = -np.linalg.eigvals(modes.drift).real * duration
         return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
 
-    @cached_property
-    def arms(self) -> Arms:
-        def scaled(sizes: Array) -> list[Array]:
-            return [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
+    def forgets(self, level: float) -> bool:
+        """Whether the kernel in the second half of the duration could do no more than this."""
+        duration, detail = self.kernel.correlation.duration, self.kernel.correlation.detail
+        lags = np.r_[
+            duration * (1 - np.sqrt(2) * np.arange(64) % 0.5), detail[2 * detail > duration]
+        ]
+        return bool(np.abs(self.kernel.integral(lags, 0)).max() * duration**2 < level)
 
-        minus, plus = scaled(self.spreads), scaled(self._norms)
-        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+    def motion(self, hamiltonians: Array) -> Array:
+        """How fast each of them turns the couplings."""
+        return self.turning(hamiltonians)
 
     def turning(self, operators: Array) -> Array:
         """Each of n operators' largest commutator with a coupling of unit spread."""
@@ -73,9 +77,11 @@ class Noise:
                 context.check_time()
                 rows = windows * self.kernel.scales.size + 6 * self.detail
                 context.reserve(100.0 * windows * rows, "the bath's fit")
-                exponentials = fit_exponentials(self.kernel, rate, windows)
+                exponentials = self._exponentials(rate, windows)
                 context.check_time()
-                self._balanced[windows, rate] = Balanced(exponentials, rate, 2 / duration)
+                self._balanced[windows, rate] = Balanced(
+                    exponentials, rate, 2 / duration, self._slowing(rate)
+                )
             balanced = self._balanced[windows, rate]
             if best is None or balanced.fit.error < best.fit.error:
                 best = balanced
@@ -83,4 +89,83 @@ class Noise:
                 break
         assert best is not None
         count = np.argmax(best.errors() <= max(fit, best.fit.error / 4))
-        return best.truncate(int(count)), best.fit.error
+        return self._dressed(best.truncate(int(count)), best.fit), best.fit.error
+
+    def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
+        return modes
+
+    def _slowing(self, rate: float) -> float:
+        return 1.0
+
+    def _exponentials(self, rate: float, windows: int) -> Exponentials:
+        return fit_exponentials(self.kernel, rate, windows)
+
+
+class BosonNoise(Noise):
+    """Each S^- and S^+ has a norm of at most 1.
+
+    Args:
+        current: The one that is to be read. For particles the kernel has one more row, for
+            the rate of change of their number.
+    """
+
+    def __init__(self, noise: GaussianNoise, space: Space, current: str | None) -> None:
+        assert isinstance(noise.correlation, StationaryCorrelation)
+        self.source, self._space, self._current = noise, space, current
+        self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
+        # A constant in a coupling does nothing to the system, but it does move the bath.
+        spreads = np.maximum([spread(s) for s in noise.couplings], self._norms * bool(current))
+        scales = np.outer(spreads, np.r_[spreads, self._norms])
+        kernel = Kernel(noise.correlation, scales)
+        if current == "particles" and noise.quanta:
+            kernel = Kernel(_Counting(noise.correlation, noise.quanta()), scales.repeat(2, axis=0))
+        super().__init__(noise.couplings, spreads, kernel)
+
+    @cached_property
+    def scaled(self) -> tuple[list[Sparse], list[Sparse]]:
+        """The operators of the S^- and of the S^+."""
+        minus, plus = (
+            [self._space.lift(s / (size or 1)) for s, size in zip(self.couplings, sizes)]
+            for sizes in (self.spreads, self._norms)
+        )
+        return minus, plus
+
+    @cached_property
+    def arms(self) -> Arms:
+        minus, plus = self.scaled
+        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+
+    def _slowing(self, rate: float) -> float:
+        """A bath that destroys coherences within a turn slows the system down.
+
+        Its slowest parts then matter most. They need modes of their own, or they are lost whenever
+        the faster ones are full.
+        """
+        turns = rate * self.kernel.correlation.duration
+        if self._current or turns < SHORT:
+            return 1.0
+        exponent = self.kernel.integral(np.array([1 / rate]), 2)[..., : len(self.couplings)]
+        return float(np.clip(np.exp(1 - np.abs(exponent).max()), max(SLOWEST, SHORT / turns), 1))
+
+    @cached_property
+    def plain_arms(self) -> tuple[list[Sparse], list[Sparse]]:
+        """The S^-, and all of X, on the plain elements of rho."""
+        minus = [-1j * (left(s) - right(s)) for s in self.scaled[0]]
+        return minus, minus + [(left(s) + right(s)) / 2 for s in self.scaled[1]]
+
+    def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
+        own = len(self.couplings)
+        acting = replace(modes, readout=modes.readout[:own], local=modes.local[:own])
+        return ReadModes(**vars(acting), read=modes, fit=fit) if self._current else modes
+
+
+class _Counting:
+    """f, and under it <Q(t) B(0)> with Q = i sum g (a - a^+), since dN/dt = S Q."""
+
+    def __init__(self, correlation: StationaryCorrelation, quanta: StationaryCorrelation) -> None:
+        self._correlation, self._quanta = correlation, quanta
+        self.duration, self.detail = correlation.duration, correlation.detail
+
+    def integral(self, lags: Array, order: int) -> Array:
+        f = self._correlation.integral(lags, order)
+        return np.concatenate([f, 1j * (f - 2 * self._quanta.integral(lags, order).conj())], -2)

@@ -5,8 +5,7 @@ G' = G - rate |e><trace|, for a state e of unit trace. It equals G on vectors of
 G' x = -rate e has the steady state as its solution.
 """
 
-from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.linalg as la
@@ -16,6 +15,7 @@ import scipy.sparse.linalg as spla
 from ...checks import Array
 from ..context import Context, OutOfReach
 from ..joint.space import Sparse
+from .preconditioners import Solver, by_tier
 
 SMALL, LARGE = 3000, 15_000
 """Factors are nearly dense. Between these lengths they are made only if GMRES is slow."""
@@ -24,9 +24,6 @@ BASIS = 60
 SLOWEST = 12
 RESIDUAL = 1e-9
 
-Solver = Callable[[Array], Array]
-
-
 NOT_UNIQUE = (
     "the steady state is not unique: something is conserved, or relaxes too slowly to tell, so the"
     " long-time state depends on the initial one. Use solve, or add a weak jump operator."
@@ -34,28 +31,44 @@ NOT_UNIQUE = (
 
 
 class Resolvent:
-    """(s - G')^-1, for a generator on `levels` levels whose typical rate is `rate`."""
+    """(s - G')^-1, for a generator whose typical rate is `rate`.
 
-    def __init__(self, generator: Sparse, levels: int, rate: float, context: Context) -> None:
-        self._levels, self.rate, self._context = levels, rate, context
-        places = np.zeros(levels, int), np.arange(levels) * (levels + 1)
-        trace = sp.csr_array((np.ones(levels), places), shape=generator.shape)
+    `unit` is the identity, as the entries of the empty pattern. With the `quanta` of each entry's
+    pattern, a solve that stalls goes on tier by tier, which suits shallow hierarchies.
+    """
+
+    def __init__(
+        self,
+        generator: Sparse,
+        unit: Array,
+        rate: float,
+        context: Context,
+        quanta: Array | None = None,
+        small: int = SMALL,
+    ) -> None:
+        self._unit, self.rate, self._context = unit, rate, context
+        self._quanta = quanta
+        places = np.flatnonzero(unit)
+        trace = sp.csr_array((unit[places], (0 * places, places)), shape=generator.shape)
         self._decay = -generator / rate
         self._matrix = trace + self._decay
         self._length = generator.shape[0]
-        self._direct = self._length <= max(SMALL, levels**2)
-        self._at_zero = self._solver(0.0)
+        self._direct = self._length <= max(small, len(unit))
+
+    @cached_property
+    def _at_zero(self) -> Solver:
+        return self._solver(0.0)
 
     def steady(self) -> Array:
         return self._at_zero(np.eye(1, self._length)[0])
 
     def lifetime(self) -> float:
         """The longest time for which a disturbance of the levels lasts, by power iteration."""
-        head, longest = self._levels**2, 0.0
-        vector, unit = np.zeros(self._length), np.eye(self._levels).ravel()
+        head, longest = len(self._unit), 0.0
+        vector, unit = np.zeros(self._length), self._unit
         vector[:head] = np.random.default_rng(0).normal(size=head)
         for _ in range(4):
-            vector[:head] -= unit * (unit @ vector[:head]) / self._levels
+            vector[:head] -= unit * (unit @ vector[:head]) / unit.sum()
             if not (norm := la.norm(vector)):
                 break
             vector[:head] = self._at_zero(vector / norm)[:head]
@@ -100,32 +113,44 @@ class Resolvent:
         if self._direct:
             return self._factorise(matrix)
         self._context.reserve(16.0 * self._length * (RESTART + BASIS), "the linear solver")
-        precondition = self._precondition(matrix, shift)
-        inverse = spla.LinearOperator(matrix.shape, precondition, dtype=matrix.dtype)
         factorised = cache(lambda: self._factorise(matrix))
+        precondition, spare = self._precondition(matrix, shift), self._quanta
 
+        def both(vector: Array) -> Array:
+            """From the right, so that the residual that GMRES watches is the true one."""
+            return matrix @ precondition(vector)
+
+        @np.errstate(over="ignore", invalid="ignore")
         def solve(vector: Array) -> Array:
+            nonlocal precondition, spare
             if self._direct:
                 return factorised()(vector)
             solution, failed = spla.gmres(
-                matrix,
+                spla.LinearOperator(matrix.shape, both, dtype=matrix.dtype),
                 vector,
-                M=inverse,
                 rtol=RESIDUAL,
                 restart=RESTART,
-                maxiter=3 if self._length <= LARGE else 40,
+                maxiter=1 if spare is not None else 3 if self._length <= LARGE else 40,
                 callback=lambda _: self._context.check_time(),
                 callback_type="pr_norm",
             )
+            failed = failed or not np.isfinite(solution).all()
+            if failed and spare is not None:
+                precondition, spare = by_tier(matrix, spare, self._context) or precondition, None
+                return solve(vector)
             if failed and self._length > LARGE:
                 raise OutOfReach("the linear solver does not converge")
             self._direct = bool(failed)
-            return solve(vector) if failed else solution
+            return solve(vector) if failed else precondition(solution)
 
         return solve
 
+    def _filled(self, length: int) -> int:
+        """How many rows of the factors may be dense."""
+        return length
+
     def _factorise(self, matrix: Sparse) -> Solver:
-        self._context.reserve(8.0 * matrix.shape[0] ** 2, "the linear solver")
+        self._context.reserve(8.0 * self._filled(matrix.shape[0]) ** 2, "the linear solver")
         try:
             factors = spla.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
         except RuntimeError:
@@ -134,8 +159,8 @@ class Resolvent:
 
     def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
         """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
-        head, firsts = self._levels**2, np.arange(0, self._length, self._levels**2)
-        populations = np.arange(self._levels) * (self._levels + 1)
+        head, populations = len(self._unit), np.flatnonzero(self._unit)
+        firsts = np.arange(0, self._length, head)
         decays = np.abs(sum(self._decay[firsts + k, firsts] for k in populations))
         levels = np.round(np.log2(decays + 1e-6))
         levels[0] = np.nan

@@ -6,7 +6,7 @@ orthonormal basis of Hermitian operators in which sparse superoperators stay spa
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,9 @@ from ...model.operators import traceless
 from ...model.problem import Problem
 
 Sparse = Any
+
+DENSE = 8
+"""Up to this dimension, products of dense superoperators cost less than calls to sparse ones."""
 
 
 def joint_dimension(problem: Problem) -> int:
@@ -114,10 +117,9 @@ def apply(left: Array, vector: Array, right: Array, size: int) -> Array:
 
 def sandwich(left: Sparse, right: Sparse) -> Sparse:
     """The real part of rho -> left rho right: the map to (left rho right + h.c.) / 2."""
-    a, b, size = left.tocoo(), right.tocoo(), left.shape[0]
-    values = np.outer(a.data, b.data).ravel()
-    rows = np.add.outer(a.row * size, b.col).ravel()
-    columns = np.add.outer(a.col * size, b.row).ravel()
+    (a, i, j), (b, k, m), size = entries(left), entries(right), left.shape[0]
+    values = np.outer(a, b).ravel()
+    rows, columns = np.add.outer(i * size, m).ravel(), np.add.outer(j * size, k).ravel()
     flip = np.arange(size**2).reshape(size, size).T.ravel()
     data = np.concatenate([values.real, values.real, values.imag, -values.imag]) / 2
     places = (
@@ -131,7 +133,7 @@ def sandwich(left: Sparse, right: Sparse) -> Sparse:
 
 def anticommutator(operator: Sparse) -> Sparse:
     """rho -> (S rho + rho S^+) / 2."""
-    return sandwich(operator, sp.eye_array(operator.shape[0]))
+    return sandwich(operator, np.eye(operator.shape[0], dtype=bool))
 
 
 def commutator(operator: Sparse) -> Sparse:
@@ -142,3 +144,33 @@ def commutator(operator: Sparse) -> Sparse:
 def liouvillian(hamiltonian: Sparse, jumps: Sequence[Sparse]) -> Sparse:
     decay = sum((jump.conj().T @ jump for jump in jumps), 2j * hamiltonian)
     return sum((sandwich(jump, jump.conj().T) for jump in jumps), anticommutator(-decay))
+
+
+def left(operator: Sparse) -> Sparse:
+    """rho -> operator rho, on the plain complex elements of rho. It is dense if it is small."""
+    if (size := operator.shape[0]) <= DENSE:
+        return np.kron(operator.toarray(), np.eye(size))
+    return sp.kron(operator, sp.eye_array(size), "csr")
+
+
+def right(operator: Sparse) -> Sparse:
+    if (size := operator.shape[0]) <= DENSE:
+        return np.kron(np.eye(size), operator.toarray().T)
+    return sp.kron(sp.eye_array(size), operator.T, "csr")
+
+
+def entries(matrix: Sparse) -> tuple[Array, Array, Array]:
+    """The values, rows and columns of a sparse or a dense matrix."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return matrix[rows, columns], rows, columns
+    matrix = matrix.tocsr()
+    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    return matrix.data, rows, matrix.indices.astype(int)
+
+
+@lru_cache(maxsize=4)
+def to_plain(size: int) -> Sparse:
+    """The unitary from a matrix's coordinates to its plain elements."""
+    unit = np.eye(size**2) if size <= DENSE else sp.eye_array(size**2, format="csr")
+    return ((1 + 1j) * unit + (1 - 1j) * unit[np.arange(size**2).reshape(size, size).T.ravel()]) / 2

@@ -1,18 +1,18 @@
 """A thermal bath of harmonic modes."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ...checks import Array, OperatorLike
-from ..integrals.fourier import Transform
+from ..integrals.fourier import Transform, coth
 from ..integrals.lines import Lines
-from ..integrals.resolving import landmarks
+from ..integrals.poles import thermal_sum
 from ..integrals.stationary import StationaryCorrelation
-from ..spectra import Function, Spectrum, SpectrumLike, Underdamped, as_spectrum
+from ..spectra import Spectrum, SpectrumLike, Underdamped, as_spectrum, marks_of
 from .base import Bath, Environment, GaussianNoise
 
 SHARPEST = 1e-8
@@ -45,7 +45,7 @@ class BosonBath(Bath):
         memory: float | None = None,
     ) -> None:
         advice = "For S+ b + h.c., use GaussianBath with two Hermitian couplings."
-        as_spectrum(spectrum)
+        check_for_bosons(as_spectrum(spectrum))
         vars(self).update(
             coupling=checks.hermitian(coupling, "coupling", advice=advice),
             spectrum=spectrum,
@@ -72,7 +72,9 @@ class BosonBath(Bath):
         # A user's function may read variables that have changed since the last call.
         integrate = _integrate if spectrum.landmarks is None else _integrate_once
         correlation = integrate(spectrum, self.temperature, float(duration))
-        return Environment((GaussianNoise((self.coupling,), correlation, memory=self.memory),))
+        quanta = partial(_quanta, spectrum, self.temperature, float(duration))
+        noise = GaussianNoise((self.coupling,), correlation, memory=self.memory, quanta=quanta)
+        return Environment((noise,))
 
     def _summary(self) -> dict[str, str]:
         rows = {
@@ -81,6 +83,11 @@ class BosonBath(Bath):
             "temperature": f"{self.temperature:g}",
         }
         return rows | ({} if self.memory is None else {"memory": f"{self.memory:g}"})
+
+
+def check_for_bosons(spectrum: Spectrum) -> None:
+    if reason := spectrum._below_zero:
+        raise ValueError(f"for bosons {reason}. For a lead, use FermionBath.")
 
 
 class _Thermal:
@@ -94,8 +101,7 @@ class _Thermal:
                 lines.append(np.array([[term.frequency, coupling, term.damping]]))
                 continue
             scan = term.landmarks is None
-            marks = landmarks(term.function if isinstance(term, Function) else term)
-            self.parts.append(Transform(term, marks, scan, temperature, duration))
+            self.parts.append(Transform(term, marks_of(term), scan, temperature, duration))
         frequencies, couplings, dampings = np.concatenate(lines).T
         self.lines = Lines(frequencies, couplings, temperature, dampings)
         self.singular = any(part.singular for part in self.parts)
@@ -103,7 +109,27 @@ class _Thermal:
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
     thermal = _Thermal(spectrum, temperature, duration)
-    return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration)
+    sums = [t._pole and thermal_sum(*t._pole, temperature, 0, duration) for t in spectrum.terms]
+    quicker = found if len(found := [part for part in sums if part]) == len(sums) else None
+    return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration, quicker)
 
 
 _integrate_once = lru_cache(maxsize=16)(_integrate)
+
+
+def _quanta(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
+    """The integral of J(w) n(w) exp(-i w t)."""
+
+    def occupation(w: Array) -> Array:
+        return (coth(w, temperature) - 1) / 2
+
+    def density(term: Spectrum, w: Array) -> Array:
+        return term(w) * occupation(w)
+
+    parts = [
+        Transform(partial(density, term), marks_of(term), term.landmarks is None, 0.0, duration)
+        for term in spectrum.terms
+    ]
+    frequencies, couplings = spectrum.lines
+    lines = Lines(frequencies, couplings * np.sqrt(occupation(frequencies)))
+    return StationaryCorrelation.of_spectrum(parts, lines, duration)
