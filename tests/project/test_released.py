@@ -66,7 +66,7 @@ ADDED_MEMBERS = {
         *("backend", "device", "open_arms", "order", "rule"),
     },
     "Weaver": {
-        *("advance", "bonds", "copy", "draw", "layers", "length", "method", "network"),
+        *("advance", "bonds", "copy", "draw", "layers", "length", "levels", "method", "network"),
         *("position", "recompress", "restore", "snapshot", "state", "time"),
     },
 }

@@ -56,8 +56,8 @@ class Refinement:
             return max(least, 1.7 * budget_for(self._tol))
         (first, early), (last, late) = self._changes[-4:][0], self._changes[-1]
         power = BINS * np.log10(early.max() / late.max()) / (last - first) if last > first else 0.6
-        power = np.clip(power, max(0.6 / len(self._changes), 0.15), 1)
-        return max(least, last + BINS * np.log10(late.max() / self._tol) / power)
+        power = np.clip(power, max(min(0.6, 1 / len(self._changes)), 0.15), 1)
+        return max(least, last + BINS * np.log10(0.6 * late.max() / self._tol) / power)
 
     def record(self, values: Array, size: Array | float = 1.0, share: float = 1.0) -> Array:
         """The estimated error of each of a run's values, which lie along the first axis.

@@ -52,7 +52,7 @@ class Refinement:
         static = static and not any(cluster.links for cluster in environment.clusters)
         self.gain = 2 ** ((method.order or 2) if static else min(method.order or 2, 2))
         self._passes: dict[SteppedMethod, Run] = {}
-        self._ahead, self._estimated = 1.0, False
+        self._ahead, self._estimated, self._far = 1.0, False, 1.0
         self._doubles = method._interpolates and method.order is None and not method.open_arms
 
     @cached_property
@@ -225,6 +225,8 @@ class Refinement:
             between = np.maximum.accumulate(_between(run)) + method._grid(self.scales).errors
             stepping = self._step_error(method) + between
             estimated = self._estimated = True
+            # An estimate far above tol means more rounds than this one.
+            self._far = float(np.clip((stepping + cut).max() / self.tol / 10, 1, 64) ** 0.5)
             least = run.trace_drift / 30 * np.isfinite(cut).all()
             yield self._answer(run, np.maximum(stepping + cut, least))
             hopeful = (stepping / MOST_SPARED + cut).max() < self.tol and not capped
@@ -321,7 +323,7 @@ class Refinement:
         if method not in self._passes:
             seconds, memory = self._price(method)
             self.context.reserve(memory, "the next run")
-            yield Quote(seconds, seconds * self._ahead, memory)
+            yield Quote(seconds, seconds * self._ahead * self._far, memory)
             # Only the newest run can become the result, so older ones let go of their EDMs.
             for old, kept in self._passes.items():
                 self._passes[old] = replace(kept, edm=None)
