@@ -121,6 +121,6 @@ def test_what_fold_cannot_do_is_refused(system, bath, method, message):
 
 def test_limits_warn_or_refuse():
     with pytest.warns(oq.AccuracyWarning, match="memory_limit"):
-        oq.steady_state(oq.System(SX), oq.BosonBath(SZ, oq.Ohmic(0.5, 5)), memory_limit=5e6)
+        oq.steady_state(oq.System(SX), oq.BosonBath(SZ, oq.Ohmic(0.5, 5)), memory_limit=1.5e7)
     with pytest.raises(TimeoutError):
         oq.steady_state(oq.System(SX), DRUDE, time_limit=1e-9)
