@@ -22,7 +22,11 @@ PRECISIONS = (1e-5, 1e-6)
 
 @dataclass(frozen=True)
 class Plan:
-    """`short` and `medium` are the durations of the Gaudin bonds: the paper's scheme, and ours."""
+    """
+    Attributes:
+        short, medium: The durations for the Gaudin bonds, with the paper's scheme and with ours.
+        share: The part of `end` for the paper's scheme on the spin-boson model.
+    """
 
     end: float = 15.0
     strengths: tuple[float, ...] = (0.1, 0.3, 0.5, 0.7, 1.0)
@@ -32,13 +36,14 @@ class Plan:
     limits: tuple[int, ...] = (50, 100, 200, 400)
     short: float = 3.0
     medium: float = 9.6
+    share: float = 1.0
 
     @property
     def times(self) -> np.ndarray:
         return np.linspace(0, self.end, round(10 * self.end) + 1)
 
 
-QUICK = Plan(0.4, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.18, 0.6)
+QUICK = Plan(1.0, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.18, 0.6, 0.3)
 
 
 def spin_boson(strength: float) -> tuple[Any, ...]:
@@ -61,16 +66,16 @@ def polarisation(plan: Plan) -> Curves:
 
 def boson_bonds_default(plan: Plan) -> Curves:
     """Exact steps. No sites are fused, so that each bond is one between two steps."""
-    return _marches(plan, [oq.March(0.1, cutoff=xi, fuse=False) for xi in PRECISIONS])
+    return _marches(plan, [oq.March(0.1, cutoff=xi, fuse=False) for xi in PRECISIONS], plan.end)
 
 
 def boson_bonds_paper(plan: Plan) -> Curves:
     methods = [oq.March(0.01, order=2, rule="paper", cutoff=xi) for xi in PRECISIONS]
-    return _marches(plan, methods)
+    return _marches(plan, methods, plan.share * plan.end)
 
 
-def _marches(plan: Plan, methods: list[oq.March]) -> Curves:
-    return [march(j, method, plan.end) for j in plan.bond_strengths for method in methods]
+def _marches(plan: Plan, methods: list[oq.March], end: float) -> Curves:
+    return [march(j, method, end) for j in plan.bond_strengths for method in methods]
 
 
 def march(strength: float, method: oq.March, end: float) -> dict[str, Any]:
