@@ -69,3 +69,11 @@ def test_phases_are_scipys(size):
     matrices = size * np.random.default_rng(1).normal(size=(3, 5, 5)) / 5
     expected = expm(1j * matrices)
     assert distance(phases(matrices), expected) < 1e-12 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("order", [None, 2])
+def test_strides_in_pytorch_agree_with_numpy(order, compressions):
+    pytest.importorskip("torch")
+    methods = [oq.March(0.1, order=order, backend=name) for name in ("numpy", "torch")]
+    ours, theirs = (oq.solve(*PROBLEMS["pulse"], [1.0], method=m).states for m in methods)
+    assert compressions and distance(ours, theirs) < 1e-10
