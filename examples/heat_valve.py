@@ -26,7 +26,7 @@ def heat(splitting: float) -> np.ndarray:
     return oq.steady_current(spins, baths, of="energy")
 
 
-splittings = np.array([0.4, 0.6, 0.8, 0.9, 1.0, 1.1, 1.2, 1.4, 1.6, 2.0, 2.5, 3.0])
+splittings = np.array([0.4, 0.7, 0.9, 1.0, 1.1, 1.3, 1.6, 2.0, 3.0])
 hot, cold = np.transpose([heat(splitting) for splitting in splittings])
 print(f"open at a splitting of {splittings[cold.argmax()]:g}: {cold.max():.5f}")
 print(f"shut at a splitting of {splittings[-1]:g}: {cold[-1]:.5f}")

@@ -28,14 +28,14 @@ class Spectrum(ABC):
     def density(self, w: Array) -> Array:
         """The continuous part of J, on a flat array of w > 0."""
 
-    def anywhere(self, w: Array) -> Array:
+    def _anywhere(self, w: Array) -> Array:
         """The same on the whole real line."""
         values = np.zeros(w.shape)
         values[~(w <= 0)] = self.density(w[~(w <= 0)])
         return values
 
     @property
-    def below_zero(self) -> str | None:
+    def _below_zero(self) -> str | None:
         """If it is known to reach where bosons cannot, how so."""
         return None
 
@@ -50,7 +50,7 @@ class Spectrum(ABC):
         return np.zeros(0), np.zeros(0)
 
     @property
-    def pole(self) -> tuple[complex, complex] | None:
+    def _pole(self) -> tuple[complex, complex] | None:
         """(p, r) with p below the real axis, if J is r / (w - p) and its conjugate."""
         return None
 
@@ -61,7 +61,7 @@ class Spectrum(ABC):
     def __call__(self, frequency: ArrayLike) -> Array:
         w = np.asarray(frequency, float)
         with np.errstate(all="ignore"):
-            values = (type(self) if self.below_zero else Spectrum).anywhere(self, w.ravel())
+            values = (type(self) if self._below_zero else Spectrum)._anywhere(self, w.ravel())
         return values.reshape(w.shape)[()]
 
     def __add__(self, other: "SpectrumLike | int") -> "Spectrum":
@@ -130,7 +130,7 @@ class Drude(Spectrum):
         return 2 * self.reorganization / np.pi / (w / self.cutoff + self.cutoff / w)
 
     @property
-    def pole(self) -> tuple[complex, complex]:
+    def _pole(self) -> tuple[complex, complex]:
         return -1j * self.cutoff, self.reorganization * self.cutoff / np.pi
 
     @property
@@ -181,15 +181,15 @@ class Lorentzian(Spectrum):
     def density(self, w: Array) -> Array:
         return self.rate / (2 * np.pi) / (1 + ((w - self.centre) / self.width) ** 2)
 
-    def anywhere(self, w: Array) -> Array:
+    def _anywhere(self, w: Array) -> Array:
         return self.density(w)
 
     @property
-    def pole(self) -> tuple[complex, complex]:
+    def _pole(self) -> tuple[complex, complex]:
         return self.centre - 1j * self.width, 1j * self.rate * self.width / (4 * np.pi)
 
     @property
-    def below_zero(self) -> str:
+    def _below_zero(self) -> str:
         return "a Lorentzian does not vanish at w <= 0"
 
     @property
@@ -200,7 +200,7 @@ class Lorentzian(Spectrum):
 class _Table(Spectrum):
     """Two columns of numbers, compared by value."""
 
-    def anywhere(self, w: Array) -> Array:
+    def _anywhere(self, w: Array) -> Array:
         return self.density(w)
 
     def _columns(self) -> tuple[bytes, ...]:
@@ -248,7 +248,7 @@ class Tabulated(_Table):
         return np.maximum(self._curve(within), 0) * (w == within)
 
     @property
-    def below_zero(self) -> str | None:
+    def _below_zero(self) -> str | None:
         least = self.frequencies[0]
         return f"frequencies must not be negative, but one is {least:g}" if least < 0 else None
 
@@ -291,7 +291,7 @@ class Modes(_Table):
         return np.zeros_like(w)
 
     @property
-    def below_zero(self) -> str | None:
+    def _below_zero(self) -> str | None:
         least = self.frequencies.min()
         return f"frequencies must be positive, but one is {least:g}" if least <= 0 else None
 
@@ -330,7 +330,7 @@ class Function(Spectrum):
             raise ValueError(f"spectrum must be real, but J({place:.6g}) is complex")
         return values.real.astype(float)
 
-    def anywhere(self, w: Array) -> Array:
+    def _anywhere(self, w: Array) -> Array:
         return self.density(w)
 
     def __eq__(self, other: object) -> bool:
@@ -375,12 +375,12 @@ class Sum(Spectrum):
     def density(self, w: Array) -> Array:
         return np.sum([part.density(w) for part in self.parts], axis=0)
 
-    def anywhere(self, w: Array) -> Array:
-        return np.sum([part.anywhere(w) for part in self.parts], axis=0)
+    def _anywhere(self, w: Array) -> Array:
+        return np.sum([part._anywhere(w) for part in self.parts], axis=0)
 
     @property
-    def below_zero(self) -> str | None:
-        return next(filter(None, (part.below_zero for part in self.parts)), None)
+    def _below_zero(self) -> str | None:
+        return next(filter(None, (part._below_zero for part in self.parts)), None)
 
     @property
     def landmarks(self) -> Array | None:

@@ -14,6 +14,8 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 import oqs_quimb as oq
 from benchmarks.accuracy import model
 from benchmarks.accuracy.answers.hierarchy import _expand
+from benchmarks.transport.problems import Spins
+from benchmarks.transport.solvers import qutip as peer
 from tests.exact import SPIN, SX, SZ, distance, place
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -65,6 +67,27 @@ def test_antibunching_agrees_with_the_closed_form_and_with_qutip(capsys, tmp_pat
         expected.append(clicked[0].real / state[0].real ** 2)
         clicked = step @ clicked
     assert distance(given["dressed"], expected) < 2e-3
+
+
+def test_the_heat_valve_agrees_with_qutip(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (flow, leak), given = numbers("heat_valve.py", r": (\S+)", capsys)
+    assert flow > 50 * leak > 0 and Path("heat_valve.png").exists()
+    spins = Spins(exchange=0.1, reorganization=0.02, cutoff=2, temperatures=(2, 0.5))
+    (resonant,) = given["cold"][given["splittings"] == 1]
+    assert resonant == pytest.approx(peer.run(spins, depth=3, pade=3)[1][0], 1e-3)
+
+
+def test_the_dot_conducts_by_rates_outside_its_diamond_and_cotunnels_within():
+    """The bias opens one transition, with two ways in and one out. Both formulas are for T = 0."""
+    flows = [
+        oq.load_run(EXAMPLES / "coulomb_diamonds.toml", {"gate": gate, "bias": 2}).run()["current"]
+        for gate in (0, 2)
+    ]
+    assert flows[0].item() == pytest.approx(2 / 3 * 0.05, 0.04)
+    w = np.linspace(-1, 1, 1001)
+    paths = (2 - w) ** -2 + (2 + w) ** -2 + (1 / (2 - w) + 1 / (2 + w)) ** 2
+    assert flows[1].item() == pytest.approx(0.05**2 / np.pi * paths.mean(), 0.1)
 
 
 @pytest.mark.parametrize("theta", [0, 50, 90])

@@ -27,19 +27,39 @@ STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "
 
 ADDED_NAMES = {
     "Baths",
+    "Control",
     "Estimate",
+    "FermionBath",
+    "Lorentzian",
     "OperatorLike",
+    "Optimum",
     "StateLike",
     "Weave",
+    "channel",
+    "current",
+    "fermion_operators",
+    "gate_fidelity",
     "multi_time",
     "read_nuclei",
+    "spectral_function",
+    "steady_current",
+    "to_qutip",
 }
 ADDED_MEMBERS = {
+    "Control": {"gradient", "operators", "optimize", "system", "times"},
     "Estimate": {"error", "errors", "method", "reductions", "runs", "values", "warnings"},
     "Explorer": {"bond", "position", "widget"},
+    "FermionBath": {
+        *("chemical_potential", "coupling", "describe", "parity", "spectrum", "temperature"),
+    },
+    "Lorentzian": {"centre", "density", "landmarks", "lines", "rate", "terms", "width"},
     "Marcher": {"picking"},
     "Network": {"operators"},
     "Leg": {"operators"},
+    "Optimum": {
+        *("amplitudes", "error", "history", "method", "operators", "plot", "save", "stop"),
+        *("system", "times", "to_xarray", "value", "warnings"),
+    },
     "Result": {"reductions", "yields"},
     "Stacker": {"correlation", "picking"},
     "System": {"losses"},
@@ -48,7 +68,7 @@ ADDED_MEMBERS = {
         *("backend", "device", "open_arms", "order", "rule"),
     },
     "Weaver": {
-        *("advance", "bonds", "copy", "draw", "layers", "length", "method", "network"),
+        *("advance", "bonds", "copy", "draw", "layers", "length", "levels", "method", "network"),
         *("position", "recompress", "restore", "snapshot", "state", "time"),
     },
 }
@@ -91,6 +111,7 @@ def samples():
         oq.independent_vectors(*start, step=0.1, steps=1),
         oq.load_run(RELEASES[0] / "run_files" / "chain.toml"),
         oq.Checkpoint("unused"),
+        *(control := oq.Control(start[0], [], [SZ], 1, 1), control.optimize([1, 0], SZ)),
     ]
     classes = {name: kind for name in oq.__all__ if inspect.isclass(kind := getattr(oq, name))}
     return classes | {type(sample).__name__: sample for sample in objects}

@@ -16,8 +16,9 @@ from ..context import Context, OutOfReach
 from ..contract import Ladder, Method, Quote, Run, cautious
 from ..joint.space import apply, as_vector
 from .currents import Meter
+from .generator import Generator
 from .hierarchy import Fitted, Hierarchy
-from .patterns import budget_for
+from .patterns import budget_for, census
 from .refinement import Refinement, rounded
 from .resolvent import NOT_UNIQUE, RESIDUAL, Resolvent
 from .sector_resolvent import SectorResolvent
@@ -34,6 +35,8 @@ FITTING = 0.03
 """Seconds for each bath in a run."""
 FORGOTTEN = 1e-3
 """Below this part of the allowed error, what is left of a kernel does not count."""
+TURNS = 1e5
+"""Over more of the system's radians than this, a fit cannot judge its own error."""
 FAINT = 1e-2
 """A spectrum below this part of the usual size needs a closer fit in proportion."""
 BALANCED = 0.1
@@ -86,8 +89,12 @@ class Stationary:
     def _resolvent(self, hierarchy: Hierarchy, fitted: Fitted, budget: int) -> Solves:
         if hierarchy.fermions:
             return SectorResolvent(hierarchy, fitted, budget, self._rate, self._context)
-        generator, unit = hierarchy.generator(fitted, budget).matrix(), np.eye(hierarchy.space.size)
-        return Resolvent(generator, unit.ravel(), self._rate, self._context)
+        (patterns, bosons), size = hierarchy.parts(fitted, budget), hierarchy.space.size
+        generator = Generator(hierarchy.system_terms[0], bosons).matrix()
+        quanta = (
+            patterns.occupations.sum(axis=1).repeat(size**2) if self._question.current else None
+        )
+        return Resolvent(generator, np.eye(size).ravel(), self._rate, self._context, quanta)
 
     def _relaxation_time(self, hierarchy: Hierarchy) -> tuple[float, Solution]:
         """The slowest relaxation of a coarse hierarchy whose horizon is as long, and that one."""
@@ -120,7 +127,7 @@ class Stationary:
             stretch, most = LEAD_STRETCH, np.clip(LEADS / tol, 8, most)
         if not _forgets(hierarchy, allowed):
             hierarchy = self._hierarchy(self._lifetime * stretch ** (3 if threshold else 1))
-        fits = [fit or self._fit(hierarchy, allowed)]
+        fits, stable = [fit or self._fit(hierarchy, allowed)], False
         refinement, once = Refinement(hierarchy, tol, fits), threshold or not hierarchy.noises
         while True:
             hierarchy, fitted = refinement.hierarchy, refinement.fitted
@@ -140,7 +147,10 @@ class Stationary:
                 share = self._lifetime / hierarchy.problem.duration * max(1, FAINT * faintness)
                 errors = refinement.record(values.reshape(1, -1), scale, share)
                 errors = cautious(errors)
-                if errors.max() < 30 * tol and resolvent.grows(0.05 / hierarchy.problem.duration):
+                close = errors.max() < (tol if stable and self._question.current else 30 * tol)
+                stable |= close
+                if close and resolvent.grows(0.05 / hierarchy.problem.duration):
+                    stable = False
                     refinement.fail(GROWING)
                     yield replace(run, errors=errors + np.inf, refutes=True)
                 else:
@@ -150,6 +160,9 @@ class Stationary:
                 horizon = min(stretch * hierarchy.problem.duration, most * self._lifetime)
                 hierarchy = self._longer(hierarchy, horizon)
             fits[0] = fit or min(fits[0], self._fit(hierarchy, allowed))
+            # A faint value feels patterns that are too weak for the ladder to look ahead to.
+            counts = census(fitted.baths, faint := max(budget_for(allowed), budget))
+            refinement.budget = faint if counts[faint] == counts[budget] else budget
             refinement.tighten(hierarchy)
 
     @staticmethod
@@ -196,4 +209,8 @@ class Stationary:
 
 
 def _forgets(hierarchy: Hierarchy, allowed: float) -> bool:
+    """Never where only a new fit shows the error of the last, as in a spectrum's faint wings."""
+    problem = hierarchy.problem
+    if isinstance(problem.question, Fluctuations) or hierarchy.frequency * problem.duration > TURNS:
+        return False
     return all(noise.forgets(FORGOTTEN * allowed) for noise in hierarchy.noises)

@@ -13,6 +13,7 @@ from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
+from ...model.steering import Gradient
 from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
 from ..context import Context, OutOfMemory
@@ -22,7 +23,7 @@ from ..joint.space import joint_dimension
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
-from . import modes, pictures, plan, quanta, sampling
+from . import gradients, modes, pictures, plan, quanta, sampling
 from .weaver import Weaver
 
 SURELY_QUICK = 0.02
@@ -31,18 +32,16 @@ SURELY_QUICK = 0.02
 PATIENT, TRIAL_BOND = 30.0, 24
 """If one vector takes more seconds than this, an MPS of a small bond is tried first."""
 
-MOST_BYTES = 4e9
-"""Of one vector with modes. Beyond this an MPS is nearly always quicker."""
-
 
 @dataclass(frozen=True, repr=False)
 class Weave(SteppedMethod):
-    """For `FiniteBath`, `SpinBath` and `TreeBath`: a molecule's nuclei, chains and trees.
+    """For a molecule's nuclei, chains, trees and sharp modes: any finite bath, and `BosonBath`.
 
     Where the system and its baths fit into one vector and nothing is damped, that vector is
     evolved with no time step, and the trace over mixed baths is sampled. Otherwise, or if `step`,
     `cutoff` or `max_bond` is given without `samples`, the state is an MPS over the sub-baths.
-    `result.method` has only the settings of the form that was used.
+    Boson baths enter as modes, whose levels are found as the run goes. `result.method` has only
+    the settings of the form that was used.
 
     Args:
         step: The longest time step. If it is given there is one run and no error estimate.
@@ -64,7 +63,7 @@ class Weave(SteppedMethod):
     backend: str = field(default="numpy", init=False)
     device: None = field(default=None, init=False)
 
-    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN}
+    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN, Need.GRADIENT}
     _traces_baths = False
 
     def __post_init__(self) -> None:
@@ -78,6 +77,8 @@ class Weave(SteppedMethod):
         return self.step is not None and not self.samples
 
     def _misfit(self, problem: Problem) -> str | None:
+        if Need.GRADIENT in problem.needs:
+            return gradients.misfit(self, problem)
         if not all(map(modes.has_modes, problem.environment.gaussian)):
             return (
                 "Weave takes a Gaussian bath only if it is given by its spectrum, as BosonBath is"
@@ -95,6 +96,9 @@ class Weave(SteppedMethod):
         return Weaver(self._completed(scales, 1e-3), scales, Context(), kind)
 
     def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        if isinstance(problem.question, Gradient):
+            return (yield from gradients.Kets(self, problem, problem.question, context).ladder(tol))
+
         def as_mps() -> Ladder:
             return Refinement(
                 replace(self, samples=None, seed=None), Scales(with_sinks(problem)), tol, context
@@ -112,15 +116,7 @@ class Weave(SteppedMethod):
         ):
             return (yield from as_mps())
         if problem.environment.gaussian:
-            vector = quanta.Quanta(problem, tol, context)
-            quote = vector.quote()
-            if quote.memory < min(context.memory, MOST_BYTES) and quote.remaining < 10 * PATIENT:
-                if quote.remaining > PATIENT:
-                    yield from self._trial(
-                        Scales(with_sinks(problem)), tol, context, quote.remaining / 4
-                    )
-                with suppress(OutOfMemory):
-                    yield from vector.ladder(self)
+            yield from self._with_patterns(problem, tol, context)
             return (yield from as_mps())
         closed, exact = None, math.inf
         if not self.samples and is_closed(problem) and joint_dimension(problem) <= MOST_LEVELS:
@@ -139,6 +135,17 @@ class Weave(SteppedMethod):
         yield from shared.ladder(
             lambda n: Weave(samples=n, seed=self.seed), self.samples, self.seed or 0
         )
+
+    def _with_patterns(self, problem: Problem, tol: float, context: Context) -> Ladder:
+        """One vector with the modes' occupation patterns, for as long as those are few enough."""
+        vector = quanta.Quanta(problem, tol, context)
+        quote = vector.quote()
+        if quote.memory > min(context.memory, quanta.MOST_BYTES) or quote.remaining > 10 * PATIENT:
+            return
+        if quote.remaining > PATIENT:
+            yield from self._trial(Scales(with_sinks(problem)), tol, context, quote.remaining / 4)
+        with suppress(OutOfMemory):
+            yield from vector.ladder(self)
 
     def _trial(self, scales: Scales, tol: float, context: Context, seconds: float) -> Ladder:
         """For at most these seconds, and only while the bond stays below its limit."""

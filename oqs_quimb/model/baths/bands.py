@@ -22,6 +22,10 @@ from ..spectra import Lorentzian, Spectrum, marks_of
 
 FLAT = 1e10
 """A J that never falls is cut off at this many times the inverse duration."""
+FAR = 30.0
+"""A Fermi edge so many times further away than anything is felt need not stay sharp."""
+RESOLVED = 1e3
+"""A current at the time t feels frequencies up to this over t."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,14 @@ class Band:
     temperature: float
     chemical_potential: float
 
-    def correlations(self, centre: float, duration: float) -> list[StationaryCorrelation]:
-        """Of the empty levels and of the full ones."""
+    def correlations(
+        self, centre: float, duration: float, felt: float = np.inf
+    ) -> list[StationaryCorrelation]:
+        """Of the empty levels and of the full ones. No frequency beyond `felt` matters."""
+        felt = felt if abs(self.chemical_potential - centre) > FAR * felt else np.inf
         # A user's function may read variables that have changed since the last call.
         integrate = _integrate if self.spectrum.landmarks is None else _integrate_once
-        return [integrate(self, side, centre, duration) for side in (1, -1)]
+        return [integrate(self, side, centre, duration, felt) for side in (1, -1)]
 
     def share(self, side: int, w: Array) -> Array:
         """1 - f(w) for the side 1, and f(w) for -1."""
@@ -48,15 +55,17 @@ class _TwoSided(Transform):
     def __init__(
         self, density: Callable[[Array], Array], marks: Array, scan: bool, duration: float
     ) -> None:
-        self._whole = density
+        self._line = density
         super().__init__(lambda w: self._both(w)[:, 0], np.abs(marks), scan, 0.0, duration)
 
     def _both(self, frequencies: Array) -> Array:
-        above, below = self._whole(np.r_[frequencies, -frequencies]).reshape(2, -1)
+        above, below = self._line(np.r_[frequencies, -frequencies]).reshape(2, -1)
         return np.stack([above + below, above - below], axis=1)
 
 
-def _integrate(band: Band, side: int, centre: float, duration: float) -> StationaryCorrelation:
+def _integrate(
+    band: Band, side: int, centre: float, duration: float, felt: float
+) -> StationaryCorrelation:
     def density(term: Spectrum, reach: float, offsets: Array) -> Array:
         w = centre + offsets
         with np.errstate(all="ignore"):
@@ -68,9 +77,12 @@ def _integrate(band: Band, side: int, centre: float, duration: float) -> Station
         if np.isfinite(reach) and (height := _constant(term, centre, duration)):
             term, scan, reach = Lorentzian(2 * np.pi * height, reach, centre), False, np.inf
         # A Drude form is rational only with its odd continuation, which a lead does not have.
-        if term.pole and term.below_zero:
-            (pole, residue), turn = term.pole, potential - centre
+        if term._pole and term._below_zero:
+            (pole, residue), turn = term._pole, potential - centre
             found = thermal_sum(pole - potential, residue, band.temperature, side, duration, turn)
+            if found and np.isfinite(felt):
+                height = float(term(potential))
+                return found.faded(2 * height * duration * felt / (RESOLVED * abs(turn)))
             if found:
                 return found
         marks = np.r_[marks_of(term), potential] - centre
@@ -105,7 +117,7 @@ def _constant(term: Spectrum, centre: float, duration: float) -> float | None:
 
 def _checked(term: Spectrum, w: Array) -> Array:
     """Infinity at a point is an edge's singularity. Far out, a formula may overflow."""
-    values = term.anywhere(w)
+    values = term._anywhere(w)
     values = np.where((values == np.inf) | (np.isnan(values) & (np.abs(w) > 1e30)), 0, values)
     height = np.abs(values[np.isfinite(values)]).max(initial=0)
     if (wrong := ~(values >= -1e-12 * max(height, 1e-3))).any():
