@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from oqs_quimb.render.figures import COLOURS, INK, line_style, new_figure
+from oqs_quimb.render.plots import draw_bound
 
 from .compute import PRECISIONS, Curves
 from .references import reference
@@ -28,7 +29,7 @@ def _panels(rows: int, columns: int, **sharing: Any) -> np.ndarray:
     return figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
-def _finish(panels: np.ndarray) -> Figure:
+def _finish(panels: np.ndarray, method: str) -> Figure:
     """One legend for all panels, beside them."""
     entries: dict[str, Any] = {}
     for ax in panels.flat:
@@ -37,17 +38,22 @@ def _finish(panels: np.ndarray) -> Figure:
         entries |= dict(zip(labels, handles))
     labels = sorted(entries, key=lambda label: "=" not in label)
     ax.figure.legend(
-        [entries[label] for label in labels], labels, loc="outside right center", frameon=False
+        [entries[label] for label in labels],
+        labels,
+        loc="outside right center",
+        frameon=False,
+        title=f"By {method}",
     )
     return ax.figure
 
 
 def _bound(ax: Axes, curves: Curves, scale: float = 1.0) -> None:
-    """d^2 t / eps, as far as the measured bonds leave room."""
+    """d^2 t / eps, where it can be told from the axis."""
     ax.set_ylim(0, 1.15 * max(max(curve["bonds"]) for curve in curves))
     ax.set_xlim(0, ax.get_xlim()[1])
     slope = 4 / curves[0]["step"] / scale
-    ax.axline((0, 0), slope=slope, color=INK, lw=0.9, linestyle="--", label="$d^2 t / \\epsilon$")
+    for line in draw_bound(ax, slope, ax.get_xlim()[1]):
+        line.set_label("$d^2 t / \\epsilon$")
 
 
 def _references(ax: Axes, curves: Curves) -> None:
@@ -64,7 +70,7 @@ def boson_polarisation(data: Data) -> Figure:
         ax.plot(curve["t"], curve["Sz"], label=f"$J_0$ = {curve['J0']}", **line_style(index))
     _references(ax, curves)
     ax.set(xlabel="$\\mu t$", ylabel=SZ)
-    return _finish(panels)
+    return _finish(panels, " and ".join(sorted({c["method"].partition("(")[0] for c in curves})))
 
 
 def boson_bonds(data: Data) -> Figure:
@@ -75,7 +81,7 @@ def boson_bonds(data: Data) -> Figure:
             ax.plot(curve["t"], curve["bonds"], label=f"$J_0$ = {curve['J0']}", **line_style(index))
         _bound(ax, curves)
         ax.set(xlabel="$\\mu t$", ylabel="$D_\\mathrm{max}$", title=title)
-    return _finish(panels)
+    return _finish(panels, "March")
 
 
 def boson_precisions(data: Data) -> Figure:
@@ -91,7 +97,7 @@ def boson_precisions(data: Data) -> Figure:
         _bound(lower, curves)
         upper.set(ylabel=SZ, title=title)
         lower.set(xlabel="$\\mu t$", ylabel="$D_\\mathrm{max}$")
-    return _finish(panels)
+    return _finish(panels, "March")
 
 
 def gaudin_polarisation(data: Data) -> Figure:
@@ -101,7 +107,7 @@ def gaudin_polarisation(data: Data) -> Figure:
         ax.plot(curve["t"], curve["Sz"], label=f"$L$ = {curve['L']}", **line_style(index))
     _references(ax, best)
     ax.set(xlabel="$g t$", ylabel=SZ)
-    return _finish(panels)
+    return _finish(panels, "Stack")
 
 
 def gaudin_bonds(data: Data) -> Figure:
@@ -118,7 +124,7 @@ def gaudin_bonds(data: Data) -> Figure:
         _bound(lower, curves, curves[-1]["coupling"])
         upper.set(xlabel="$g t$", ylabel="$D_t$", title=title)
         lower.set(xlabel="$\\bar{g}_L t$", ylabel="$D_t$")
-    return _finish(panels)
+    return _finish(panels, "Stack")
 
 
 def gaudin_limits(data: Data) -> Figure:
@@ -138,7 +144,7 @@ def gaudin_limits(data: Data) -> Figure:
         lower.set(xlabel="$g t$")
     panels[0, 0].set_ylabel(SZ)
     panels[1, 0].set(ylabel="error", ylim=(1e-6, 1))
-    return _finish(panels)
+    return _finish(panels, "Stack")
 
 
 FIGURES = (

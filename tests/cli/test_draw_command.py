@@ -67,9 +67,12 @@ def test_a_saved_edm(command):
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
-def test_the_examples(path):
-    assert main(["draw", str(path), "--steps", "2", "-o", "example.svg"]) == 0
-    assert "picking" in Path("example.svg").read_text()
+def test_the_examples(path, capsys):
+    status = main(["draw", str(path), "--steps", "2", "-o", "example.svg"])
+    if 'kind = "fermion"' in path.read_text("utf-8"):
+        assert status == 2 and "cannot hold fermion baths" in capsys.readouterr().err
+    else:
+        assert status == 0 and "picking" in Path("example.svg").read_text()
 
 
 @pytest.mark.parametrize(
