@@ -40,4 +40,4 @@ nav:
   - Learning: [tutorial.md, choosing.md, other-libraries.md, glossary.md]
   - Tasks: [dynamics.md, gaussian-baths.md, baths.md, transport.md, control.md, accuracy.md, exploring.md, sweeps.md]
   - Reference: [api.md, command-line.md, run-files.md, tables.md, results.md, diagrams.md, benchmarks.md]
-  - Method: [methods.md, fold.md, weave.md, paper.md, paper-figures.md]
+  - Method: [methods.md, fold.md, weave.md, paper.md]

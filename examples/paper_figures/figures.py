@@ -124,7 +124,7 @@ def gaudin_bonds(data: Data) -> Figure:
         _bound(lower, curves, curves[-1]["coupling"])
         upper.set(xlabel="$g t$", ylabel="$D_t$", title=title)
         lower.set(xlabel="$\\bar{g}_L t$", ylabel="$D_t$")
-    return _finish(panels, "Stack")
+    return _finish(panels, "one sweep,\nand by Stack")
 
 
 def gaudin_limits(data: Data) -> Figure:

@@ -43,7 +43,7 @@ def site(tmp_path_factory):
 
 
 def test_mathematics_is_typeset(site):
-    assert "<math" in site["paper-figures"]
+    assert "<math" in site["paper"]
     for name, html in site.items():
         assert 'class="arithmatex"' not in html, name
         assert not re.findall(r"<m[io]>(\\\w+)", html), f"{name} has unknown commands"
