@@ -21,6 +21,7 @@ import numpy as np
 from ..checks import Array
 from .arms import ExactArms
 from .backend import Backend, Tensor
+from .layer import Layer
 from .phases import phases
 
 
@@ -42,6 +43,13 @@ class Histories:
     def until(self, count: int) -> Array:
         """What closes the bond after so many new sites, as if there were no later ones."""
         return self.end * np.repeat(~self._differences[:, count:].any(1), 2)
+
+    def layer(self, columns: Sequence["HistoryColumn"], size: int, backend: Backend) -> Layer:
+        """As an MPO, whose last site passes on a state of this size."""
+        first, *rest = (column.core for column in columns)
+        state = np.multiply.outer(self.end, np.eye(size))[..., None]
+        cores = [np.tensordot(self.start, first, 1)[None], *rest, state]
+        return Layer.of([backend(core) for core in cores])
 
     def on_exact(self, arms: ExactArms, eta: Array, weights: Array) -> Array:
         """(histories, out, in), from the (new sites, 2) coefficients of its S^- and S^+."""
@@ -84,7 +92,16 @@ class HistoryColumn:
         blocks[:, :, 0, 0] = blocks[:, :, 1, 1] = real
         blocks[:, :, 0, 1], blocks[:, :, 1, 0] = -imaginary, imaginary
         self._blocks = backend(blocks.reshape(count, 2 * arms, 2 * taken))
+        self._diagonal = blocks
         self._site, self.shape = site.reshape(len(site), -1), (arms, 2 * count, site.shape[2])
+
+    @property
+    def core(self) -> Array:
+        """The layer's (earlier, in, out, later) tensor, multiplied out."""
+        count, arms, *_, taken = self._diagonal.shape
+        core, k = np.zeros((count, 2, taken, arms, count, 2)), np.arange(count)
+        core[k, :, :, :, k] = self._diagonal.transpose(0, 3, 4, 1, 2)
+        return core.reshape(2 * count, taken, arms, 2 * count)
 
     def forward(self, edge: Tensor) -> Tensor:
         (arms, width, bond), rows = self.shape, len(edge)

@@ -1,4 +1,8 @@
-"""Several sites in one compression, under Gaussian noise."""
+"""Several sites in one compression, under Gaussian noise.
+
+Their joined kernel is an MPO that quimb applies, unless it is so wide that only its sparse form
+will do. The product is then compressed from sketches.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,6 +11,8 @@ import numpy as np
 from ...checks import Array
 from ...network.arms import Arms, ExactArms
 from ...network.backend import Tensor
+from ...network.chain import Chain
+from ...network.compression import compress
 from ...network.histories import Histories, HistoryColumn
 from ...network.joined import JoinedKernel
 from ...network.sketching import Column, Product, sketch_size
@@ -15,6 +21,13 @@ from ..stepped.front import Front, place_of
 
 CALLS, FACTORISING = 3e5, 6
 """A site's calls cost as much as CALLS / bond^3 histories, and its two factorisations as these."""
+
+NARROW, HISTORIES = 240, 9
+"""quimb applies the MPO while its bond times the EDM's is within the first. Sites then go together
+while they have no more histories than the second, as its cores are dense."""
+
+SHORT = 48
+"""Up to so many sites, Taylor steps go one by one: there are too few old ones to spare."""
 
 MOST_EXACT = 6
 """No more exact sites than these could pay, at three histories each."""
@@ -33,7 +46,7 @@ class StridingFront(Front):
             count = self._together(_exact(slot.arms for slot in slots * min(most, MOST_EXACT)))
             sites = self._sites(step, max(1, count // len(slots)))
             return [*self._add_exact(sites, None)[len(slots) - 1 : -1 : len(slots)], self.state()]
-        count = self._taylor_length(step, most) if self._joins else 1
+        count = self._taylor_length(step, most) if self._joins and len(self.legs) > SHORT else 1
         while count > 1:
             if states := self._add_taylor(self._sites(step, count)):
                 return [*states[:-1], self.state()]
@@ -78,9 +91,15 @@ class StridingFront(Front):
 
     def _together(self, arms: Sequence[ExactArms]) -> int:
         """How many of these sites cost least each, if they share a compression."""
-        overhead = FACTORISING + CALLS / sketch_size(np.array(self.chain.widths)).max() ** 3
         histories = np.cumprod([float(len(own.differences)) for own in arms[:MOST_EXACT]])
+        count = max(1, int(np.count_nonzero(histories <= HISTORIES)))
+        if self._is_narrow(histories[count - 1] + 1):
+            return count
+        overhead = FACTORISING + CALLS / sketch_size(np.array(self.chain.widths)).max() ** 3
         return 1 + int(np.argmin((histories + overhead) / np.arange(1, len(histories) + 1)))
+
+    def _is_narrow(self, width: float) -> bool:
+        return width * max(self.chain.widths) <= NARROW
 
     def _add_exact(self, sites: Sequence[Site], output: int | None) -> list[Array]:
         """The state after each site. For an `output` between nodes, the EDM is left unfinished."""
@@ -97,7 +116,13 @@ class StridingFront(Front):
             product = self._product(columns, histories.start, histories.end)
             edges = product.states(range(old + 1, len(cores) + 1))
             states += [histories.until(k) @ edge for k, edge in enumerate(edges, 1)]
-            if sites or output is None:
+            if not sites and output is not None:
+                break
+            if self._is_narrow(len(histories.end)):
+                layer = histories.layer(columns, len(self._identity), self.backend)
+                chain = Chain.of([*cores, self._identity], self.chain.log_scale)
+                self.chain = compress(chain, [layer], self.truncation)
+            else:
                 self._compress(product)
         return states
 

@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import oqs_quimb as oq
+from oqs_quimb.methods.march import strides
 from oqs_quimb.network import sketching
 from oqs_quimb.network.phases import phases
 from tests import exact
@@ -26,6 +27,8 @@ PROBLEMS = {
 def compressions(monkeypatch):
     """The number of sites in each product that was compressed from sketches."""
     sizes, compressed = [], sketching.Product.compressed
+    monkeypatch.setattr(strides, "NARROW", 0)
+    monkeypatch.setattr(strides, "SHORT", 0)
 
     def counted(product, *arguments):
         sizes.append(len(product.columns))
@@ -49,6 +52,21 @@ def test_strides_agree_with_quimbs_single_steps(name, order, compressions):
     assert compressions and distance(result.states, single) < 5e-6
 
 
+@pytest.mark.parametrize("name", ["pulse", "two couplings", "cut memory"])
+def test_a_narrow_joined_kernel_is_an_mpo_that_quimb_applies(name, monkeypatch):
+    times, method = [0.2, 0.33, 0.6], oq.March(0.05, cutoff=1e-6)
+    marcher, widths, compress = method.start(*PROBLEMS[name], times), [], strides.compress
+    single = marcher.advance(marcher.length).finished().values
+
+    def counted(chain, layers, truncation):
+        widths.extend(layer.max_bond() for layer in layers)
+        return compress(chain, layers, truncation)
+
+    monkeypatch.setattr(strides, "compress", counted)
+    assert distance(oq.solve(*PROBLEMS[name], times, method=method).states, single) < 5e-5
+    assert max(widths) > 4
+
+
 @pytest.mark.parametrize("order", [None, 2])
 def test_a_long_march_compresses_less_often_than_it_steps(order, compressions):
     (noise, finite), system, times = mode(SZ, 0.6, 1.0, 1.0), oq.System(SX), np.arange(41) / 40
@@ -57,7 +75,7 @@ def test_a_long_march_compresses_less_often_than_it_steps(order, compressions):
     assert 5 < len(compressions) < 20
 
 
-def test_sketches_that_are_made_twice_change_nothing(monkeypatch):
+def test_sketches_that_are_made_twice_change_nothing(monkeypatch, compressions):
     problem, method = (*PROBLEMS["pulse"], [1.0]), oq.March(0.05, fuse=False)
     held = oq.solve(*problem, method=method).states
     monkeypatch.setattr(sketching, "MOST_HELD", 5000)
