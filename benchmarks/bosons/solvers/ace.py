@@ -43,7 +43,8 @@ def _bath(problem: Problem, levels: int, table: Path) -> dict:
         np.savetxt(table, problem.modes)
         return {
             "Boson_omega_g_from_file": table,
-            "Boson_N_modes": len(problem.modes), "Boson_M": levels,
+            "Boson_N_modes": len(problem.modes),
+            "Boson_M": levels,
             "use_combine_tree": "true",
         }
     if problem.ohmic:

@@ -16,6 +16,8 @@ from ...model.integrals.misfit import effect, even_lags
 
 NEGLIGIBLE = 1e-9
 """A twice integrated kernel below this has done nothing yet."""
+BLIND, EARLY = 1e6, 1e3
+"""Over so many radians, even lags miss the system's own frequency. The first so many show it."""
 
 
 class Integrals(Protocol):
@@ -128,5 +130,9 @@ def _misfit(kernel: Kernel, poles: Array, weights: Array, rate: float, lags: Arr
         exact = kernel.integral(times, 2).reshape(len(times), -1)
         return exact - _twice_integrated(poles, times) @ weights
 
-    even = even_lags(lags[-1], rate)
-    return effect(residual((lags[1:] + lags[:-1]) / 2), residual(even), rate * lags[-1])
+    even, turns = even_lags(lags[-1], rate), rate * lags[-1]
+    error = effect(residual((lags[1:] + lags[:-1]) / 2), residual(even), turns)
+    if turns < BLIND:
+        return error
+    early = residual(even_lags(EARLY / rate, rate))
+    return max(error, effect(0 * early, early, EARLY) * turns / EARLY)
