@@ -157,7 +157,7 @@ class Cluster(Source):
     state: tuple[Array, ...] | None = None
     ket: tuple[Array, ...] | None = field(default=None, compare=False)
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return math.prod(site.dimension for site in self.sites)
 
@@ -232,7 +232,7 @@ class Environment:
     def clusters(self) -> list[Cluster]:
         return [source for source in self.sources if isinstance(source, Cluster)]
 
-    @property
+    @cached_property
     def sub_baths(self) -> list[SubBath]:
         return [site for cluster in self.clusters for site in cluster.sites]
 
@@ -245,7 +245,7 @@ class Environment:
         """The longest memory of any noise, or 0 if there is no noise."""
         return max((noise.memory or math.inf for noise in self.noises), default=0.0)
 
-    @property
+    @cached_property
     def couplings(self) -> list[Array]:
         """Every system operator that a bath acts through."""
         sources = (*self.noises, *self.fermions, *self.clusters)

@@ -69,14 +69,20 @@ class SpinBath(Bath):
         )
 
     def describe(self, dimension: int, duration: float) -> Environment:
-        central = self.operators or spin_operators((dimension - 1) / 2)
-        clusters, used = [], np.abs(self.couplings).sum(axis=2).tolist()
-        for k, (partners, hamiltonian, state) in enumerate(self._parts):
-            pairs = tuple(compress(zip(central, partners), used[k]))
-            clusters.append(Cluster((SubBath(pairs, hamiltonian, state),)))
-        return Environment(tuple(clusters))
+        if dimension not in self._described:
+            central = self.operators or spin_operators((dimension - 1) / 2)
+            clusters, used = [], np.abs(self.couplings).sum(axis=2).tolist()
+            for k, (partners, hamiltonian, state) in enumerate(self._parts()):
+                pairs = tuple(compress(zip(central, partners), used[k]))
+                clusters.append(Cluster((SubBath(pairs, hamiltonian, state),)))
+            self._described[dimension] = Environment(tuple(clusters))
+        return self._described[dimension]
 
     @cached_property
+    def _described(self) -> dict[int, Environment]:
+        """By the system's dimension. A scan of an echo's delay asks for the same one many times."""
+        return {}
+
     def _parts(self) -> list[tuple[Array, ...]]:
         """For each spin: its partners of (Sx, Sy, Sz), its Hamiltonian and its state."""
         parts: dict[int, tuple[Array, ...]] = {}

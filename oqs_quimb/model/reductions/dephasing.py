@@ -5,6 +5,7 @@ each pair of paths it is a product: one small trace for each sub-bath, and a clo
 Gaussian baths.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,10 +16,10 @@ import numpy as np
 
 from ... import clock
 from ...checks import Array
-from ..baths.base import SubBath
 from ..needs import Need
 from ..operators import hermitian_parts
 from ..problem import Problem
+from .watchers import DampedWatchers, Watchers, diagonal
 
 TAKES = {
     Need.DRIVE,
@@ -41,7 +42,9 @@ def find(problem: Problem) -> "Dephasing | None":
     if not environment.sources or not TAKES.issuperset(problem.needs):
         return None
     for cluster in environment.clusters:
-        if cluster.dimension > (LARGEST_DAMPED if Need.DAMPING in cluster.needs(0) else LARGEST):
+        if cluster.dimension > LARGEST_DAMPED and (
+            cluster.dimension > LARGEST or Need.DAMPING in cluster.needs(0)
+        ):
             return None
     jumps = [*problem.jumps, *(drive.jumps if drive else ())]
     own = drive.hamiltonians if drive else [problem.hamiltonian(0.0)]
@@ -64,64 +67,6 @@ def find(problem: Problem) -> "Dephasing | None":
             return None
     found = Dephasing(problem, basis)
     return found if found.paths <= MOST_PATHS else None
-
-
-class _Watchers:
-    """Sub-baths of one size. While ket and bra keep their levels, rho is a sum of exponentials."""
-
-    def __init__(self, sites: Sequence[SubBath], basis: Array) -> None:
-        self._hamiltonians = np.tile(
-            [site.hamiltonian for site in sites], (len(basis), 1, 1, 1)
-        ).astype(complex)
-        pairs = [(k, s, b) for k, site in enumerate(sites) for s, b in site.couplings]
-        if pairs:
-            owners, couplings, partners = map(np.array, zip(*pairs))
-            values = _diagonal(basis, couplings).real
-            np.add.at(
-                self._hamiltonians.swapaxes(0, 1),
-                owners,
-                values[:, :, None, None] * partners[:, None],
-            )
-        self._energies, self._vectors = np.linalg.eigh(self._hamiltonians)
-        self.fastest = float(np.abs(self._energies).max(axis=(0, 2)).sum())
-
-    def expand(self, rho: Array, a: int, b: int) -> tuple[Array, Array, Array]:
-        """(sites, n, n) rates and amplitudes, and what each adds to the trace."""
-        u, v = self._vectors[a], self._vectors[b]
-        rates = -1j * (self._energies[a][:, :, None] - self._energies[b][:, None])
-        return rates, u.conj().swapaxes(1, 2) @ rho @ v, u.swapaxes(1, 2) @ v.conj()
-
-    def collect(self, amplitudes: Array, a: int, b: int) -> Array:
-        return self._vectors[a] @ amplitudes @ self._vectors[b].conj().swapaxes(1, 2)
-
-
-class _DampedWatchers(_Watchers):
-    def __init__(self, sites: Sequence[SubBath], basis: Array) -> None:
-        super().__init__(sites, basis)
-        unit, dampings = np.eye(sites[0].dimension), []
-        for site in sites:
-            decay = sum(jump.conj().T @ jump for jump in site.jumps) / 2
-            gain = sum(np.kron(jump, jump.conj()) for jump in site.jumps)
-            dampings.append(gain - np.kron(decay, unit) - np.kron(unit, np.transpose(decay)))
-        kets, bras = np.kron(self._hamiltonians, unit), np.kron(unit, self._hamiltonians.conj())
-        self._rates, self._modes = np.linalg.eig(-1j * (kets[:, None] - bras) + dampings)
-        # Near a critical damping, two modes are nearly parallel.
-        self.fastest += float(np.abs(self._rates).max() * np.linalg.cond(self._modes).max())
-
-    def expand(self, rho: Array, a: int, b: int) -> tuple[Array, Array, Array]:
-        modes = self._modes[a, b]
-        amplitudes = np.linalg.solve(modes, rho.reshape(len(rho), -1, 1))
-        traces = np.eye(rho.shape[1]).ravel() @ modes
-        return (
-            self._rates[a, b].reshape(rho.shape),
-            amplitudes.reshape(rho.shape),
-            traces.reshape(rho.shape),
-        )
-
-    def collect(self, amplitudes: Array, a: int, b: int) -> Array:
-        return (self._modes[a, b] @ amplitudes.reshape(len(amplitudes), -1, 1)).reshape(
-            amplitudes.shape
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +116,7 @@ class Dephasing:
         ]
         states = np.zeros((len(problem.times), *problem.state.shape), complex)
         stretch = np.searchsorted(self._edges[1:-1], problem.times, "right")
-        for k in range(len(self._kicks) + 1):
+        for k, parting in enumerate(self._parting()):
             outputs, following = np.flatnonzero(stretch == k), []
             times = np.r_[problem.times[outputs], self._edges[k + 1]]
             own, memory = self._own(self._edges[k], times), self._memory(k, times)
@@ -179,10 +124,14 @@ class Dephasing:
                 clock.tick()
                 a, b = paths.kets[-1], paths.bras[-1]
                 amplitudes = paths.amplitude * np.exp(own[:, a, b] + _influence(memory, paths))
-                traces, baths = _watched(watchers, paths, times - self._edges[k])
+                baths, lags = paths.baths, times - self._edges[k]
+                pairs = list(zip(watchers, baths))
+                traces = math.prod(kind.traces(rho, a, b, lags[:-1]) for kind, rho in pairs)
                 states[outputs, a, b] += amplitudes[:-1] * traces
                 if k < len(self._kicks):
                     left, right = self._kicks[k]
+                    if parting[a, b]:
+                        baths = [kind.evolved(rho, a, b, lags[-1]) for kind, rho in pairs]
                     for c, e in zip(*np.nonzero(np.outer(left[:, a], right[b]))):
                         factor = left[c, a] * right[b, e] * amplitudes[-1]
                         following.append(
@@ -195,7 +144,17 @@ class Dephasing:
         calls = (10 + len(problem.environment.sub_baths)) * len(self._edges)
         return self._basis @ states @ self._basis.conj().T, 1e-15 * (turns + calls)
 
-    def _watch(self) -> tuple[list[_Watchers], list[list[Array]]]:
+    def _parting(self) -> list[Array]:
+        """For each stretch, the levels from which ket and bra are apart, now or later.
+
+        On other paths the baths keep their trace, and need not be followed.
+        """
+        found = [~np.eye(self._problem.dimension, dtype=bool)]
+        for left, right in reversed(self._kicks):
+            found.append(found[0] | (left != 0).T @ found[-1] @ (right != 0).T)
+        return found[::-1]
+
+    def _watch(self) -> tuple[list[Watchers], list[list[Array]]]:
         """The clusters by kind, and their states for each term of the start."""
         problem, kinds = self._problem, defaultdict(list)
         sites = [cluster.merged() for cluster in problem.environment.clusters]
@@ -209,7 +168,7 @@ class Dephasing:
                 for _, omegas in problem.terms
             ]
         watchers = [
-            (_DampedWatchers if damped else _Watchers)([sites[k] for k in members], self._basis)
+            (DampedWatchers if damped else Watchers)([sites[k] for k in members], self._basis)
             for (_, damped), members in kinds.items()
         ]
         return watchers, [
@@ -221,11 +180,11 @@ class Dephasing:
         problem, drive = self._problem, self._problem.drive
 
         def turning(hamiltonian: Array) -> Array:
-            levels = _diagonal(self._basis, hamiltonian).real
+            levels = diagonal(self._basis, hamiltonian).real
             return -1j * np.subtract.outer(levels, levels)
 
         def damping(jump: Array) -> Array:
-            values = _diagonal(self._basis, jump)
+            values = diagonal(self._basis, jump)
             return (
                 np.outer(values, values.conj())
                 - np.add.outer(abs(values) ** 2, abs(values) ** 2) / 2
@@ -255,13 +214,9 @@ class Dephasing:
             eta = np.array([noise.correlation.triangle(window) for window in now])
             if stretch:
                 eta = np.concatenate([noise.correlation.rectangles(later, earlier), eta])
-            values = _diagonal(self._basis, np.array(noise.couplings)).real.T
+            values = diagonal(self._basis, np.array(noise.couplings)).real.T
             found.append((values, eta.reshape(stretch + 1, len(times), *eta.shape[1:])))
         return found
-
-
-def _diagonal(basis: Array, operators: Array) -> Array:
-    return np.einsum("ia,...ij,ja->...a", basis.conj(), operators, basis)
 
 
 def _influence(memory: Sequence[tuple[Array, Array]], paths: _Paths) -> Array | float:
@@ -273,26 +228,3 @@ def _influence(memory: Sequence[tuple[Array, Array]], paths: _Paths) -> Array | 
         )
         total = total - past @ (kets[-1] - bras[-1])
     return total
-
-
-def _watched(
-    watchers: Sequence[_Watchers], paths: _Paths, lags: Array
-) -> tuple[Array, list[Array]]:
-    """The product of all traces at each lag but the last, and the sub-baths at the last."""
-    a, b = paths.kets[-1], paths.bras[-1]
-    product, baths = np.ones(len(lags) - 1, complex), []
-    for kind, rho in zip(watchers, paths.baths):
-        rates, amplitudes, traces = kind.expand(rho, a, b)
-        baths.append(kind.collect(amplitudes * np.exp(rates * lags[-1]), a, b))
-        if a == b:
-            product *= np.einsum("kii->k", rho).prod()
-            continue
-        weights = (amplitudes * traces).reshape(len(rho), 1, -1)
-        for chunk in np.array_split(
-            np.arange(len(product)), 1 + len(product) * rho.size // 200_000
-        ):
-            clock.tick()
-            product[chunk] *= (weights @ np.exp(rates.reshape(len(rho), -1, 1) * lags[chunk]))[
-                :, 0
-            ].prod(axis=0)
-    return product, baths
