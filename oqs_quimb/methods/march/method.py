@@ -15,6 +15,7 @@ from ..context import Context
 from ..contract import Ladder, Run
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
+from ..stepped.revivals import hardly_forgets
 from ..stepped.scales import Scales
 from .marcher import GuardedMarcher, Marcher
 
@@ -82,6 +83,9 @@ class March(SteppedMethod):
             len(scales.channels.families) > 1 or scales.problem.environment.cumulant or self.order
         )
         rate = scales.noise if split else np.sqrt(scales.system * scales.noise)
+        if rate < scales.noise / 5 and hardly_forgets(scales):
+            # A step with the phase r amplifies even round-off, by exp(r^2 / 2).
+            rate = scales.noise / 5
         return 0.8 / max(rate, scales.system, 3.2 / scales.problem.duration)
 
     def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:

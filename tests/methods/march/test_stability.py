@@ -62,5 +62,9 @@ def test_what_never_fades_or_never_exists_is_not_refused():
     bath, flip = oq.GaussianBath([SZ], lambda t: 25.0), expm(-1j * np.pi * SX)
     decoupled = oq.System(0 * SZ, pulses=[(t, flip) for t in np.arange(0.2, 2, 0.4)])
     assert distance(oq.solve(decoupled, bath, PLUS, [2.0], method=oq.March()).states, PLUS) < 1e-3
-    strong = oq.BosonBath(SZ, oq.Modes([1.0], [5.0]))
-    assert distance(oq.solve(oq.System(SZ), strong, UP, [7.0], method=oq.March()).states, UP) < 1e-3
+
+
+@pytest.mark.parametrize("coupling, end", [(5.0, 7.0), (4.0, 9.0), (7.0, 5.0), (6.0, 11.0)])
+def test_steps_are_too_short_to_amplify_round_off(coupling, end):
+    strong = oq.BosonBath(SZ, oq.Modes([1.0], [coupling]))
+    assert distance(oq.solve(oq.System(SZ), strong, UP, [end], method=oq.March()).states, UP) < 1e-3
