@@ -85,7 +85,10 @@ def disturbed(monkeypatch, action, **settings):
     return case, case.control().optimize(case.state, case.target, **settings)
 
 
-def test_ctrl_c_keeps_the_best_pulse(monkeypatch):
+def test_ctrl_c_keeps_the_best_pulse(monkeypatch, request):
+    # A shell starts its background jobs with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     case, optimum = disturbed(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
     assert optimum.stop == "interrupted" and optimum.value > optimum.history[0] + 0.01
     assert confirmed(optimum, case.value(optimum.amplitudes))
