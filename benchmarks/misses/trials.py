@@ -12,7 +12,7 @@ from .case import Case, Verdict, judge
 from .dice import Dice
 from .kinds import KINDS
 
-METHODS = [None, oq.Fold, oq.March, oq.Stack]
+METHODS = [None, oq.Fold, oq.March, oq.Stack, oq.Weave]
 TOLERANCES = [1e-2, 1e-3, 1e-3, 1e-4]
 TIME_LIMIT = 2.0
 """Seconds for each case. More turns warnings and refusals into answers that can be judged."""

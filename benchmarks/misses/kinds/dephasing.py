@@ -27,6 +27,7 @@ def _dephased(
     lineshape: np.ndarray,
     bath: Callable[[np.ndarray, float], object],
     digits: float = 1e-10,
+    by_spectrum: bool = True,
 ) -> Case:
     """`bath(coupling, x)` has x times this G, which is good to `digits` of its largest modulus."""
     levels = np.array(dice.pick([0.5, -0.5], [0.5, -0.5], [1.0, 0], [0.6, 0.1, -0.4]))
@@ -45,7 +46,8 @@ def _dephased(
         return oq.solve(own, bath(coupling, strength), turned(state), times, **keywords)
 
     answer = turned(state * np.exp(-exponent))
-    return Case(f"{about}, levels {levels}", ask, answer, digits * np.abs(g).max())
+    refused_by = () if by_spectrum else (oq.Weave,)
+    return Case(f"{about}, levels {levels}", ask, answer, digits * np.abs(g).max(), refused_by)
 
 
 def _end(times: np.ndarray, *more: float) -> np.ndarray:
@@ -88,7 +90,8 @@ def echoes(dice: Dice) -> Case:
         return oq.GaussianBath([coupling], lambda t: x * correlation(t))
 
     lineshape = lineshapes.of_function(correlation, train.knots, times)
-    return _dephased(dice, f"{shape} of 1/{duration / width:.0f}", times, lineshape, bath, 1e-8)
+    about = f"{shape} of 1/{duration / width:.0f}"
+    return _dephased(dice, about, times, lineshape, bath, 1e-8, by_spectrum=False)
 
 
 def peaks(dice: Dice) -> Case:
@@ -140,7 +143,7 @@ def long_times(dice: Dice) -> Case:
     else:
         lineshape = lineshapes.of_ohmic(ohmic, temperature, times)
     about = f"{form} for {ratio:.0e}" + f", s = {s:.2f}" * (form in ("Ohmic", "plain"))
-    return _dephased(dice, about, times, lineshape, bath, 1e-15)
+    return _dephased(dice, about, times, lineshape, bath, 1e-15, by_spectrum=form != "exponential")
 
 
 def tiny_damping(dice: Dice) -> Case:

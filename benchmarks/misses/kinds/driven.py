@@ -112,7 +112,9 @@ def _skewed_phase(dice: Dice) -> Case:
     areas = (nodes < times[:, None]) @ (weights * [gate(t) for t in nodes])
     phases = -1j * np.multiply.outer(areas, [[0, 1], [-1, 0]])
     answer = state * np.exp(sum(k * phases**n / math.factorial(n) for n, k in sizes.items()))
-    return Case(f"{gate.about(times[-1])}, orders {[*sizes]}", ask, answer, 1e-8, (oq.Fold,))
+    return Case(
+        f"{gate.about(times[-1])}, orders {[*sizes]}", ask, answer, 1e-8, (oq.Fold, oq.Weave)
+    )
 
 
 def timed_jumps(dice: Dice) -> Case:

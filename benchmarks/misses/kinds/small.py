@@ -7,7 +7,7 @@ import numpy as np
 
 import oqs_quimb as oq
 
-from ...accuracy.model import Finite
+from ...accuracy.model import Finite, Mode
 from ..answers.whole import Term, Whole, constant, total
 from ..case import Case
 from ..dice import Dice
@@ -37,7 +37,7 @@ def baths(whole: Whole) -> list:
 
 
 def refusers(whole: Whole) -> tuple[type, ...]:
-    return (oq.March,) if isinstance(whole.bath, Finite) else ()
+    return {Finite: (oq.March,), Mode: (oq.Weave,)}.get(type(whole.bath), ())
 
 
 def solved(

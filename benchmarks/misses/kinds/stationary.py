@@ -26,7 +26,9 @@ def _case(
 
     size = None if question == "steady_state" else float(np.abs(answer.states).max())
     excuse = "too slowly" if slow else None
-    return Case(about, ask, answer.states, answer.good_to, (oq.March, oq.Stack), size, excuse)
+    return Case(
+        about, ask, answer.states, answer.good_to, (oq.March, oq.Stack, oq.Weave), size, excuse
+    )
 
 
 def steady_states(dice: Dice) -> Case:

@@ -28,7 +28,7 @@ def strong_modes(dice: Dice) -> Case:
 
     answer = Answer.compare(*(_states(h, w, g, ket, times, margin) for margin in (4, 3.3)))
     about = f"couplings {np.round(g / w, 1)} of the frequencies"
-    return Case(about, ask, answer.states, answer.good_to, (None, oq.Fold, oq.Stack))
+    return Case(about, ask, answer.states, answer.good_to, (None, oq.Fold, oq.Stack, oq.Weave))
 
 
 def _states(

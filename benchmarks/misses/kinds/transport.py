@@ -21,7 +21,7 @@ CURRENTS = ("particles", "energy")
 
 def _case(about: str, ask: Callable[..., object], answer: Answer, relative: bool = True) -> Case:
     size = float(np.abs(answer.states).max()) if relative else None
-    return Case(about, ask, answer.states, answer.good_to, (oq.March, oq.Stack), size)
+    return Case(about, ask, answer.states, answer.good_to, (oq.March, oq.Stack, oq.Weave), size)
 
 
 def _asking(question: str, *arguments: object, **own: object) -> Callable[..., object]:
