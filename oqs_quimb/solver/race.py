@@ -168,9 +168,10 @@ class Race:
         floor = question.gain * judging.floor(problem, run)
         violations = judging.violation(problem, run)
         if own is None:
-            run = replace(
-                run, warnings=run.warnings + _doubts(floor.max(), violations.max(), self.tol)
-            )
+            # A method that gives up on some values has said why.
+            judged = np.isfinite(violations) | (not run.warnings)
+            doubts = _doubts(floor.max(), violations[judged].max(initial=0), self.tol)
+            run = replace(run, warnings=run.warnings + doubts)
         else:
             own = question.gain * np.where(np.isnan(own), np.inf, own)
             run = replace(run, errors=np.maximum(own + floor, violations))

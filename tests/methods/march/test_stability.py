@@ -53,7 +53,7 @@ def test_an_echo_that_every_run_would_lose():
     problem = oq.System(0 * SZ, pulses=[(2.0, flip)]), bath, PLUS, [0.2, 4.0]
     with pytest.raises(RuntimeError, match=r"holds only before t = 3\."):
         oq.solve(*problem, method=oq.March())
-    with pytest.warns(oq.AccuracyWarning):
+    with pytest.warns(oq.AccuracyWarning, match="hardly forgets"):
         first, last = oq.solve(*problem, method=oq.March(0.2, cutoff=1e-4)).expect(SX)
     assert first == pytest.approx(0.5 * np.exp(-0.5), abs=1e-3) and np.isnan(last)
 
