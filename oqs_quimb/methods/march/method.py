@@ -15,7 +15,7 @@ from ..context import Context
 from ..contract import Ladder, Run
 from ..stepped.ladder import Refinement
 from ..stepped.method import SteppedMethod
-from ..stepped.revivals import hardly_forgets
+from ..stepped.revivals import amplifies_round_off
 from ..stepped.scales import Scales
 from .marcher import GuardedMarcher, Marcher
 
@@ -83,10 +83,10 @@ class March(SteppedMethod):
             len(scales.channels.families) > 1 or scales.problem.environment.cumulant or self.order
         )
         rate = scales.noise if split else np.sqrt(scales.system * scales.noise)
-        if rate < scales.noise / 5 and hardly_forgets(scales):
-            # A step with the phase r amplifies even round-off, by exp(r^2 / 2).
-            rate = scales.noise / 5
-        return 0.8 / max(rate, scales.system, 3.2 / scales.problem.duration)
+        step = 0.8 / max(rate, scales.system, 3.2 / scales.problem.duration)
+        while step * scales.noise > 1 and amplifies_round_off(scales, step):
+            step /= 2
+        return step
 
     def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
         return self._guess_marching(scales, steps, self._fuses(scales.problem))

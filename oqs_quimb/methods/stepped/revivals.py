@@ -23,6 +23,9 @@ MOST_WINDOWS, MOST_BIRTHS = 4000, 4
 SHARED = 2.0
 """Errors may grow above this eta between distant stretches. Cold Ohmic baths have alpha / 2."""
 
+LARGEST_ETA = 16.0
+"""Between two steps. Round-off then grows to 1e-9."""
+
 NARROW = 1e-3
 """The correlation at a lag is taken from windows of this part of it."""
 
@@ -53,14 +56,27 @@ class Revivals:
 
 def hardly_forgets(scales: Scales) -> bool:
     """Whether two stretches of time, twice their length apart, still share much noise."""
-    duration, total = scales.problem.duration, np.zeros(1)
+    duration = scales.problem.duration
     lags = duration * np.geomspace(1e-3, 0.99, 200)[:, None]
-    windows = [(duration + side * lags) / 2 + lags * [0, NARROW] for side in (1, -1)]
+    later, earlier = ((duration + side * lags) / 2 + lags * [0, NARROW] for side in (1, -1))
+    return _shared(scales, later, earlier) / (2 * NARROW) ** 2 > SHARED
+
+
+def amplifies_round_off(scales: Scales, step: float) -> bool:
+    """A kernel multiplies coherences that the state does not have by exp(eta) of two steps."""
+    count = min(int(scales.problem.duration / step), 16)
+    windows = step * (np.arange(count)[:, None] + [0, 1])
+    return _shared(scales, windows[1:], windows[[0] * (count - 1)]) > LARGEST_ETA
+
+
+def _shared(scales: Scales, later: Array, earlier: Array) -> float:
+    """The largest real part of eta between two such windows."""
+    lags, total = later[:, 0] - earlier[:, 0], np.zeros(1)
     for noise in scales.problem.environment.gaussian:
         mixing = scales.channels.mixing(noise.couplings)
-        cells = np.abs(mixing @ noise.correlation.rectangles(*windows).real @ mixing.T)
-        total = total + cells.max(axis=(1, 2)) * (lags[:, 0] < (noise.memory or np.inf))
-    return bool(total.max() / (2 * NARROW) ** 2 > SHARED)
+        cells = np.abs(mixing @ noise.correlation.rectangles(later, earlier).real @ mixing.T)
+        total = total + cells.max(axis=(1, 2)) * (lags < (noise.memory or np.inf))
+    return float(total.max())
 
 
 def no_revivals(scales: Scales) -> Revivals:
