@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.special import pdtrc
+from scipy.special import pdtr, pdtrc
 
 from ... import clock
 from ...checks import Array
@@ -24,16 +24,19 @@ class Fock(Occupations):
 
     Attributes:
         count: How many there are, which is known without listing them.
+        left_out: The chance of all the others together.
     """
 
     def __init__(self, modes: Sequence[Mode], means: Array, budget: int) -> None:
         self.modes, self._budget = modes, budget
         self._prices = [_prices(mean, budget) for mean in means]
         self.highest = np.array([len(prices) - 1 for prices in self._prices], int)
-        counts = np.eye(1, budget + 1)[0]
-        for prices in self._prices:
+        counts = chances = np.eye(1, budget + 1)[0]
+        for prices, mean in zip(self._prices, means):
             counts = np.minimum(np.convolve(counts, np.bincount(prices))[: budget + 1], 1e30)
-        self.count = float(counts.sum())
+            own = np.diff(pdtr(np.arange(len(prices)), mean), prepend=0)
+            chances = np.convolve(chances, np.bincount(prices, own))[: budget + 1]
+        self.count, self.left_out = float(counts.sum()), float(1 - chances.sum())
 
     @cached_property
     def occupations(self) -> Array:  # type: ignore[override]

@@ -28,7 +28,7 @@ RUNG = int(1.2 * BINS)
 RESONANT = 0.1
 """The quanta that a weak mode is expected to take from the system, if it can."""
 
-MOST_RUNS = 25
+MOST_RUNS, MOST_BUDGET = 25, 100 * BINS
 
 MOST_BYTES = 4e9
 """Beyond this an MPS is nearly always quicker."""
@@ -50,6 +50,9 @@ class Quanta:
         self._turns = 3 + problem.duration * (self._rate + modes.fastest(self._modes, problem))
         self._means = np.array([self._expected(mode) for mode in self._modes])
         self._budget = round(BINS * np.log10(self._turns**2 / min(tol, 1e-2))) - RUNG
+        # Among many modes, the patterns that are each unlikely add up.
+        while self._fock().left_out > max(tol, 1e-12) and self._budget < MOST_BUDGET:
+            self._budget += RUNG // 2
 
     def _expected(self, mode: modes.Mode) -> float:
         problem, detuning = self._problem, abs(mode.frequency) - self._rate
@@ -103,7 +106,7 @@ class Quanta:
             )
             last, self._means = states, np.maximum(self._means, means)
             self._budget += RUNG
-            while self._fock().count <= fock.count and self._budget < 100 * BINS:
+            while self._fock().count <= fock.count and self._budget < MOST_BUDGET:
                 self._budget += RUNG
         raise OutOfReach(f"the modes' levels do not converge in {MOST_RUNS} runs")
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import oqs_quimb as oq
+from oqs_quimb.methods.weave.fock import Fock
 from oqs_quimb.model.integrals.oscillators import oscillators
 from tests import exact
 from tests.exact import LOWER, PLUS, SX, SY, SZ, UP, distance, random_hermitian, random_state
@@ -101,6 +103,13 @@ def test_many_warm_lines_become_fewer_with_the_same_correlation():
     assert (
         distance(np.exp(-1j * np.outer(lags, found.frequencies)) @ found.couplings**2, right) < 1e-3
     )
+
+
+def test_the_patterns_left_out_are_counted_with_their_chance():
+    means = np.random.default_rng(0).uniform(0.01, 0.4, 14)
+    fock = Fock([None] * len(means), means, 30)
+    kept = poisson.pmf(fock.occupations, means).prod(axis=1).sum()
+    assert fock.left_out == pytest.approx(1 - kept) and fock.left_out > 0.01
 
 
 def test_by_hand_the_levels_grow_and_a_copy_keeps_its_own():
