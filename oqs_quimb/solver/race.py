@@ -198,8 +198,12 @@ class Race:
             )
         self.trials.append(Trial(run.method, run.values, error, seconds + self._unanswered))
         self._unanswered = 0.0
-        final = run.errors is None or run.refutes
-        if final or self.best is None or self._rank(run) <= self._rank(self.best):
+        if (
+            self.best is None
+            or run.errors is None
+            or (run.refutes and type(run.method) is type(self.best.method))
+            or self._rank(run) <= self._rank(self.best)
+        ):
             self.best = run
 
     def _rank(self, run: Run) -> tuple[float, ...]:

@@ -27,7 +27,7 @@ SEEDS = {
     "gated_cumulants": [12, 5],
     "combs": [0, 12],
     "echoes": [9, 2, 4],
-    "peaks": [13, 8],
+    "peaks": [13, 8, 40],
     "long_times": [0, 11, 13],
     "stiff_rates": [0, 1, 8, 13],
     "frequency_ratios": [0, 5, 7, 9],

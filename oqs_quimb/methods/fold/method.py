@@ -128,6 +128,7 @@ class Fold(Method):
                 refinement.fail()
             else:
                 errors = refinement.record(run.values, run.scale)
+                run = replace(run, refutes=refinement.refutes)
                 if hierarchy.problem.question.current:
                     misfits = Meter(hierarchy, refinement.fitted).misfits() / run.scale
                     closer = self.fit or _closer(hierarchy, refinement.fitted, tol / 2 * run.scale)

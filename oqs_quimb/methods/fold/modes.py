@@ -63,8 +63,8 @@ class MemoryModes:
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
             strength *= 1 + self._displacements[own].mean() / 2
             occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
-            if frequency > 2 * self.rate:
-                occupation *= min(max((2 * self.rate / frequency) ** 4, 4 * damping / frequency), 1)
+            if (slowest := la.svdvals(drift - drift.T).min() / 2) > 2 * self.rate:
+                occupation *= min(max((2 * self.rate / slowest) ** 4, 4 * damping / slowest), 1)
             groups.append((size, float(occupation)))
         return groups
 

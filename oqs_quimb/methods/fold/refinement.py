@@ -28,6 +28,7 @@ class Refinement:
     Attributes:
         fitted: The modes for the next run.
         budget: Its limit on the price of a pattern.
+        refutes: Whether the last run lies outside the least estimate so far.
     """
 
     def __init__(self, hierarchy: Hierarchy, tol: float, fits: Sequence[float]) -> None:
@@ -36,6 +37,8 @@ class Refinement:
         self._misfit, self._failure = 0.0, ""
         self._last: Array | None = None
         self._changes: list[tuple[int, Array]] = []
+        self._claim: tuple[Array | float, float] = 0.0, np.inf
+        self.refutes = False
         self.fitted = self._fit()
         self.budget = max(budget_for(3 * tol), 2 * BINS)
 
@@ -67,7 +70,7 @@ class Refinement:
         if self._last is not None:
             change = np.abs(values - self._last).reshape(len(values), -1).max(axis=1) / size
             self._changes.append((self.budget, np.maximum(change, 1e-16)))
-        self._last = values
+        self._last, self.refutes = values, False
         if len(self._changes) < 2:
             return np.full(len(values), np.inf)
         (_, before), (_, change) = self._changes[-2:]
@@ -76,7 +79,13 @@ class Refinement:
         self._idle = 0 if errors.max() < 0.9 * self._best else self._idle + 1
         self._best, self._failure = min(self._best, errors.max()), ""
         self._misfit = share * (0.8 * self.fitted.error + self.fitted.floor)
-        return np.hypot(errors, self._misfit) + share * self.fitted.fit / 300
+        errors = np.hypot(errors, self._misfit) + share * self.fitted.fit / 300
+        claimed, least = self._claim
+        moved = np.abs(values - claimed).reshape(len(values), -1).max(axis=1) / size
+        self.refutes = bool(moved.max() > least)
+        if self.refutes or errors.max() < least:
+            self._claim = values, errors.max()
+        return errors
 
     def fail(self, reason: str = "the hierarchy stays unstable as it grows") -> None:
         self._idle, self._failure = self._idle + 1, reason
