@@ -15,8 +15,14 @@ from .problems import PROBLEMS, Dimer
 SECONDS = {"dimer-77K": 120, "ohmic-long": 20, "sub-ohmic": 20, "fmo": 600}
 SECONDS |= dict.fromkeys(["modes-5", "modes-7", "modes-10"], 60)
 
-# The most accurate settings that were found to end within the peers' limit of time.
-ACE: dict[str, dict] = {}
+# About the most accurate settings that end within the peers' limit of time. For five modes none
+# was found, by either algorithm.
+ACE: dict[str, dict] = {
+    "dimer-77K": {"each": 2, "threshold": 2e-5},
+    "modes-5": {"each": 2, "threshold": 1e-2, "levels": 3},
+    "ohmic-long": {"each": 6, "threshold": 1e-6},
+    "sub-ohmic": {"each": 3, "threshold": 2e-6},
+}
 
 
 def main(arguments: list[str] | None = None) -> None:
