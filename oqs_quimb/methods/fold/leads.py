@@ -58,6 +58,7 @@ class LeadModes(ReadModes):
         half = replace(half, drift=np.diag(poles), source=source, readout=readout)
         return LeadModes.of(half, self.fit, self.centre)
 
+    @cached_property
     def groups(self) -> list[tuple[int, float]]:
         return [(2, float(min(OCCUPATION * s, FULLEST))) for s in self.read.strengths]
 

@@ -45,6 +45,7 @@ class MemoryModes:
     tiers: ClassVar[int] = 1
     """Every pattern with up to so many quanta is kept, however unimportant."""
 
+    @cached_property
     def groups(self) -> list[tuple[int, float]]:
         """The size and occupation of each run of similar modes, within which no basis is special.
 
@@ -63,7 +64,8 @@ class MemoryModes:
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
             strength *= 1 + self._displacements[own].mean() / 2
             occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
-            if (slowest := la.svdvals(drift - drift.T).min() / 2) > 2 * self.rate:
+            slowest = frequency if size < 3 else la.svdvals(drift - drift.T).min() / 2
+            if slowest > 2 * self.rate:
                 occupation *= min(max((2 * self.rate / slowest) ** 4, 4 * damping / slowest), 1)
             groups.append((size, float(occupation)))
         return groups

@@ -64,7 +64,7 @@ def fastest_decay(baths: Sequence[MemoryModes], budget: int) -> float:
     rates = [0.0]
     for bath in baths:
         first = 0
-        for size, occupation in bath.groups():
+        for size, occupation in bath.groups:
             depth = max(np.count_nonzero(_prices(occupation, budget) <= budget) - 1, 1)
             depth = min(depth, size) if bath.exclusive else depth
             rates.append(depth * np.linalg.norm(bath.drift[first : first + size], axis=1).max())
@@ -82,7 +82,7 @@ def _tiers(baths: Sequence[MemoryModes]) -> int:
 
 def _groups(baths: Sequence[MemoryModes], budget: int) -> Iterator[tuple[int, Array, bool]]:
     for bath in baths:
-        for size, occupation in bath.groups():
+        for size, occupation in bath.groups:
             yield size, _prices(occupation, budget), bath.exclusive
 
 
