@@ -62,7 +62,7 @@ class MemoryModes:
             damping = max(-np.trace(drift) / size, 0) + self.discount
             frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
-            strength *= 1 + self._displacements[own].mean() / 2
+            strength *= max(1, 0.8 + self._displacements[own].mean() / 2)
             occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
             slowest = frequency if size < 3 else la.svdvals(drift - drift.T).min() / 2
             if slowest > 2 * self.rate:

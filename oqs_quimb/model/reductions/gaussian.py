@@ -20,6 +20,9 @@ from .conserved import Smaller
 
 SAME = 1e-12
 
+WORTH = 0.8
+"""Rotated couplings are denser, which pays only if at most this part of the baths is left."""
+
 Bath = tuple[Array, StationaryCorrelation]
 
 
@@ -91,7 +94,7 @@ def _rotated(baths: Sequence[Bath]) -> list[Bath]:
     for group in _groups([samples[id(f)] for _, f in baths]):
         if min(group.values()) >= 0:
             couplings = _independent(np.array([baths[k][0] * a**0.5 for k, a in group.items()]))
-            if len(couplings) < len(group):
+            if len(couplings) <= WORTH * len(group):
                 rotated += [(s, baths[next(iter(group))][1]) for s in couplings]
                 continue
         rotated += [baths[k] for k in group]
