@@ -38,7 +38,7 @@ SEEDS = {
     "timed_jumps": [8, 4, 13],
     "multi_time": [0, 1, 2],
     "free_leads": [2, 6, 9],
-    "steady_leads": [7, 18],
+    "steady_leads": [7, 18, 73],
     "interacting_leads": [6, 8],
     "heat": [0, 5, 12],
 }

@@ -60,7 +60,8 @@ def free_leads(dice: Dice) -> Case:
     model = oq.System(quadratic(h)), baths, gaussian_state(filling), times
     if asked in CURRENTS:
         ask = _asking("current", *model, of=asked)
-        return _case(_about(asked, leads), ask, Answer.compare(*found))
+        answer, round_off = Answer.compare(*found), 1e-13 * unit * (unit + abs(zero) + 1)
+        return _case(_about(asked, leads), ask, Answer(answer.states, answer.good_to + round_off))
     answer = Answer.compare(*(np.array([gaussian_state(f) for f in each]) for each in found))
     return _case(_about("states", leads), _asking("solve", *model), answer, relative=False)
 

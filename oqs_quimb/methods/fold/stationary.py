@@ -158,6 +158,9 @@ class Stationary:
             allowed = min(allowed, self._allowed(tol, faintness))
             if not _forgets(hierarchy, allowed):
                 horizon = min(stretch * hierarchy.problem.duration, most * self._lifetime)
+                if hierarchy.free and horizon == hierarchy.problem.duration:
+                    # Free fermions gain no patterns, and the same run again would prove nothing.
+                    fits[0] = max(rounded(fits[0] / 3), 1e-12)
                 hierarchy = self._longer(hierarchy, horizon)
             fits[0] = fit or min(fits[0], self._fit(hierarchy, allowed))
             # A faint value feels patterns that are too weak for the ladder to look ahead to.

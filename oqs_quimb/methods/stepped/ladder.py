@@ -36,6 +36,9 @@ LONG_SECONDS = 10.0
 SCOUT_BONDS = (96, 48, 24, 12)
 """For a first result where memory or time is short."""
 
+SCOUT_DOUBT = 2.0
+"""Runs that were made coarse to save time show only about half of their error."""
+
 LEAST_COMPARED = 8
 """Runs are compared at this many times at least: at a single one they may agree by chance."""
 
@@ -84,11 +87,11 @@ class Refinement:
             # The scout's own price must not win this method its turn.
             whole = 8 * method._guess(self.scales, steps)[0]
             for event in self._scout(*self._affordable(method)):
-                yield (
-                    replace(event, remaining=max(whole, event.remaining))
-                    if isinstance(event, Quote)
-                    else event
-                )
+                if isinstance(event, Quote):
+                    yield replace(event, remaining=max(whole, event.remaining))
+                else:
+                    assert event.errors is not None
+                    yield replace(event, errors=SCOUT_DOUBT * event.errors)
         try:
             yield from self._refine(method)
         except OutOfMemory:
