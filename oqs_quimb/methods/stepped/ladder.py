@@ -37,7 +37,7 @@ SCOUT_BONDS = (96, 48, 24, 12)
 """For a first result where memory or time is short."""
 
 SCOUT_DOUBT = 2.0
-"""Runs that were made coarse to save time show only about half of their error."""
+"""Under marched noise, steps that were lengthened to save time show only half of their error."""
 
 LEAST_COMPARED = 8
 """Runs are compared at this many times at least: at a single one they may agree by chance."""
@@ -86,12 +86,15 @@ class Refinement:
         if long and isfinite(self.context.deadline):
             # The scout's own price must not win this method its turn.
             whole = 8 * method._guess(self.scales, steps)[0]
-            for event in self._scout(*self._affordable(method)):
+            scout, bonds = self._affordable(method)
+            coarse = scout.step != method.step and self.problem.environment.noises
+            doubt = SCOUT_DOUBT if coarse else 1.0
+            for event in self._scout(scout, bonds):
                 if isinstance(event, Quote):
                     yield replace(event, remaining=max(whole, event.remaining))
                 else:
                     assert event.errors is not None
-                    yield replace(event, errors=SCOUT_DOUBT * event.errors)
+                    yield replace(event, errors=doubt * event.errors)
         try:
             yield from self._refine(method)
         except OutOfMemory:
