@@ -64,7 +64,7 @@ class MemoryModes:
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
             strength *= max(1, 0.8 + self._displacements[own].mean() / 2)
             occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
-            slowest = frequency if size < 3 else la.svdvals(drift - drift.T).min() / 2
+            slowest = la.svdvals(drift - drift.T).min() / 2
             if slowest > 2 * self.rate:
                 occupation *= min(max((2 * self.rate / slowest) ** 4, 4 * damping / slowest), 1)
             groups.append((size, float(occupation)))

@@ -68,7 +68,7 @@ class Refinement:
         Errors are relative to `size`. The values remember only a `share` of the duration.
         """
         if self._last is not None:
-            change = np.abs(values - self._last).reshape(len(values), -1).max(axis=1) / size
+            change = _distances(values, self._last) / size
             self._changes.append((self.budget, np.maximum(change, 1e-16)))
         self._last, self.refutes = values, False
         if len(self._changes) < 2:
@@ -81,8 +81,7 @@ class Refinement:
         self._misfit = share * (0.8 * self.fitted.error + self.fitted.floor)
         errors = np.hypot(errors, self._misfit) + share * self.fitted.fit / 300
         claimed, least = self._claim
-        moved = np.abs(values - claimed).reshape(len(values), -1).max(axis=1) / size
-        self.refutes = bool(moved.max() > least)
+        self.refutes = bool((_distances(values, claimed) / size).max() > least)
         if self.refutes or errors.max() < least:
             self._claim = values, errors.max()
         return errors
@@ -111,6 +110,10 @@ class Refinement:
 
     def _fit(self) -> Fitted:
         return self.hierarchy.fitted(self._fits[min(self._rung, len(self._fits) - 1)])
+
+
+def _distances(values: Array, others: Array | float) -> Array:
+    return np.abs(values - others).reshape(len(values), -1).max(axis=1)
 
 
 def rounded(value: float) -> float:
