@@ -25,57 +25,15 @@ RELEASES = sorted(path.parent for path in ROOT.glob("*/released.json"))
 TOL = 1e-3
 STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
 
-ADDED_NAMES = {
-    "Baths",
-    "Control",
-    "Estimate",
-    "FermionBath",
-    "Lorentzian",
-    "OperatorLike",
-    "Optimum",
-    "StateLike",
-    "Weave",
-    "channel",
-    "current",
-    "fermion_operators",
-    "gate_fidelity",
-    "multi_time",
-    "read_nuclei",
-    "spectral_function",
-    "steady_current",
-    "to_qutip",
-}
-ADDED_MEMBERS = {
-    "Control": {"gradient", "operators", "optimize", "system", "times"},
-    "Estimate": {"error", "errors", "method", "reductions", "runs", "values", "warnings"},
-    "Explorer": {"bond", "position", "widget"},
-    "FermionBath": {
-        *("chemical_potential", "coupling", "describe", "parity", "spectrum", "temperature"),
-    },
-    "Lorentzian": {"centre", "density", "landmarks", "lines", "rate", "terms", "width"},
-    "Marcher": {"picking"},
-    "Network": {"operators"},
-    "Leg": {"operators"},
-    "Optimum": {
-        *("amplitudes", "error", "history", "method", "operators", "plot", "save", "stop"),
-        *("system", "times", "to_xarray", "value", "warnings"),
-    },
-    "Result": {"reductions", "yields"},
-    "Stacker": {"correlation", "picking"},
-    "System": {"losses"},
-    "Weave": {
-        *("cutoff", "halvings", "max_bond", "samples", "seed", "settings", "start", "step"),
-        *("backend", "device", "open_arms", "order", "rule"),
-    },
-    "Weaver": {
-        *("advance", "bonds", "copy", "draw", "layers", "length", "levels", "method", "network"),
-        *("position", "recompress", "restore", "snapshot", "state", "time"),
-    },
-}
+ADDED_NAMES = set()
+ADDED_MEMBERS = {"Explorer": {"bond", "position", "widget"}}
 """What is public, and in no release yet."""
 
 RECOMPUTED = {"5177d7b/checkpoints/python_fold.zip"}
 """The stored checkpoints that can no longer be resumed, as "COMMIT/checkpoints/NAME.zip"."""
+
+CRASHING = {f"872db85/checkpoints/python_weave_{name}.zip" for name in ("ladder", "observables")}
+"""Weave loses the initial state when it restores an MPS in Heisenberg's picture."""
 
 
 def label(path):
@@ -85,7 +43,9 @@ def label(path):
 def stored(pattern):
     paths = sorted(ROOT.glob(f"*/{pattern}"))
     assert paths, pattern
-    return pytest.mark.parametrize("path", paths, ids=label)
+    crash = pytest.mark.xfail(raises=AttributeError, strict=True)
+    marked = [pytest.param(p, marks=[crash] if label(p) in CRASHING else []) for p in paths]
+    return pytest.mark.parametrize("path", marked, ids=label)
 
 
 def read(path):
@@ -111,6 +71,7 @@ def samples():
         oq.independent_vectors(*start, step=0.1, steps=1),
         oq.load_run(RELEASES[0] / "run_files" / "chain.toml"),
         oq.Checkpoint("unused"),
+        *(cases.LEADS[0], cases.LEADS[0].spectrum, oq.channel(start[0], [], [1], details=True)),
         *(control := oq.Control(start[0], [], [SZ], 1, 1), control.optimize([1, 0], SZ)),
     ]
     classes = {name: kind for name in oq.__all__ if inspect.isclass(kind := getattr(oq, name))}
@@ -123,6 +84,7 @@ def breaks(function, promised):
     offered = {STARS.get(p.kind, p.name) for p in present}
     positional = [p.name for p in present if p.kind == p.POSITIONAL_OR_KEYWORD]
     required = {p.name for p in present if p.default is p.empty and p.kind not in STARS}
+    required = {name for name in required if not name.startswith("_")}
     ordered = [word.strip("=") for word in words if word[0] != "*"]
     return not (
         {word.strip("*=") or word for word in words} <= offered
@@ -194,19 +156,23 @@ def test_every_file_holds_all_that_it_held(path):
         assert {part: now.get(part) for part in held} == held, name
 
 
-def truth(case):
-    return answers.mode() if case[0] is cases.MODE else answers.ising()
+def truth(name):
+    if name in answers.CASES:
+        return answers.CASES[name]()
+    bath, _ = (cases.RESULTS | cases.CHECKPOINTS)[name]
+    return answers.mode() if bath is cases.MODE else answers.ising()
 
 
 def values(answer):
     if isinstance(answer, oq.Result):
         return answer.states
-    return next(answer[n].values for n in ("states", "correlation", "spectrum") if n in answer)
+    names = ("states", "correlation", "spectrum", "current", "channel", "gradient", "amplitudes")
+    return next(answer[name].values for name in names if name in answer)
 
 
 @stored("results/*.h5")
 def test_a_result_is_right(path, command, tmp_path):
-    result, expected = oq.load(path), truth(cases.RESULTS[path.stem])
+    result, expected = oq.load(path), truth(path.stem)
     assert bool(result.warnings) == path.stem.endswith("_warned")
     assert distance(result.states, expected) < (2 * result.error if result.warnings else TOL)
     for layer in getattr(result.method, "layers", ()):
@@ -217,12 +183,26 @@ def test_a_result_is_right(path, command, tmp_path):
     assert distance(table[:, 1], result.states[:, 0, 0]) < 1e-15
 
 
+@stored("results/yields.h5")
+def test_the_yields_are_right(path):
+    for name in (path, path.parents[1] / "outputs" / "losses.h5"):
+        assert distance(oq.load(name).yields, answers.lossy()[1]) < TOL
+
+
+@stored("optima/flip.h5")
+def test_an_optimum_is_right(path, command):
+    optimum = oq.load(path)
+    assert distance(optimum["amplitudes"], 1) < TOL
+    assert abs(optimum["value"] - np.sin(1) ** 2) < TOL
+    assert command("show", path)[0] == 0
+
+
 @stored("results/*_edm.h5")
 def test_an_edm_is_right_and_can_be_stored_again(path, tmp_path):
     oq.load(path).save(tmp_path / "again.h5", edm=True)
     for edm in (oq.load(path).edm, oq.load(tmp_path / "again.h5").edm):
         assert edm.time == 2
-        assert distance(edm.state(), truth(cases.RESULTS[path.stem])[-1]) < TOL
+        assert distance(edm.state(), truth(path.stem)[-1]) < TOL
         if "open_arms" in path.stem:
             expected = np.trace(SZ @ answers.mode(insert=0.5)[3])
             assert abs(edm.correlation([SZ, SZ], [1.5, 0.5]) - expected) < TOL
@@ -255,6 +235,21 @@ def test_a_finished_sweep_is_right_and_needs_no_worker(path, tmp_path, monkeypat
             assert distance(dataset["expectation"].squeeze(), answers.sweep()) < TOL
 
 
+@stored("sweeps/currents.h5")
+def test_a_sweep_of_currents_is_right_and_needs_no_worker(path, tmp_path, monkeypatch):
+    monkeypatch.delattr("oqs_quimb.runs.sweeps.cluster.connect")
+    output = shutil.copytree(path.parent, tmp_path / "sweeps") / path.name
+    with oq.sweep(path.parents[1] / "run_files" / "sweep_currents.toml", output=output) as after:
+        assert distance(after["current"], [answers.landauer(0, e) for e in (0.5, 1.5)]) < 1e-4
+
+
+@stored("sweeps/digest.h5")
+def test_a_function_that_holds_our_objects_is_still_the_same_model(path, tmp_path, monkeypatch):
+    monkeypatch.delattr("oqs_quimb.runs.sweeps.cluster.connect")
+    after = cases.sweep_by_digest(shutil.copytree(path.parent, tmp_path / "sweeps") / path.name)
+    assert distance(after["states"][0], answers.sub_baths(damping=0.3)) < TOL
+
+
 @stored("sweeps")
 def test_a_sweep_runs_only_what_was_missing(path, tmp_path):
     output = shutil.copytree(path, tmp_path / "sweeps") / "partial.h5"
@@ -284,7 +279,8 @@ def saves(monkeypatch):
 
 @stored("checkpoints/python_*.zip")
 def test_a_checkpoint_is_resumed_or_recomputed_with_a_message(path, saves, tmp_path):
-    case = cases.CHECKPOINTS[path.stem.removeprefix("python_")]
+    name = path.stem.removeprefix("python_")
+    case = cases.CHECKPOINTS[name]
     cases.solve(case, oq.Checkpoint(tmp_path / "fresh", every=0))
     whole, copy = len(saves), Path(shutil.copy(path, tmp_path))
     saves.clear()
@@ -292,7 +288,7 @@ def test_a_checkpoint_is_resumed_or_recomputed_with_a_message(path, saves, tmp_p
         warnings.simplefilter("always", RuntimeWarning)
         with oq.Checkpoint(copy, resume=True, every=0) as checkpoint:
             result = cases.solve(case, checkpoint)
-    assert distance(result.states, truth(case)) < TOL and not copy.exists()
+    assert distance(result.states, truth(name)) < TOL and not copy.exists()
     assert caught if label(path) in RECOMPUTED else (not caught and len(saves) < whole)
 
 

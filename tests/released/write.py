@@ -24,8 +24,16 @@ from distributed import LocalCluster
 import oqs_quimb as oq
 from oqs_quimb.cli import main
 
-SAVED = ("spins", "correlation", "steady_state", "emission", "absorption")
-STOPPED = ("bosons", "noises", "finite", "spins", "chain")
+SAVED = (
+    *("losses", "multi_time", "spectral_function"),
+    *("current", "steady_current", "channel", "optimize", "gradient"),
+)
+"""The gradient is taken at the optimum, so it comes after it."""
+
+STOPPED = ("bosons", "spins", "chain", "leads", "losses")
+
+BULKY = ("stack", "fused_edm", "taylor_edm", "stack_edm", "march_warned", "fold")
+"""Results whose form is that of an earlier folder. Store them again when it changes."""
 
 
 def command(*words):
@@ -34,9 +42,13 @@ def command(*words):
 
 def results():
     for name, case in cases.RESULTS.items():
+        if name in BULKY:
+            continue
         result, edm = cases.solve(case), name.endswith("_edm")
         result.save(f"results/{name}.h5", edm=edm)
         yield f"results/{name}.h5", cases.contents(result, edm)
+    cases.optimum().save(path := "optima/flip.h5")
+    yield path, cases.contents(oq.load(path))
 
 
 def outputs():
@@ -55,8 +67,11 @@ def sweeps():
     with LocalCluster(n_workers=1, **options) as cluster:
         oq.sweep("run_files/sweep.toml", output="sweeps/finished.h5", scheduler=cluster).close()
         cases.sweep(failing, "sweeps/partial.h5", cluster)
-    for path in ("sweeps/finished.h5", "sweeps/partial.h5"):
-        yield path, cases.contents(oq.load(path))
+        cases.sweep_by_digest("sweeps/digest.h5", cluster)
+        source = "run_files/sweep_currents.toml"
+        oq.sweep(source, output="sweeps/currents.h5", scheduler=cluster).close()
+    for path in sorted(Path("sweeps").glob("*.h5")):
+        yield path.as_posix(), cases.contents(oq.load(path))
 
 
 @contextmanager
@@ -94,7 +109,7 @@ def from_command_line(name):
 
 if __name__ == "__main__":
     os.chdir(sys.argv[1])
-    for folder in ("results", "outputs", "sweeps", "checkpoints"):
+    for folder in ("results", "optima", "outputs", "sweeps", "checkpoints"):
         Path(folder).mkdir()
     warnings.simplefilter("ignore")
     held = dict([*results(), *outputs(), *sweeps()])
