@@ -10,7 +10,7 @@ from pathlib import Path
 
 from . import caches
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 caches.provide()
 

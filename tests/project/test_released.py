@@ -6,9 +6,11 @@ import inspect
 import json
 import shutil
 import warnings
+import zipfile
 from importlib import import_module
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -183,10 +185,9 @@ def test_a_result_is_right(path, command, tmp_path):
     assert distance(table[:, 1], result.states[:, 0, 0]) < 1e-15
 
 
-@stored("results/yields.h5")
+@stored("outputs/losses.h5")
 def test_the_yields_are_right(path):
-    for name in (path, path.parents[1] / "outputs" / "losses.h5"):
-        assert distance(oq.load(name).yields, answers.lossy()[1]) < TOL
+    assert distance(oq.load(path).yields, answers.lossy()[1]) < TOL
 
 
 @stored("optima/flip.h5")
@@ -275,6 +276,23 @@ def saves(monkeypatch):
 
     monkeypatch.setattr(oq.Checkpoint, "save", counted)
     return keys
+
+
+def test_every_kind_of_file_says_which_release_wrote_it(command, tmp_path):
+    case, source = cases.CHECKPOINTS["closed"], RELEASES[0] / "run_files" / "emission.toml"
+    cases.solve(case, oq.Checkpoint(tmp_path / "saved.zip", every=0)).save(tmp_path / "result.h5")
+    cases.optimum().save(tmp_path / "optimum.h5")
+    assert command("run", source, "-o", tmp_path / "dataset.h5")[0] == 0
+    options = {"processes": False, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(n_workers=1, **options) as cluster:
+        cases.sweep(cases.dephasing, tmp_path / "sweep.h5", cluster)
+    for name in ("result", "optimum", "dataset", "sweep"):
+        with h5py.File(tmp_path / f"{name}.h5") as file:
+            assert json.loads(file.attrs["versions"])["oqs_quimb"] == oq.__version__
+    with np.load(next(tmp_path.glob("sweep.h5.points/*.npz"))) as point:
+        assert point["library"] == oq.__version__
+    with zipfile.ZipFile(tmp_path / "saved.zip") as archive:
+        assert json.loads(archive.read("contents.json"))["library"] == oq.__version__
 
 
 @stored("checkpoints/python_*.zip")

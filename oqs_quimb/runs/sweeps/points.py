@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ... import __version__
 from ...checks import Array
 from ...storage import files
 from .grid import Parameters
@@ -47,7 +48,7 @@ class Finished:
 
 
 def encode(dataset: "xr.Dataset") -> bytes:
-    """An .npz archive of numbers and text, without pickles."""
+    """An .npz archive of numbers and text, without pickles. `library` is the release's version."""
     arrays, described = [], []
     for name, variable in dataset.variables.items():
         data = np.asarray(variable.values)
@@ -59,7 +60,7 @@ def encode(dataset: "xr.Dataset") -> bytes:
         described.append([str(name), list(map(str, variable.dims)), attrs, name in dataset.coords])
         arrays.append(data)
     buffer = io.BytesIO()
-    np.savez(buffer, *arrays, contents=json.dumps(described))
+    np.savez(buffer, *arrays, contents=json.dumps(described), library=__version__)
     return buffer.getvalue()
 
 
