@@ -19,12 +19,12 @@ def on(count, operators):
     return exact.place([2] * count, operators)
 
 
-def mode(insert=None, strength=0.5, drive=0.0, sides=()):
+def mode(insert=None, drive=0.0, sides=()):
     """The states of `cases.MODE`, with Sz put in from the left at the time `insert`.
 
     `sides` are further insertions, as (time, left, right).
     """
-    coupling, energy, jump, ket = exact.damped_mode(strength, 1, 1)[1]
+    coupling, energy, jump, ket = exact.damped_mode(0.5, 1, 1)[1]
     one = np.eye(len(ket))
     static = kron(SX, one) + kron(SZ, coupling) + kron(ONE, energy)
     kicks = [] if insert is None else [(insert, kron(SZ, one), kron(ONE, one))]
@@ -247,7 +247,6 @@ def gate_gradient():
 CASES = {
     "weave": sharp,
     "reduced": lambda: with_spare_level(equal_spins()),
-    "march_strides": lambda: mode(strength=0.2),
     "fold_driven": lambda: mode(drive=0.3),
     "fold_krylov": lambda: sub_baths(damping=0.3, couplings=(0.9, 0.6, 0.4, 0.3)),
     "fold_leads": leads,

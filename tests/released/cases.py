@@ -21,7 +21,6 @@ SPLIT = oq.System(X, pulses=[(1.25, np.eye(2))])
 """A pulse that does nothing makes `Fold` pause, and so save, on its way."""
 
 DRIVEN = oq.System(lambda t: X + 0.3 * np.sin(t) * Z, pulses=SPLIT.pulses)
-WEAK = oq.GaussianBath([Z], lambda t: 0.04 * np.exp(-(1j + 0.5) * t))
 EQUAL = oq.SpinBath([0.3] * 12)
 UNEQUAL = oq.SpinBath([np.diag([0, 0, g]) for g in np.linspace(0.04, 0.08, 81)])
 SHARP = oq.BosonBath(Z, oq.Modes([1, 1.7], [0.3, 0.2]))
@@ -68,7 +67,7 @@ CHECKPOINTS = {
     "fold_leads": (LEADS, {"method": oq.Fold(), **LEVEL}),
     "fold_damped": (DAMPED, {"method": oq.Fold(), "system": SPLIT}),
     "march_plain": (MODE, {"method": oq.March(0.1, cutoff=1e-5, fuse=False)}),
-    "march_strides": (WEAK, {"method": oq.March(0.025, cutoff=2e-3, order=2)}),
+    "march_strides": (MODE, {"method": oq.March(0.025, cutoff=1e-3, order=2)}),
     "march_taylor": (MODE, {"method": oq.March(0.2, cutoff=1e-4, order=2)}),
     "weave_closed": (SPINS, {"method": oq.Weave(), "system": SPLIT}),
     "weave_vector": (SPINS, {"method": oq.Weave(samples=8), "system": SPLIT}),
