@@ -14,6 +14,13 @@ SLACK = 1.3
 """An error of more than this many times `tol` needs a warning."""
 GARBAGE = 2.0
 """No element of a state is above 1. One above this is a miss even with a warning."""
+REFUSALS = {
+    TimeoutError: "^no run finished: ",
+    MemoryError: "^no run is possible: ",
+    RuntimeError: "^no run is possible: ",
+    ValueError: r"^\w+ cannot take ",
+}
+"""The library's deliberate refusals: each exact type, and a pattern for its message."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Case:
         good_to: The largest error of any of them.
         refused_by: The methods that do not take the problem, and are not tried.
         size: What `tol` is relative to, where the values are not those of states.
-        excuse: A pattern for the one `ValueError` that is a fair refusal.
+        excuse: A pattern for a further `ValueError` that is a fair refusal of this case.
     """
 
     about: str
@@ -60,10 +67,11 @@ def judge(case: Case, method: object, tol: float, time_limit: float | None) -> t
 
 
 def _is_refusal(case: Case, error: Exception) -> bool:
-    """Only these very types say that no run was possible. Their subclasses are crashes."""
+    """Any other message is a crash, and so is any subclass of these types."""
+    patterns = [REFUSALS.get(type(error))]
     if type(error) is ValueError:
-        return bool(case.excuse and re.search(case.excuse, str(error)))
-    return type(error) in (TimeoutError, MemoryError, RuntimeError)
+        patterns.append(case.excuse)
+    return any(re.search(pattern, str(error)) for pattern in patterns if pattern)
 
 
 def _compare(case: Case, found: object, tol: float, warned: bool) -> tuple[Verdict, str]:
@@ -73,6 +81,8 @@ def _compare(case: Case, found: object, tol: float, warned: bool) -> tuple[Verdi
     held = ~np.isnan(values)
     if not (warned or held.all()):
         return Verdict.MISSED, "NaN with no warning"
+    if not held.any():
+        return Verdict.REFUSED, "every value is NaN"
     if case.size is None and (largest := np.abs(values[held]).max(initial=0)) > GARBAGE:
         return Verdict.MISSED, f"garbage: an element of {largest:.1e}"
     error, estimate = np.abs(values - case.answer)[held].max(initial=0), _estimate(found, held)

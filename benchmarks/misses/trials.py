@@ -38,7 +38,7 @@ def draw(kind: str, seed: int) -> tuple[Case, object, float]:
     return case, method and method(), tol
 
 
-def attempt(kind: str, seed: int, time_limit: float = TIME_LIMIT) -> Trial:
+def attempt(kind: str, seed: int, time_limit: float | None = TIME_LIMIT) -> Trial:
     start = time.perf_counter()
     case, method, tol = draw(kind, seed)
     verdict, figures = judge(case, method, tol, time_limit)

@@ -23,18 +23,18 @@ from tests.exact import LOWER, PLUS, SZ, distance
 SEEDS = {
     "pulses": [6, 9, 2, 19],
     "gated_noise": [2, 8],
-    "gated_means": [14, 11],
+    "gated_means": [14, 1],
     "gated_cumulants": [12, 5],
-    "combs": [0, 12],
-    "echoes": [9, 2, 4],
-    "peaks": [13, 8, 40],
-    "long_times": [0, 11, 13],
+    "combs": [0, 3, 4],
+    "echoes": [9, 4],
+    "peaks": [13, 2, 4],
+    "long_times": [1, 11, 13],
     "stiff_rates": [0, 1, 8, 13],
     "frequency_ratios": [0, 5, 7, 9],
     "tiny_damping": [1, 2, 11, 13],
-    "steady_states": [3, 9, 13],
+    "steady_states": [3, 9],
     "faint_spectra": [3, 2],
-    "strong_modes": [2],
+    "strong_modes": [4, 14],
     "timed_jumps": [8, 4, 13],
     "multi_time": [0, 1, 2],
     "free_leads": [2, 6, 9],
@@ -42,15 +42,76 @@ SEEDS = {
     "interacting_leads": [6, 8],
     "heat": [0, 5, 12],
 }
-"""Quick cases, so that a time limit does not refuse them all."""
+"""Quick cases that end by themselves. They get no time limit, so each must be answered."""
+WARNED = {
+    "stiff_rates": [0, 8, 13],
+    "frequency_ratios": [0, 5, 7],
+    "faint_spectra": [2],
+    "strong_modes": [4, 14],
+    "heat": [12],
+}
+"""Those of `SEEDS` on which the drawn method may warn that `tol` is out of its reach."""
+CUT_SHORT = {
+    "gated_means": [11],
+    "combs": [12],
+    "echoes": [2],
+    "peaks": [8, 40],
+    "long_times": [0],
+    "steady_states": [13],
+    "strong_modes": [2],
+}
+"""Slow cases. A time limit may stop them anywhere, so they need only be honest."""
 TIMES = np.array([0, 0.7, 3.0])
+
+
+def shortfalls(kind):
+    """The cases of the sample that were missed, refused, or answered with a needless warning."""
+    found = [trials.attempt(kind, seed, time_limit=None) for seed in SEEDS[kind]]
+    return [
+        str(trial)
+        for trial in found
+        if trial.verdict is not Verdict.RIGHT
+        and not (trial.verdict is Verdict.WARNED and trial.seed in WARNED.get(kind, []))
+    ]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_miss_is_silent(kind):
-    found = [trials.attempt(kind, seed, time_limit=5) for seed in SEEDS[kind]]
-    assert [str(trial) for trial in found if trial.verdict is Verdict.MISSED] == []
-    assert {trial.verdict for trial in found} != {Verdict.REFUSED}
+    assert shortfalls(kind) == []
+
+
+@pytest.mark.parametrize(("kind", "seed"), [(k, s) for k in CUT_SHORT for s in CUT_SHORT[k]])
+def test_no_miss_is_silent_when_time_runs_out(kind, seed):
+    trial = trials.attempt(kind, seed, time_limit=5)
+    assert trial.verdict is not Verdict.MISSED, str(trial)
+
+
+def refuse(*_, **__):
+    raise TimeoutError("no run finished: time_limit has passed.")
+
+
+def crash(*_, **__):
+    raise RuntimeError("generator raised StopIteration")
+
+
+def mislead(*arguments, solve=oq.solve, **keywords):
+    result = solve(*arguments, **keywords)
+    return SimpleNamespace(states=result.states + 0.05, error=result.error, errors=result.errors)
+
+
+def complain(*arguments, solve=oq.solve, **keywords):
+    warnings.warn("out of reach", oq.AccuracyWarning, stacklevel=1)
+    return solve(*arguments, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("solve", "expected"),
+    [(refuse, "refused"), (crash, "missed"), (mislead, "missed"), (complain, "warned")],
+)
+def test_a_library_that_does_not_answer_fails_on_every_case(solve, expected, monkeypatch):
+    monkeypatch.setattr(oq, "solve", solve)
+    found = [text.partition(":")[0] for text in shortfalls("tiny_damping")]
+    assert found == [expected] * len(SEEDS["tiny_damping"])
 
 
 def test_a_seed_fixes_the_case():
@@ -86,8 +147,29 @@ def test_each_verdict_is_given_when_it_should_be():
     assert verdict([0, np.nan], [0, np.inf], warns=True) == "warned"
     assert verdict([0.1, np.nan], [1e-4, np.inf], warns=True) == "missed"
     assert verdict([0], [0]) == "missed"
-    assert verdict(TimeoutError()) == verdict(ValueError("slow"), excuse="slow") == "refused"
-    assert verdict(RecursionError()) == verdict(ValueError("diverges"), excuse="slow") == "missed"
+    assert verdict([np.nan, np.nan], [np.inf, np.inf], warns=True) == "refused"
+
+
+@pytest.mark.parametrize(
+    ("error", "expected"),
+    [
+        (TimeoutError("no run finished: time_limit has passed"), "refused"),
+        (MemoryError("no run is possible: it needs 9 GB"), "refused"),
+        (RuntimeError("no run is possible: March broke down"), "refused"),
+        (ValueError("March cannot take a finite bath: use Fold"), "refused"),
+        (ValueError("it relaxes too slowly"), "refused"),
+        (RuntimeError(), "missed"),
+        (RuntimeError("Factor is exactly singular"), "missed"),
+        (RuntimeError("it relaxes too slowly"), "missed"),
+        (MemoryError("Unable to allocate 9 GiB"), "missed"),
+        (TimeoutError(), "missed"),
+        (RecursionError("no run is possible: too deep"), "missed"),
+        (ValueError("operands could not be broadcast"), "missed"),
+    ],
+    ids=repr,
+)
+def test_only_a_deliberate_refusal_is_no_crash(error, expected):
+    assert verdict(error, excuse="too slowly") == expected
 
 
 @pytest.mark.parametrize("shape", SHAPES)
