@@ -2,9 +2,10 @@
 
     d rho/dt = sum_k w_k(t) (-i [H_k, rho]) + sum_j w_j(t) (L_j rho L_j^+ - {L_j^+ L_j, rho} / 2)
 
-The weights are polynomials on panels, which close in on every pulse and jump. They are rates, since
-the operators have unit norm. A Lindblad operator that changes its direction has cross terms, which
-are differences of such squares.
+The weights are polynomials on panels, which close in on every pulse and jump that the scan of
+`integrals/resolving.py` touches. The operators come from a singular value decomposition of the
+panels' coefficients. They are orthonormal, so the weights are rates. A Lindblad operator that
+changes its direction has cross terms, for which the sums of two of its operators join the L_j.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,7 +17,9 @@ from ..checks import Array
 from .integrals.panels import NotIntegrable, Panels, approximate
 from .integrals.resolving import Breaks, resolve
 
-TOLERANCE = 1e-11
+TOLERANCE, FAINTEST = 1e-11, 1e-13
+"""The error of a panel, and the singular value below which an operator is dropped, both relative.
+Finer ones take more panels and more operators."""
 UNKNOWN = Breaks(np.zeros(0))
 
 Sampler = Callable[[Array], Array]
@@ -24,7 +27,8 @@ Sampler = Callable[[Array], Array]
 
 
 class Drive:
-    """
+    """A time-dependent Lindblad generator in the form above.
+
     Attributes:
         hamiltonians: The H_k, whose weights come first.
         jumps: The L_j.
@@ -54,7 +58,7 @@ class Drive:
             edges = np.unique(np.concatenate([own.edges, *(panels.edges for panels, _ in parts)]))
             self.panels = approximate(weights, edges, TOLERANCE)
         self.areas = self.panels.integral()
-        self.error = float(self.panels.errors.sum() + 1e-13 * self.panels.sizes.sum())
+        self.error = float(self.panels.errors.sum() + FAINTEST * self.panels.sizes.sum())
 
     def samples(self) -> tuple[Array, Array, Array]:
         """At some times: H, the sum of the damping rates, and the part of the duration for each."""
@@ -69,7 +73,7 @@ class Drive:
 def _follow(
     function: Sampler, name: str, duration: float, marks: Array, breaks: Breaks = UNKNOWN
 ) -> tuple[Panels, Array]:
-    """Real weights, and the few operators that they multiply."""
+    """function(t) = sum w_k(t) B_k: the real weights w, and the few B_k as (k, d, d)."""
 
     def flat(times: Array) -> Array:
         return np.ascontiguousarray(function(times), complex).reshape(len(times), -1).view(float)
@@ -83,15 +87,20 @@ def _follow(
         raise ValueError(f"{name} diverges at t = {error.place:.6g}") from None
     scaled = (panels.series * panels.halves[:, None, None]).reshape(-1, panels.series.shape[2])
     _, sizes, basis = np.linalg.svd(scaled, full_matrices=False)
-    basis = basis[sizes >= 1e-13 * sizes[0]] if sizes[0] else np.eye(1, basis.shape[1])
-    basis = np.where(np.abs(scaled).max(axis=0) > 0, basis, 0) if sizes[0] else basis
+    if sizes[0]:  # Elements that are always zero stay exactly so.
+        basis = np.where(np.abs(scaled).max(axis=0) > 0, basis[sizes >= FAINTEST * sizes[0]], 0)
+    else:
+        basis = np.eye(1, basis.shape[1])
     size = round((basis.shape[1] / 2) ** 0.5)
     operators = np.ascontiguousarray(basis).view(complex).reshape(-1, size, size)
     return Panels(panels.starts, panels.ends, panels.series @ basis.T), operators
 
 
 def _squares(weights: Array) -> Array:
-    """The weights of D[B_k] and of D[B_k + B_l] in D[sum w_k B_k]."""
+    """The weights of D[B_k] and of D[B_k + B_l] in the dissipator of a sum, at each of n times.
+
+    D[sum w_k B_k] = sum_k w_k (2 w_k - sum_l w_l) D[B_k] + sum_(k < l) w_k w_l D[B_k + B_l]
+    """
     first, second = np.triu_indices(weights.shape[1], 1)
     own = weights * (2 * weights - weights.sum(axis=1, keepdims=True))
     return np.hstack([own, weights[:, first] * weights[:, second]])

@@ -1,4 +1,10 @@
-"""The average fidelity of a gate, as a sum of Tr(target C(start)) over Hermitian pairs."""
+"""The average gate fidelity of a channel C to a unitary U on n levels, by Nielsen's formula.
+
+    F = mean of <psi| U^+ C(|psi><psi|) U |psi> = sum_k c_k Tr[U B_k U^+ C(B_k)]
+
+The B_k are an orthonormal Hermitian basis, of which B_0 is a multiple of the identity. c_0 = 1 / n,
+and every other c_k is 1 / (n (n + 1)). This holds also if C leaks out of those levels.
+"""
 
 from collections.abc import Iterable
 
@@ -12,7 +18,7 @@ from . import liouville
 def fidelity_terms(
     gate: OperatorLike, levels: Iterable[int] | None, dimension: int
 ) -> tuple[Array, Array]:
-    """Starts and targets, each (n^2, d, d), for a gate on n levels.
+    """Starts B_k and targets c_k U B_k U^+, each (n^2, d, d): F = sum Tr[target C(start)].
 
     The mean of psi (x) psi is (1 + swap) / (n (n + 1)), and a swap is the sum of B (x) B over an
     orthonormal basis, whose first member is the identity. No trace need be kept.
@@ -26,12 +32,13 @@ def fidelity_terms(
 
 
 def checked_levels(levels: Iterable[int] | None, size: int, dimension: int) -> list[int]:
+    """The system's levels on which a gate of this size acts: all of them by default."""
     if levels is None:
         if size != dimension:
-            advice = ". For a gate on some of the levels, give levels=[...]" * (size < dimension)
+            advice = ". For a gate on some of the levels, give levels=[...]"
             raise ValueError(
                 f"gate must have shape ({dimension}, {dimension}), but has shape"
-                f" ({size}, {size}){advice}"
+                f" ({size}, {size}){advice if size < dimension else ''}"
             )
         return list(range(size))
     given = [checks.integer(n, "a level", 0) for n in checks.items(levels, "levels", "numbers")]

@@ -1,7 +1,10 @@
-"""Operators as vectors and superoperators as matrices, in an orthonormal Hermitian basis.
+"""Operators as vectors and superoperators as matrices, in the generalised Gell-Mann basis.
+
+    rho = sum x_a B_a,    x_a = Tr(B_a rho),    Tr(B_a B_b) = delta_ab
 
 Component 0 is the trace over sqrt(d). Whatever preserves Hermiticity is a real matrix. Round-off is
-set to exactly zero, so that compression can find the blocks that symmetries leave.
+set to exactly zero, so that compression can find the blocks that symmetries leave. A true element
+that small is lost with it. `minus` and `plus` are the superoperators of the paper's Eqs. (2), (3).
 """
 
 from collections.abc import Sequence
@@ -10,6 +13,9 @@ from functools import cache
 import numpy as np
 
 from ..checks import Array, frozen
+
+CHOPPED = 2e-14
+"""Elements below this part of the largest are taken for round-off."""
 
 
 @cache
@@ -26,7 +32,7 @@ def basis(dimension: int) -> Array:
 
 def chop(array: Array) -> Array:
     """Drop round-off, and the imaginary part if that is all it holds."""
-    floor = 2e-14 * np.abs(array).max(initial=0)
+    floor = CHOPPED * np.abs(array).max(initial=0)
     real, imaginary = (np.where(np.abs(part) > floor, part, 0) for part in (array.real, array.imag))
     return real + 1j * imaginary if imaginary.any() else real
 
@@ -37,6 +43,7 @@ def vector(operator: Array) -> Array:
 
 
 def operator(components: Array) -> Array:
+    """The inverse of `vector`: (..., d^2) to (..., d, d)."""
     return np.tensordot(components, basis(round(components.shape[-1] ** 0.5)), 1)
 
 
@@ -51,7 +58,7 @@ def crop(dimension: int, last: int) -> Array:
 
 
 def sandwich(left: Array, right: Array) -> Array:
-    """rho -> left rho right."""
+    """(d^2, d^2): rho -> left rho right."""
     members = basis(len(left))
     flat = members.reshape(len(members), -1)
     return flat.conj() @ (left @ members @ right).reshape(flat.shape).T
@@ -68,6 +75,7 @@ def plus(s: Array) -> Array:
 
 
 def lindbladian(hamiltonian: Array, jumps: Sequence[Array] = ()) -> Array:
+    """(d^2, d^2): rho -> -i [H, rho] + sum (L rho L^+ - {L^+ L, rho} / 2)."""
     total = minus(hamiltonian)
     for jump in jumps:
         total = total + sandwich(jump, jump.conj().T).real - plus(jump.conj().T @ jump)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..checks import Array
+from ..checks import ROUNDING, Array
 from .operators import embed, spin_operators
 
 
@@ -16,7 +16,7 @@ def usual_name(operator: Array) -> str | None:
     """
     for name, known in _familiar(operator):
         multiple = known * np.vdot(known, operator) / np.vdot(known, known)
-        if np.abs(operator - multiple).max() < 1e-9 * np.abs(operator).max():
+        if np.abs(operator - multiple).max() < ROUNDING * np.abs(operator).max():
             return name
     return None
 

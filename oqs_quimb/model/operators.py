@@ -6,8 +6,10 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
+from .round_off import EXACT
 
 MOST_ORBITALS = 11
+"""The operators are dense: with this many orbitals, each takes 67 MB."""
 
 
 def spin_operators(spin: float = 0.5) -> tuple[Array, Array, Array]:
@@ -52,6 +54,7 @@ def spread(operator: Array) -> float:
 
 
 def traceless(operator: Array) -> Array:
+    """The operator less its multiple of the identity, or each along the leading axes."""
     size = operator.shape[-1]
     return operator - np.einsum("...ii", operator)[..., None, None] / size * np.eye(size)
 
@@ -62,8 +65,9 @@ def hermitian_parts(operator: Array) -> tuple[Array, Array]:
 
 
 def commute(a: Array, b: Array) -> bool:
+    """Whether [a, b] is zero but for round-off."""
     scale = np.linalg.norm(a) * np.linalg.norm(b)
-    return bool(np.linalg.norm(a @ b - b @ a) <= 1e-12 * scale)
+    return bool(np.linalg.norm(a @ b - b @ a) <= EXACT * scale)
 
 
 def embed(operator: Array, factors: Sequence[int], dimensions: Sequence[int]) -> Array:

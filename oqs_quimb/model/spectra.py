@@ -1,4 +1,4 @@
-"""Spectral densities J(w) = sum g^2 delta(w - w_k), with no factor of pi.
+"""Spectral densities J(w) = sum g^2 delta(w - w_k), with no factor of pi, as in the paper.
 
 Each is called as J(w) on a number or an array. Those of bosons are zero for w <= 0, and those of
 fermions may reach below. They add with `+`, to each other and to plain functions of w.
@@ -60,9 +60,10 @@ class Spectrum(ABC):
 
     def __call__(self, frequency: ArrayLike) -> Array:
         w = np.asarray(frequency, float)
+        # Unless J is known to reach below zero, a call does not ask it there.
+        kind = type(self) if self._below_zero else Spectrum
         with np.errstate(all="ignore"):
-            values = (type(self) if self._below_zero else Spectrum)._anywhere(self, w.ravel())
-        return values.reshape(w.shape)[()]
+            return kind._anywhere(self, w.ravel()).reshape(w.shape)[()]
 
     def __add__(self, other: "SpectrumLike | int") -> "Spectrum":
         if isinstance(other, int) and other == 0:  # where `sum` starts
@@ -84,10 +85,10 @@ SpectrumLike: TypeAlias = Spectrum | Callable[..., ArrayLike]
 
 @dataclass(frozen=True)
 class Ohmic(Spectrum):
-    """J = 2 alpha w^s cutoff^(1 - s) X.
+    """A power law with a cutoff: J = 2 alpha w^s cutoff^(1 - s) X.
 
     X is exp(-w / cutoff) for the shape "exponential", exp(-w^2 / cutoff^2) for "gaussian", and 1 up
-    to the cutoff for "hard".
+    to the cutoff for "hard". The defaults give the paper's J, whose J_0 is alpha.
 
     >>> float(Ohmic(0.25, 5.0, shape="hard")(2.0))
     1.0
@@ -118,7 +119,10 @@ class Ohmic(Spectrum):
 
 @dataclass(frozen=True)
 class Drude(Spectrum):
-    """J = (2 lambda / pi) gamma w / (w^2 + gamma^2), with lambda = `reorganization`."""
+    """The Drude-Lorentz form J = (2 lambda / pi) gamma w / (w^2 + gamma^2).
+
+    lambda is `reorganization`, the integral of J / w, and gamma is `cutoff`.
+    """
 
     reorganization: float
     cutoff: float
@@ -140,7 +144,7 @@ class Drude(Spectrum):
 
 @dataclass(frozen=True)
 class Underdamped(Spectrum):
-    """J = (2 lambda / pi) w0^2 Gamma w / ((w0^2 - w^2)^2 + Gamma^2 w^2).
+    """A Brownian oscillator: J = (2 lambda / pi) w0^2 Gamma w / ((w0^2 - w^2)^2 + Gamma^2 w^2).
 
     lambda is `reorganization`, w0 is `frequency` and Gamma is `damping`.
     """
@@ -166,7 +170,7 @@ class Underdamped(Spectrum):
 
 @dataclass(frozen=True)
 class Lorentzian(Spectrum):
-    """J = (rate / 2 pi) width^2 / ((w - centre)^2 + width^2) on the whole line, for fermions.
+    """A band of fermions: J = (rate / 2 pi) width^2 / ((w - centre)^2 + width^2) at every w.
 
     A level at the centre of a wide band empties at this `rate`.
     """
@@ -198,7 +202,7 @@ class Lorentzian(Spectrum):
 
 
 class _Table(Spectrum):
-    """Two columns of numbers, compared by value."""
+    """A spectrum that is given by two columns of numbers, and compared by their values."""
 
     def _anywhere(self, w: Array) -> Array:
         return self.density(w)
@@ -310,7 +314,7 @@ class Modes(_Table):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Function(Spectrum):
-    """A user's function, which may take only one number at a time."""
+    """A user's function as a spectrum. It may take only one number at a time."""
 
     function: Callable[..., ArrayLike]
 
@@ -349,8 +353,9 @@ class Function(Spectrum):
         except ZeroDivisionError:
             return np.inf
         except ValueError as error:
+            domain = "w > 0" if w > 0 else "w"
             raise ValueError(
-                f"spectrum must be defined at every w{' > 0' * (w > 0)}, but J({w:.6g}) raised:"
+                f"spectrum must be defined at every {domain}, but J({w:.6g}) raised:"
                 f" {error}. Outside a band, return 0; for a table, use Tabulated."
             ) from error
 
@@ -364,7 +369,7 @@ class Function(Spectrum):
 
 @dataclass(frozen=True, repr=False)
 class Sum(Spectrum):
-    """What `+` makes."""
+    """A sum of spectra, as `+` makes it."""
 
     parts: tuple[Spectrum, ...]
 

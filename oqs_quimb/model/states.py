@@ -1,4 +1,10 @@
-"""Initial states in which the system is correlated with finite baths."""
+"""Initial states in which the system is correlated with finite baths.
+
+    chi(0) = sum_a rho_a (x) Omega_a
+
+The evolution is linear, so the paper's Eq. (4) holds term by term. An Omega of several sub-baths is
+split into products by operator Schmidt decompositions.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,11 +17,13 @@ import numpy as np
 from .. import checks
 from ..checks import Array, OperatorLike
 from ..summary import Summarised
+from .round_off import NEGLIGIBLE
 
 Term = tuple[Array, tuple[Array, ...]]
 """A system operator and one operator for each sub-bath."""
 
 LARGEST_CHECKED = 512
+"""The dimension up to which positivity is checked. More would catch more, at a cubic cost."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -80,6 +88,7 @@ def _factorise(
 
 
 def _schmidt_terms(operator: Array, sizes: list[int]) -> list[tuple[Array, ...]]:
+    """Products, with one factor of each size, that add up to the operator: by repeated SVD."""
     if len(sizes) == 1:
         return [(operator,)]
     n, m = sizes[0], len(operator) // sizes[0]
@@ -87,7 +96,7 @@ def _schmidt_terms(operator: Array, sizes: list[int]) -> list[tuple[Array, ...]]
     u, s, v = np.linalg.svd(matrix, full_matrices=False)
     return [
         (s[k] * u[:, k].reshape(n, n), *rest)
-        for k in np.flatnonzero(s >= 1e-14 * s[0])
+        for k in np.flatnonzero(s >= NEGLIGIBLE * s[0])
         for rest in _schmidt_terms(v[k].reshape(m, m), sizes[1:])
     ]
 

@@ -15,7 +15,9 @@ Varying = Callable[[float], OperatorLike]
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class System(Summarised):
-    """d rho/dt = -i [H(t), rho] + sum (L rho L^+ - {L^+ L, rho} / 2) - sum {K, rho} / 2, and baths.
+    """The open system. Without baths it follows a Lindblad equation with losses:
+
+        d rho/dt = -i [H(t), rho] + sum (L rho L^+ - {L^+ L, rho} / 2) - sum {K, rho} / 2
 
     Args:
         hamiltonian: A Hermitian matrix, or a function of t that gives one.
@@ -87,9 +89,8 @@ class System(Summarised):
     def _pace(self) -> float:
         """About its largest frequency or damping rate."""
         rates = sum(np.linalg.norm(jump, 2) ** 2 for jump in self._jumps_at(0))
-        return float(
-            spread(self.hamiltonian_at(0)) + rates + sum(np.trace(k).real for k in self.losses)
-        )
+        losses = sum(np.trace(k).real for k in self.losses)
+        return float(spread(self.hamiltonian_at(0)) + rates + losses)
 
     def _summary(self) -> dict[str, str]:
         return {

@@ -1,9 +1,11 @@
-"""The two correlations of free fermions, with frequencies counted from any centre w0.
+"""The greater and lesser correlations of a lead, with frequencies counted from any centre w0.
 
     <B(t) B^+(0)> = integral of J (1 - f) exp(-i (w - w0) t)      of the empty levels
     <B^+(0) B(t)> = integral of J f exp(-i (w - w0) t)            of the full ones
 
-The centre takes out the phase that a level far from zero shares with its lead.
+Here B = sum g c, and f is the Fermi function. The centre takes out the phase that a level far from
+zero shares with its lead. A Lorentzian J is summed over poles, and any other by Filon quadrature.
+Two things are changed on the way: a flat J is cut off, and a far Fermi edge may be smoothed.
 """
 
 from collections.abc import Callable
@@ -14,10 +16,11 @@ import numpy as np
 from scipy.special import expit
 
 from ...checks import Array
-from ..integrals.fourier import CELL, PROBES, Transform
+from ..integrals.fourier import CELL, SCANNED, SURVEYED, Transform
 from ..integrals.lines import Lines
 from ..integrals.poles import PoleSum, thermal_sum
 from ..integrals.stationary import StationaryCorrelation
+from ..round_off import EXACT
 from ..spectra import Lorentzian, Spectrum, marks_of
 
 FLAT = 1e10
@@ -30,6 +33,8 @@ RESOLVED = 1e3
 
 @dataclass(frozen=True)
 class Band:
+    """The levels of a lead, and the Fermi function that fills them."""
+
     spectrum: Spectrum
     temperature: float
     chemical_potential: float
@@ -50,7 +55,10 @@ class Band:
 
 
 class _TwoSided(Transform):
-    """For a density on the whole line: its even part goes with cos wt, and its odd one with sin."""
+    """The integral of a density times exp(-i w t) over the whole line.
+
+    Its even part goes with cos wt, and its odd one with sin wt.
+    """
 
     def __init__(
         self, density: Callable[[Array], Array], marks: Array, scan: bool, duration: float
@@ -66,6 +74,8 @@ class _TwoSided(Transform):
 def _integrate(
     band: Band, side: int, centre: float, duration: float, felt: float
 ) -> StationaryCorrelation:
+    """The correlation of the empty levels for the side 1, and of the full ones for -1."""
+
     def density(term: Spectrum, reach: float, offsets: Array) -> Array:
         w = centre + offsets
         with np.errstate(all="ignore"):
@@ -101,26 +111,25 @@ _integrate_once = lru_cache(maxsize=64)(_integrate)
 
 def _is_flat(term: Spectrum, reach: float) -> bool:
     """Whether J has one constant value far out on both sides: the limit of a wide band."""
-    with np.errstate(all="ignore"):
-        values = _checked(term, reach * np.array([-1e3, -1, 1, 1e3]))
+    values = _checked(term, reach * np.array([-1e3, -1, 1, 1e3]))
     return bool(values[0] > 0 and np.ptp(values) <= 1e-6 * values[0])
 
 
 def _constant(term: Spectrum, centre: float, duration: float) -> float | None:
     """The value of J, if it is the same wherever a `Transform` would look."""
-    octaves = np.r_[np.arange(-40, 80, 1 / 8), np.arange(-8, 18, 1 / PROBES)]
+    octaves = np.r_[SURVEYED[0], SCANNED]
     offsets = np.outer([1, -1], CELL / duration * 2**octaves).ravel()
-    with np.errstate(all="ignore"):
-        values = _checked(term, np.r_[centre + offsets, marks_of(term)])
+    values = _checked(term, np.r_[centre + offsets, marks_of(term)])
     return None if np.ptp(values) else float(values[0])
 
 
 def _checked(term: Spectrum, w: Array) -> Array:
-    """Infinity at a point is an edge's singularity. Far out, a formula may overflow."""
-    values = term._anywhere(w)
+    """J, or an error if it is negative. Zero where an edge is singular or a far tail overflows."""
+    with np.errstate(all="ignore"):
+        values = term._anywhere(w)
     values = np.where((values == np.inf) | (np.isnan(values) & (np.abs(w) > 1e30)), 0, values)
     height = np.abs(values[np.isfinite(values)]).max(initial=0)
-    if (wrong := ~(values >= -1e-12 * max(height, 1e-3))).any():
+    if (wrong := ~(values >= -EXACT * max(height, 1e-3))).any():
         k = np.flatnonzero(wrong)[np.abs(w[wrong]).argmin()]
         raise ValueError(
             f"spectrum must be a number that is not negative at every w, but J({w[k]:.6g}) is"

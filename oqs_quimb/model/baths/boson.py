@@ -1,4 +1,12 @@
-"""A thermal bath of harmonic modes."""
+"""A thermal bath of harmonic modes, as in the paper's spin-boson model, Eq. (19).
+
+B = sum g (a + a^+) is Gaussian, so all that the system feels of it is
+
+    f(t) = <B(t) B(0)> = integral of J(w) (coth(w / 2T) cos wt - i sin wt) over w > 0
+
+Discrete modes are summed in closed form. A J of Drude terms alone goes by the Matsubara expansion,
+and any other by Filon quadrature. The modules in `integrals` say what each misses.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -21,7 +29,7 @@ SHARPEST = 1e-8
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class BosonBath(Bath):
-    """H = coupling * sum g (a + a^+) + sum w a^+ a, with no counter-term.
+    """Thermal bosons: H = coupling * sum g (a + a^+) + sum w a^+ a, with no counter-term.
 
     Args:
         coupling: A Hermitian operator of the system.
@@ -61,9 +69,8 @@ class BosonBath(Bath):
         t = checks.real_array(time, "time")
         lags = np.abs(t).ravel()
         thermal = _Thermal(as_spectrum(self.spectrum), self.temperature, lags.max(initial=0) or 1.0)
-        values = sum(
-            (part(lags) for part in thermal.parts), thermal.lines.integral(lags, 0)
-        ).reshape(t.shape)
+        discrete = thermal.lines.integral(lags, 0)
+        values = sum((part(lags) for part in thermal.parts), discrete).reshape(t.shape)
         values = np.where(t < 0, values.conj(), values)
         return np.where((t == 0) & thermal.singular, np.inf, values)[()]
 
@@ -108,9 +115,11 @@ class _Thermal:
 
 
 def _integrate(spectrum: Spectrum, temperature: float, duration: float) -> StationaryCorrelation:
+    """f up to the duration. Sums over poles are used only if every term of J has one."""
     thermal = _Thermal(spectrum, temperature, duration)
-    sums = [t._pole and thermal_sum(*t._pole, temperature, 0, duration) for t in spectrum.terms]
-    quicker = found if len(found := [part for part in sums if part]) == len(sums) else None
+    sums = [thermal_sum(*t._pole, temperature, 0, duration) for t in spectrum.terms if t._pole]
+    found = [part for part in sums if part]
+    quicker = found if len(found) == len(spectrum.terms) else None
     return StationaryCorrelation.of_spectrum(thermal.parts, thermal.lines, duration, quicker)
 
 

@@ -1,7 +1,11 @@
-"""Between time-ordered correlations and cumulants.
+"""The cumulant expansion of time-ordered correlations, the paper's Eq. (6), and its inverse.
 
-A correlation is the sum, over all ways to split its times into groups, of the product of the
-groups' cumulants. Both come in two forms:
+A correlation M is the sum, over all ways to split its times into groups, of the product of the
+groups' cumulants C. That is summed exactly, by recursion on the group that holds the latest time:
+
+    M(all) = sum C(group) M(rest)
+
+Both come in two forms:
 
 - A mapping from each order n to a function of (t_n, ..., t_1), as `CumulantBath` takes.
 - One tensor with an axis of length 1 + 2m for each time, the latest first, as in the paper. Index 0
@@ -21,6 +25,7 @@ from ...checks import Array
 
 Subset = tuple[int, ...]
 Table = Callable[[Subset], Array]
+"""Maps the places of some times, latest first, to an array with an axis for each."""
 Given = Mapping[int, Callable[..., ArrayLike]]
 Functions = dict[int, Callable[..., Array]]
 
@@ -58,11 +63,9 @@ def _convert(given: Given | ArrayLike, order: int | None, to_cumulants: bool) ->
     def part(subset: Subset) -> tuple[slice | int, ...]:
         return tuple(slice(1, None) if axis in subset else 0 for axis in range(tensor.ndim))
 
-    other, result = (
-        _other(lambda subset: tensor[part(subset)], to_cumulants),
-        np.zeros(tensor.shape),
-    )
-    result[part(())] = not to_cumulants
+    other = _other(lambda subset: tensor[part(subset)], to_cumulants)
+    result = np.zeros(tensor.shape)
+    result[part(())] = 0 if to_cumulants else 1
     for size in range(1, tensor.ndim + 1):
         for subset in combinations(range(tensor.ndim), size):
             result[part(subset)] = other(subset)
@@ -80,8 +83,8 @@ def _at_times(functions: Given, to_cumulants: bool, *times: float) -> Array:
 
 
 def _other(given: Table, to_cumulants: bool) -> Table:
-    """Split off the group that holds the latest time: M(all) = sum C(group) M(rest)."""
-    known = cache(given)
+    """The cumulants of the given correlations, or the reverse, by the recursion above."""
+    known, sign = cache(given), -1 if to_cumulants else 1
 
     @cache
     def other(subset: Subset) -> Array:
@@ -91,7 +94,7 @@ def _other(given: Table, to_cumulants: bool) -> Table:
             for others in combinations(subset[1:], size):
                 group, rest = (subset[0], *others), tuple(k for k in subset[1:] if k not in others)
                 term = np.multiply.outer(cumulant(group), correlation(rest))
-                total = total + (-1) ** to_cumulants * term.transpose(np.argsort(group + rest))
+                total = total + sign * term.transpose(np.argsort(group + rest))
         return total
 
     return other

@@ -1,4 +1,7 @@
-"""A bath known by its cumulants."""
+"""A bath known by its cumulants, which give its correlations by the paper's Eq. (6).
+
+Orders that are not given count as zero, and so does a cumulant whose times outlast the memory.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -13,11 +16,15 @@ from ..integrals.resolving import landmarks
 from .base import Bath, CumulantNoise, Environment
 
 Sampler = Callable[[Array], Array]
+"""Maps (k, n) times, latest first, to (k, 2m, ..., 2m) cumulants."""
 Cumulant: TypeAlias = Callable[..., ArrayLike] | ArrayLike
+
+ACAUSAL = 0.05
+"""The part of a cumulant that may break causality. More admits noisier data, and more mistakes."""
 
 
 class CumulantBath(Bath):
-    """H = sum S_a B_a, with the cumulants of B^- = -i [B, .] and B^+ = {B, .} / 2 given.
+    """A bath in H = sum S_a B_a, given by the cumulants of B^- = -i [B, .] and B^+ = {B, .} / 2.
 
     For Gaussian noise, C(+, +) = Re f and C(+, -) = 2 Im f.
 
@@ -81,11 +88,11 @@ class CumulantBath(Bath):
         )
 
     def describe(self, dimension: int, duration: float) -> Environment:
-        needed = min(duration, self.memory or duration) if self.stationary else duration
+        span = min(duration, self.memory or duration)
+        needed = span if self.stationary else duration
         sampled = not all(map(callable, self.cumulants.values()))
         if sampled and self.grid is not None and self.grid[-1] < needed * (1 - checks.ROUNDING):
             raise ValueError(f"grid ends at {self.grid[-1]:g}, but must reach {needed:g}")
-        span = min(duration, self.memory or duration)
         lags = span * np.array([[0.02], [0.2], [0.9]])
         _check_causal({n: f(lags * np.arange(n, 0, -1) / n) for n, f in self._samplers.items()})
         marks = np.r_[landmarks(*self.cumulants.values()), [] if self.grid is None else self.grid]
@@ -93,7 +100,10 @@ class CumulantBath(Bath):
         return Environment((noise,))
 
     def __add__(self, other: "CumulantBath") -> "CumulantBath":
-        """One bath for two independent ones on the same couplings: their cumulants add."""
+        """One bath for two independent ones on the same couplings.
+
+        Their cumulants add, which is the paper's Eq. (20).
+        """
         if not isinstance(other, CumulantBath):
             return NotImplemented
         if not np.array_equal(self.couplings, other.couplings):
@@ -102,14 +112,13 @@ class CumulantBath(Bath):
             )
         parts = (self, other)
         for part in parts:
-            if part.grid is not None and not (
-                part.stationary and part.grid[-1] >= (part.memory or np.inf)
-            ):
+            needed = part.memory if part.stationary and part.memory else np.inf
+            if part.grid is not None and part.grid[-1] < needed:
                 raise ValueError("a bath whose samples end cannot be added; pass the two as a list")
         return CumulantBath(
             self.couplings,
             {n: partial(_summed, parts) for n in sorted({*self.cumulants, *other.cumulants})},
-            self.memory and other.memory and max(self.memory, other.memory),
+            max(self.memory, other.memory) if self.memory and other.memory else None,
             stationary=self.stationary and other.stationary,
         )
 
@@ -126,15 +135,14 @@ class CumulantBath(Bath):
 
 
 def _summed(parts: Iterable[CumulantBath], *times: float) -> Array:
-    return np.sum(
-        [
-            part._samplers[len(times)](np.array([times]))[0]
-            * (times[0] - times[-1] <= (part.memory or np.inf))
-            for part in parts
-            if len(times) in part.cumulants
-        ],
-        axis=0,
-    )
+    """The sum of their cumulants at these times, each of which is zero beyond its own memory."""
+    terms = []
+    for part in parts:
+        if len(times) in part.cumulants:
+            term = part._samplers[len(times)](np.array([times]))[0]
+            remembered = times[0] - times[-1] <= (part.memory or np.inf)
+            terms.append(term if remembered else 0 * term)
+    return np.sum(terms, axis=0)
 
 
 def _rebuild(couplings: Any, cumulants: Any, memory: Any, keywords: Any) -> CumulantBath:
@@ -150,7 +158,8 @@ def _check_causal(samples: Mapping[int, Array]) -> None:
     """The trace of a commutator is zero, so B^- never comes last. Noise there is ignored."""
     scale = max((np.abs(values).max() ** (1 / n) for n, values in samples.items()), default=0)
     for n, values in samples.items():
-        if np.abs(values[:, ::2]).max() > max(0.05 * np.abs(values).max(), 1e-9 * scale**n):
+        sizes = np.abs(values)
+        if sizes[:, ::2].max() > max(ACAUSAL * sizes.max(), checks.ROUNDING * scale**n):
             raise ValueError(
                 f"cumulants[{n}] must be zero where its first axis, that of the latest time, is a"
                 " B^-. Each axis runs over (B_1^-, B_1^+, B_2^-, ...)."
@@ -170,7 +179,7 @@ def _from_function(function: Callable[..., ArrayLike], shape: tuple[int, ...]) -
 def _from_samples(
     samples: ArrayLike, shape: tuple[int, ...], grid: Array | None, stationary: bool
 ) -> Sampler:
-    axes = len(shape) - stationary
+    axes = len(shape) - 1 if stationary else len(shape)
     if grid is None and axes:
         raise ValueError(f"cumulants[{len(shape)}] is not a function, so give its times as grid=")
     points = np.zeros(0) if grid is None else grid
@@ -185,7 +194,10 @@ def _from_samples(
 
 
 def _interpolate(table: Array, grid: Array, where: Array) -> Array:
-    """Linear on the simplices of each cell, so that ordered times read ordered samples alone."""
+    """The table at (k, axes) times, by linear interpolation on Kuhn's simplices of each cell.
+
+    On those, ordered times read ordered samples alone.
+    """
     count, axes = where.shape
     if not axes:
         return np.broadcast_to(table, (count, *table.shape))

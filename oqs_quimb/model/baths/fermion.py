@@ -1,4 +1,4 @@
-"""A lead: a thermal bath of free fermions."""
+"""A lead: a thermal bath of free fermions. `bands.py` gives its two correlations."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,10 @@ from .base import Bath, Environment, FermionNoise
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class FermionBath(Bath):
-    """H = sum g (c^+ d + d^+ c) + sum w c^+ c, where each c anticommutes with the system's d.
+    """A lead: H = sum g (c^+ d + d^+ c) + sum w c^+ c, where each c anticommutes with d.
 
     Args:
-        coupling: d, which must be odd in parity: one of `fermion_operators`, or a combination.
+        coupling: The system's d, odd in parity: one of `fermion_operators`, or a combination.
         spectrum: J(w) = sum g^2 delta(w - w_k) on the whole real line: `Lorentzian`, `Tabulated`,
             `Modes`, any function of w, or a sum of these.
         temperature: In units of energy. At zero, a level at the chemical potential is half full.

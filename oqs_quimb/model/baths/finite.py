@@ -1,4 +1,9 @@
-"""One sub-bath with its own Hilbert space."""
+"""One sub-bath with its own Hilbert space, and its exact correlations: the paper's Eq. (5).
+
+With L the sub-bath's own Lindbladian, Omega its state, and each B one of the B^- and B^+,
+
+    C(t_n, ..., t_1) = Tr[B exp(L (t_n - t_(n-1))) ... B exp(L t_1) Omega]
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -9,13 +14,17 @@ from ... import checks
 from ...checks import Array, OperatorLike
 from .. import liouville
 from ..operators import hermitian_parts
+from ..round_off import EXACT, NEGLIGIBLE
 from .base import Bath, Cluster, Environment, SubBath
 from .conversions import cumulants_from_correlations
 from .cumulant import CumulantBath
 
+MOST_CACHED = 4096
+"""Lags whose propagators are kept: memory against repeated exponentials."""
+
 
 class FiniteBath(Bath):
-    """H = hamiltonian + sum S (x) B, with optional Markovian damping of the sub-bath.
+    """A small quantum system as a bath: H = hamiltonian + sum S (x) B, with optional damping.
 
     Args:
         couplings: `(S, B)` pairs of a system operator and a bath operator. Only their sum must
@@ -102,6 +111,8 @@ class FiniteBath(Bath):
 
 
 class _Correlations:
+    """C as a function of n times, latest first. It gives n axes, over (B_1^-, B_1^+, ...)."""
+
     def __init__(self, bath: SubBath) -> None:
         self._generator = liouville.lindbladian(bath.hamiltonian, bath.jumps)
         sides = (liouville.minus, liouville.plus)
@@ -109,13 +120,13 @@ class _Correlations:
         self._state, self._trace = liouville.vector(bath.state), liouville.trace(bath.dimension)
         self._steps: dict[float, Array] = {}
         change = np.abs(self._generator @ self._state).max()
-        self.stationary = bool(change <= 1e-12 * np.abs(self._generator).max())
+        self.stationary = bool(change <= EXACT * np.abs(self._generator).max())
 
     def __call__(self, *times: float) -> Array:
         vectors, now = self._state[None], 0.0
         for time in times[::-1]:
             if (lag := time - now) not in self._steps:
-                if len(self._steps) > 4096:
+                if len(self._steps) > MOST_CACHED:
                     self._steps.clear()
                 self._steps[lag] = (self._sides @ expm(lag * self._generator)).transpose(0, 2, 1)
             vectors, now = (vectors @ self._steps[lag]).reshape(-1, len(self._state)), time
@@ -123,7 +134,11 @@ class _Correlations:
 
 
 def _hermitian_pairs(pairs: Sequence[tuple[Array, Array]]) -> tuple[tuple[Array, Array], ...]:
-    """The same sum of S (x) B, with every factor Hermitian."""
+    """The same sum of S (x) B, with every factor Hermitian.
+
+    With S = s + i s' and B = b + i b', it is the sum of s (x) b - s' (x) b'. That of
+    s (x) b' + s' (x) b must vanish.
+    """
     parts = [(*hermitian_parts(s), *hermitian_parts(b)) for s, b in pairs]
     defect = sum(np.multiply.outer(s, ib) + np.multiply.outer(i, b) for s, i, b, ib in parts)
     scale = max((np.abs(s).max() * np.abs(b).max() for s, b in pairs), default=0.0)
@@ -136,5 +151,5 @@ def _hermitian_pairs(pairs: Sequence[tuple[Array, Array]]) -> tuple[tuple[Array,
     return tuple(
         (checks.frozen(s), checks.frozen(b))
         for s, b in terms
-        if np.abs(s).max() * np.abs(b).max() > 1e-14 * scale
+        if np.abs(s).max() * np.abs(b).max() > NEGLIGIBLE * scale
     )

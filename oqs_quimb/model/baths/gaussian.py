@@ -1,4 +1,10 @@
-"""Gaussian noise, given by its correlation function."""
+"""Gaussian noise, given by its mean and its correlation function.
+
+    f_ab(t, s) = <B_a(t) B_b(s)> - <B_a(t)> <B_b(s)>
+
+By Wick's theorem these fix all else: the paper's expansion, Eq. (6), has no cumulant beyond the
+second. A function is searched as `integrals/resolving.py` says, and a table is a cubic spline.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -59,6 +65,7 @@ class TabulatedCorrelation(Summarised):
         return values[()]
 
     def _integrate(self, duration: float, memory: float | None) -> StationaryCorrelation:
+        """The spline as panels, one for each interval of the table. Four nodes fix a cubic."""
         end = self.times[-1]
         if end * (1 + HAIR) < min(duration, memory or duration):
             raise ValueError(
@@ -80,7 +87,7 @@ class TabulatedCorrelation(Summarised):
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class GaussianBath(Bath):
-    """H = sum S_a B_a, where the B_a have no cumulants beyond the second.
+    """A bath in H = sum S_a B_a whose B_a have no cumulants beyond the second.
 
     Args:
         couplings: The m Hermitian operators S_a. They need not commute.
@@ -149,7 +156,7 @@ class GaussianBath(Bath):
         return StationaryCorrelation.of_function(self._values, duration, marks)
 
     def _values(self, *times: Array) -> Array:
-        """The correlation at each time, or pair of times, checked."""
+        """(n, m, m): the correlation at each time, or pair of times, checked."""
         size, points = len(self.couplings), list(zip(*(t.tolist() for t in times)))
         given = [self.correlation(*point) for point in points]
         try:

@@ -1,4 +1,7 @@
-"""Independent spins around a central spin."""
+"""Independent spins around a central spin.
+
+With a number for each coupling and no fields this is the Gaudin model, the paper's Eq. (22).
+"""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -13,11 +16,12 @@ from scipy.special import softmax
 from ... import checks
 from ...checks import Array, OperatorLike
 from ..operators import spin_operators
+from ..round_off import NEGLIGIBLE, SUMMED
 from .base import Bath, Cluster, Environment, SubBath
 
 
 class SpinBath(Bath):
-    """H = sum_k (S . A_k . J_k + b_k . J_k).
+    """Spins J_k that couple to the system's S alone: H = sum_k (S . A_k . J_k + b_k . J_k).
 
     Args:
         couplings: For each spin A_k, a number or a 3 x 3 tensor.
@@ -121,13 +125,16 @@ def _vectors(value: ArrayLike | None, name: str, count: int) -> Array:
 
 
 def _polarised(j: Array, polarization: Array) -> Array:
-    """exp(beta n . J), normalised, with beta set by the polarisation."""
+    """The Gibbs state exp(beta n . J / j) / Z whose <J> / j is the polarisation, with n along it.
+
+    At the upper end of the search for beta, the state is fully polarised to round-off.
+    """
     size, length = j.shape[1], float(np.linalg.norm(polarization))
-    if length < 1e-14:
+    if length < NEGLIGIBLE:
         return np.eye(size) / size
     m = np.linspace(-1, 1, size)
     along = np.tensordot(polarization / length, j, 1) / ((size - 1) / 2)
-    goal = min(length, 1 - 1e-15)
-    beta = brentq(lambda b: softmax(b * m) @ m - goal, -1, 40 * size, xtol=1e-15)
+    goal = min(length, 1 - SUMMED)
+    beta = brentq(lambda b: softmax(b * m) @ m - goal, -1, 40 * size, xtol=SUMMED)
     state = expm(beta * (along - np.eye(size)))
     return state / np.trace(state)

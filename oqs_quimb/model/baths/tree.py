@@ -16,11 +16,13 @@ if TYPE_CHECKING:
 
 Link = tuple[int, int, Array]
 
-LARGEST_CHECKED = 256
+LARGEST_CHECKED, MOST_ELEMENTS = 256, 1e6
+"""The dimension of a reduced state that is checked, and its elements with the bond. Larger ones
+catch more states that are not positive, and take longer."""
 
 
 class TreeBath(Bath):
-    """H = sum_k H_k + sum H_ij, with H_k that of the `FiniteBath` at site k.
+    """Interacting sub-baths: H = sum_k H_k + sum H_ij, with H_k that of the `FiniteBath` at site k.
 
     Args:
         sites: `FiniteBath`s. Any of them may couple to the system.
@@ -147,7 +149,7 @@ def _check_windows(tensors: Sequence[Array]) -> None:
         window, last = np.tensordot(earlier, tensor, 1), first
         for following in tensors[first + 1 :]:
             size = window.shape[1] * following.shape[2]
-            if size > LARGEST_CHECKED or size**2 * following.shape[1] > 1e6:
+            if size > LARGEST_CHECKED or size**2 * following.shape[1] > MOST_ELEMENTS:
                 break
             window = np.einsum("aij,abkl->bikjl", window, following, optimize=True)
             window, last = window.reshape(-1, size, size), last + 1

@@ -1,4 +1,10 @@
-"""The correlation of discrete modes, and its integrals, summed in closed form."""
+"""The correlation of discrete modes, and its integrals, summed in closed form.
+
+    f(t) = sum g^2 (coth(w / 2T) cos wt - i sin wt) exp(-damping t / 2)
+
+It is exact for undamped modes. A damped line stands for a narrow peak of J, and misses terms of
+relative size damping / w.
+"""
 
 from dataclasses import dataclass, field
 
@@ -6,15 +12,20 @@ import numpy as np
 
 from ... import clock
 from ...checks import Array
+from ..round_off import EPSILON
 from .fourier import coth, remainder
 from .panels import NODES, TO_SERIES, Panels
 
-FEW, MOST_PANELS = 12, 50_000
+FEW, MOST_PANELS, PANEL_ANGLE = 12, 50_000, 3
+"""Fewer lines than the first are quicker to sum than to look up, and more panels than the second
+take too much memory. Within a panel no line turns by more than the third, in radians."""
+CHUNK = 100_000
+"""Pairs of a lag and a line that are summed at once: memory against the overhead of a call."""
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """f(t) = sum g^2 (coth(w / 2T) cos wt - i sin wt) exp(-damping t / 2)."""
+    """Discrete modes in a thermal state: the w, g, T and dampings of the sum above."""
 
     frequencies: Array = field(default_factory=lambda: np.zeros(0))
     couplings: Array = field(default_factory=lambda: np.zeros(0))
@@ -32,7 +43,7 @@ class Lines:
         """f integrated 0, 1 or 2 times from zero."""
         rates, squares = -1j * self.frequencies - self.dampings / 2, self.couplings**2
         thermal, parts = squares * coth(self.frequencies, self.temperature), []
-        for chunk in np.array_split(lags, 1 + len(lags) * len(self) // 100_000):
+        for chunk in np.array_split(lags, 1 + len(lags) * len(self) // CHUNK):
             clock.tick()
             values = remainder(np.outer(chunk, rates), order)
             parts.append(values.real @ thermal + 1j * (values.imag @ squares))
@@ -46,16 +57,14 @@ class Lines:
 
     def tabulated(self, duration: float) -> Panels | None:
         """Many lines are quicker to read from panels so narrow that they are exact."""
-        count = 1 + int(self.fastest * duration / 3)
+        count = 1 + int(self.fastest * duration / PANEL_ANGLE)
         if len(self) < FEW or count > MOST_PANELS:
             return None
-        edges, rates = (
-            np.linspace(0, duration, count + 1),
-            -1j * self.frequencies - self.dampings / 2,
-        )
+        edges = np.linspace(0, duration, count + 1)
+        rates = -1j * self.frequencies - self.dampings / 2
         within, parts = np.exp(np.outer(rates, edges[1] * (NODES + 1) / 2)), []
         weights = self.couplings**2 * coth(self.frequencies, self.temperature), self.couplings**2
-        for chunk in np.array_split(edges[:-1], 1 + count * len(self) // 100_000):
+        for chunk in np.array_split(edges[:-1], 1 + count * len(self) // CHUNK):
             clock.tick()
             even, odd = (np.exp(np.outer(chunk, rates)) @ (w[:, None] * within) for w in weights)
             parts.append(even.real + 1j * odd.imag)
@@ -65,4 +74,4 @@ class Lines:
         """In the second integral: round-off of the phases, and what damped lines leave out."""
         w = np.maximum(np.abs(self.frequencies), 1e-12 / duration)
         shifts = self.couplings**2 * coth(w, self.temperature) / w
-        return float(duration * shifts @ (4e-16 + 4 * self.dampings / w))
+        return float(duration * shifts @ (2 * EPSILON + 4 * self.dampings / w))

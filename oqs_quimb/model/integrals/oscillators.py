@@ -1,28 +1,41 @@
-"""The fewest empty, undamped modes that act as a thermal bath does within a duration T.
+"""Discretisation of a thermal bath into a star of few empty modes, by Rayleigh-Ritz projection.
 
-A spectrum is first a quadrature f(t) = sum g^2 exp(-i w t), with w of both signs. Within T the
-system can only excite the combinations v exp(i w t) of these modes, where v = g / |w + i rate|
-discounts what is faster than the system. Their span has about T / 2 pi dimensions for each unit of
-bandwidth, and the frequencies, projected on it, are those of the new modes. As in a Gauss rule,
-|t| <= T / 2 will do. A faint tail at high frequencies only shifts the system's levels, and one mode
-with its weight does that too.
+    f(t) = sum g^2 exp(-i w t)    up to a duration T
+
+Modes of negative w stand for the temperature, as in the thermofield method. They are undamped, so
+the sum says nothing of later times.
+
+A spectrum is first a fine quadrature of this form. Within T the system can only excite the
+combinations v exp(i w t) of these modes, where v = g / |w + i rate| discounts what is faster than
+the system. Their span has about T / 2 pi dimensions for each unit of bandwidth, and the
+frequencies, projected on it, are those of the new modes. As in a Gauss rule, |t| <= T / 2 will do.
+A faint tail at high frequencies only shifts the system's levels, and one mode with its weight does
+that too.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
 
 from ... import clock
-from ...checks import Array
-from .fourier import ORDER
+from ...checks import ROUNDING, Array
+from ..round_off import SUMMED
 from .lines import Lines
-from .misfit import effect, even_lags
+from .misfit import FEWEST_LAGS, effect, even_lags
+from .panels import ORDER
 from .stationary import StationaryCorrelation
 
-MOST_NODES, MOST_MODES = 300_000, 1500
+MOST_NODES, MOST_MODES, MOST_ELEMENTS = 300_000, 1500, 3e7
+"""Limits on time and memory: the quadrature's nodes, the new modes, and the product of the two."""
+
+SPARE_MODES = 8
+"""What `about_how_many` adds to the count from the bandwidth, for the edges of the band."""
+
+QUADRATURE_MARGIN, SPAN_MARGIN = 10, 1000
+"""The quadrature and the span leave out this much less than the tails. More takes longer."""
 
 SHARES = (0.25, 0.03, 1e-3)
 """The weight of the tails against the misfit, tried in turn."""
@@ -33,7 +46,10 @@ FINEST = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Oscillators:
-    """By rising |w|. `misfit` bounds what their difference from the bath does to a state."""
+    """Empty, undamped modes in place of a bath, by rising |w|.
+
+    `misfit` estimates what their difference from the bath does to a state.
+    """
 
     frequencies: Array
     couplings: Array
@@ -41,7 +57,7 @@ class Oscillators:
 
 
 class TooManyModes(ArithmeticError):
-    pass
+    """The bath is too wide, for this duration, to be made discrete within the limits."""
 
 
 @lru_cache(maxsize=16)
@@ -52,7 +68,9 @@ def oscillators(
     rate: float,
     error: float,
 ) -> Oscillators:
-    """The bath's own modes are kept as they are, unless combinations of them are fewer.
+    """The fewest modes whose misfit is within `error`, if it can be met.
+
+    The bath's own modes are kept as they are, unless combinations of them are fewer.
 
     Args:
         sizes: The spread of the coupling's eigenvalues, and its norm.
@@ -60,9 +78,8 @@ def oscillators(
         error: The misfit that is allowed.
     """
     spread, norm = sizes
-    within = _Band(
-        correlation, duration, spread * np.array([spread, 2 * norm]), rate + 2 / duration
-    )
+    scales = spread * np.array([spread, 2 * norm])
+    within = _Band(correlation, duration, scales, rate + 2 / duration)
     for share in SHARES:
         if (best := within.fewest(error, share)).misfit <= max(error, FINEST):
             break
@@ -74,12 +91,13 @@ def about_how_many(correlation: StationaryCorrelation, duration: float, floor: f
     w, squares, discrete = _quadrature(correlation, np.inf)
     v = np.sqrt(squares) / np.hypot(w, 2 / duration)
     width = sum(_bandwidth(w[side], v[side], floor) for side in (w < 0, w > 0))
-    return min(8 + width * duration / (2 * np.pi), int(np.count_nonzero(v)) if discrete else np.inf)
+    most = int(np.count_nonzero(v)) if discrete else np.inf
+    return min(SPARE_MODES + width * duration / (2 * np.pi), most)
 
 
 @dataclass(frozen=True, eq=False)
 class _Band:
-    """`scales` are those of the real and the imaginary part of f."""
+    """A bath as one system sees it. `scales` are those of the real and the imaginary part of f."""
 
     correlation: StationaryCorrelation
     duration: float
@@ -87,20 +105,21 @@ class _Band:
     rate: float
 
     def fewest(self, error: float, share: float) -> Oscillators:
+        """The modes for this `error`, of which the tails may take a `share`."""
         duration, rate = self.duration, self.rate
         floor = share * max(error, FINEST) / self.scales.max()
-        w, squares, discrete = _quadrature(self.correlation, floor / 10)
+        w, squares, discrete = _quadrature(self.correlation, floor / QUADRATURE_MARGIN)
         v = np.sqrt(squares) / np.hypot(w, rate)
-        order = np.argsort(-v, kind="stable")[: np.count_nonzero(v > 1e-9 * v.max(initial=0))]
+        order = np.argsort(-v, kind="stable")[: np.count_nonzero(v > ROUNDING * v.max(initial=0))]
         w, v = w[order], v[order]
         width = np.inf if discrete else _bandwidth(w, v, floor)
         sides = [side for side in (w < -width, w > width) if side.any()]
         lumps = [(np.average(w[k], weights=v[k] ** 2), np.linalg.norm(v[k])) for k in sides]
         w, v = w[np.abs(w) <= width], v[np.abs(w) <= width]
         turns = duration * (rate + _bandwidth(w, v, floor))
-        basis = _span(w, v, duration, floor / 1000 / turns / (rate * duration))
+        basis = _span(w, v, duration, floor / SPAN_MARGIN / turns / (rate * duration))
         projected = basis.T @ (w[:, None] * basis)
-        even = even_lags(duration, rate, 128 + turns / 2)
+        even = even_lags(duration, rate, FEWEST_LAGS + turns / 2)
         detail = np.r_[even[1] * 2 ** np.arange(-8.0, 0), even[1:] - even[1] / 2]
         tails = self._lines(*np.reshape(lumps, (-1, 2)).T)
         # The tails are too fast to be resonant, so only a still system is asked about them.
@@ -139,6 +158,7 @@ def _bandwidth(w: Array, v: Array, floor: float) -> float:
 
 
 def _fewest(make: Callable[[int], Oscillators], most: int, error: float) -> Oscillators:
+    """By bisection, which takes the misfit to fall with the count. `most` if none will do."""
     known = cache(make)
     return known(bisect_left(range(most), True, key=lambda count: known(count).misfit <= error))
 
@@ -149,15 +169,11 @@ def _quadrature(correlation: StationaryCorrelation, floor: float) -> tuple[Array
     smooth = [(a, part) for a, part in correlation.spectrum if not isinstance(part, Lines)]
     if sum(part.pieces(floor / a).sum() for a, part in smooth) * ORDER > MOST_NODES:
         raise TooManyModes
-
-    def parts() -> Iterator[Array]:
-        for a, part in correlation.spectrum or ():
-            w, squares = (
-                part.quadrature() if isinstance(part, Lines) else part.quadrature(floor / a)
-            )
-            yield np.c_[w, a * squares]
-
-    w, squares = np.concatenate(list(parts())).T
+    rules = []
+    for a, part in correlation.spectrum:
+        w, squares = part.quadrature() if isinstance(part, Lines) else part.quadrature(floor / a)
+        rules.append(np.c_[w, a * squares])
+    w, squares = np.concatenate(rules).T
     w, same = np.unique(w, return_inverse=True)
     return w, np.bincount(same, squares, len(w)), not smooth
 
@@ -165,13 +181,14 @@ def _quadrature(correlation: StationaryCorrelation, floor: float) -> tuple[Array
 def _span(w: Array, v: Array, duration: float, floor: float) -> Array:
     """Orthonormal columns: v, and then the combinations by falling weight.
 
-    They are the eigenvectors of v sinc v, which a pivoted Cholesky factor gives cheaply.
+    They are the eigenvectors of the mean of v_j v_k exp(i (w_j - w_k) t) over |t| <= T / 2. A
+    pivoted Cholesky factor gives them cheaply, and stops once the trace left is below `floor`.
     """
     rows, left, count = np.zeros((min(len(w), 64), len(w))), v**2, 0
-    while count < len(w) and left.sum() > floor and left.max() > 1e-15 * v[0] ** 2:
+    while count < len(w) and left.sum() > floor and left.max() > SUMMED * v[0] ** 2:
         clock.tick()
         if count == len(rows):
-            if count >= MOST_MODES or count * len(w) > 3e7:
+            if count >= MOST_MODES or count * len(w) > MOST_ELEMENTS:
                 raise TooManyModes
             rows = np.r_[rows, 0 * rows]
         k = left.argmax()

@@ -1,4 +1,10 @@
-"""Adaptive approximation of a function by a Legendre series on each of many panels."""
+"""Adaptive piecewise interpolation by Legendre series, at Gauss-Lobatto nodes.
+
+    f(t) = sum c_n P_n(x) over n < ORDER,    where x runs from -1 to 1 across each panel
+
+The last two c_n stand for the error, and a panel is halved until they are small. A feature that
+falls between the nodes is missed, unless a probe touches it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,16 +14,23 @@ from numpy.polynomial import legendre
 
 from ... import clock
 from ...checks import Array
+from ..round_off import EPSILON, EXACT, NEGLIGIBLE
 
 ORDER = 16
+"""Terms on each panel. More suit smooth functions, and fewer close in on a jump more cheaply."""
 CROWD = 300
 """Beyond this many panels the tolerance eases, so that noise in a function cannot stall it."""
-LOOSEST = 1e-9
-MOST_PANELS = 1_000_000
+LOOSEST, MOST_PANELS = 1e-9, 1_000_000
+"""The tolerance eases no further than the first. A function that needs more panels is refused."""
+DECAY, PROBE_SLACK = 10, 10
+"""The terms left out are taken as smaller than the last two by the first factor. A probe may miss
+by the second times the tolerance: less would find fainter features, and follow more noise."""
+DIVERGENT = 1e-5
+"""A panel that is too narrow to halve is dropped, unless it holds this part of the integral."""
 
 
-def lobatto(count: int, inset: float = 1e-12) -> tuple[Array, Array]:
-    """Nodes in (-1, 1), and the matrix from values there to Legendre coefficients.
+def lobatto(count: int, inset: float = EXACT) -> tuple[Array, Array]:
+    """Gauss-Lobatto nodes in (-1, 1), and the matrix from values there to Legendre coefficients.
 
     The outer nodes lie just inside the ends: they see a jump near an end, but not one on it.
     """
@@ -39,7 +52,10 @@ class NotIntegrable(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """A function with k components. `series` is (panels, terms, k), for x in [-1, 1] on each."""
+    """A piecewise polynomial with k components.
+
+    `series` is (panels, terms, k): Legendre coefficients, for x in [-1, 1] on each panel.
+    """
 
     starts: Array
     ends: Array
@@ -71,12 +87,17 @@ class Panels:
         return 2 * self.halves * np.abs(self.series).sum(axis=1).max(axis=1)
 
     @property
+    def tails(self) -> Array:
+        """On each panel, the size of the last two terms."""
+        return np.abs(self.series[:, -2:]).sum(axis=1).max(axis=1)
+
+    @property
     def errors(self) -> Array:
         """On each panel, the integral of what the series leaves out, with round-off."""
-        tails = np.abs(self.series[:, -2:]).sum(axis=1).max(axis=1)
-        return 2 * self.halves * tails / 10 + 2e-16 * self.sizes
+        return 2 * self.halves * self.tails / DECAY + EPSILON * self.sizes
 
     def locate(self, points: Array) -> Array:
+        """The number of the panel that holds each point."""
         return np.maximum(np.searchsorted(self.starts, points, "right") - 1, 0)
 
     def __call__(self, points: Array) -> Array:
@@ -88,7 +109,7 @@ class Panels:
         return np.einsum("nj,njk->nk", basis, self.series[index])
 
     def root(self, order: int) -> "Panels":
-        """That root of the norm of the components, roughly."""
+        """|f|^(1 / order), with |f| the norm of the components. The panels are not refined."""
 
         def values(points: Array) -> Array:
             return np.linalg.norm(self(points), axis=1) ** (1 / order)
@@ -123,6 +144,7 @@ def approximate(
     """
     seen = None if probes is None else (probes, function(probes))
     starts, ends = edges[:-1], edges[1:]
+    # `worst` is the largest integral over a dropped panel, and that panel's place.
     done, mass, worst = None, 0.0, (0.0, 0.0)
     while len(starts):
         clock.tick()
@@ -130,17 +152,16 @@ def approximate(
         scale = (ends - starts) * weight((starts + ends) / 2)
         total = mass + scale @ typical
         count = len(starts) + (len(done.starts) if done else 0)
-        if count > CROWD and worst[0] > 1e-5 * total:
+        if count > CROWD and worst[0] > DIVERGENT * total:
             raise NotIntegrable(worst[1])
         if count > MOST_PANELS:
             raise ValueError("a function oscillates too often within the duration to be followed")
         allowed = total * min(tolerance * max(1, count / CROWD) ** 2, LOOSEST)
-        errors = np.abs(panels.series[:, -2:]).sum(axis=1).max(axis=1)
         allowed = allowed + noise(starts) * scale
-        good = errors * scale <= allowed
+        good = panels.tails * scale <= allowed
         if seen and good.any():
-            good[good] = _misses(panels[good], *seen) * scale[good] <= 10 * allowed[good]
-        last = ~good & (ends - starts <= np.maximum(1e-14 * ends, 1e-250 * edges[-1]))
+            good[good] = _misses(panels[good], *seen) * scale[good] <= PROBE_SLACK * allowed[good]
+        last = ~good & (ends - starts <= np.maximum(NEGLIGIBLE * ends, 1e-250 * edges[-1]))
         dropped = last * scale * typical
         worst = max(worst, (float(dropped.max()), float(starts[dropped.argmax()])))
         panels.series[last] = 0
@@ -148,7 +169,7 @@ def approximate(
         done = done + panels[good] if done else panels[good]
         mass += scale[good] @ typical[good]
         starts, ends = _split(starts[~good], ends[~good])
-    if worst[0] > 1e-5 * mass:
+    if worst[0] > DIVERGENT * mass:
         raise NotIntegrable(worst[1])
     assert done is not None
     return done
@@ -167,9 +188,8 @@ def _misses(panels: Panels, probes: Array, values: Array) -> Array:
     index = panels.locate(probes)
     inside = (panels.starts[index] < probes) & (probes < panels.ends[index])
     misses = np.zeros(len(panels.starts))
-    np.maximum.at(
-        misses, index[inside], np.abs(panels(probes[inside]) - values[inside]).max(axis=1)
-    )
+    errors = np.abs(panels(probes[inside]) - values[inside]).max(axis=1)
+    np.maximum.at(misses, index[inside], errors)
     return misses
 
 

@@ -1,10 +1,13 @@
-"""The correlation of a rational J, as a sum over poles. It costs far less than a `Transform`.
+"""The correlation of a rational J by the Matsubara expansion, at far less cost than a `Transform`.
+
+Closing the contour below gives f(t) = sum a exp(-i z t), over the poles z of J and those of
 
     tanh(x / 2T) = 4T sum x / (x^2 + v^2)           over v = (2n - 1) pi T
     coth(x / 2T) = 4T sum x / (x^2 + v^2) + 2T / x  over v = 2n pi T
 
 Each block of these Matsubara frequencies is replaced by a Gauss rule in log v. That leaves a
-rational function that is right to round-off on the whole real line, at T = 0 too.
+rational function that is right to round-off on the whole real line, at T = 0 too. It fails where a
+pole of J nearly meets one of these, and `thermal_sum` then gives nothing.
 """
 
 from functools import cache
@@ -12,7 +15,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
+from ..round_off import SUMMED
 from .fourier import remainder
 
 BLOCK, POINTS = 2.0, 13
@@ -25,10 +29,12 @@ RINGING = 300.0
 """Radians for which a far edge is followed."""
 APART = 1e-3
 """Two poles that are closer than this part of their size cancel too many digits."""
+UNDERFLOW = -700
+"""Exponents are raised to this, which keeps their exponentials from underflow."""
 
 
 class PoleSum:
-    """sum amplitudes exp(exponents t), with the members of a `Transform`."""
+    """f(t) = sum amplitudes exp(exponents t). It can stand in for a `Transform` of that f."""
 
     echoing, error, _fading = 0.0, 0.0, 0.0
 
@@ -38,26 +44,27 @@ class PoleSum:
     def faded(self, error: float) -> "PoleSum":
         """Without the endless ringing of a Fermi edge that is far from all that could feel it.
 
-        The edge is smoothed on a small part of that distance, with seven moments kept.
+        The Matsubara terms are multiplied by exp(-(distance t / RINGING)^8). That smooths the edge
+        on a small part of the distance, with seven moments kept.
         """
         other = PoleSum(self._amplitudes, self._exponents)
         other.error, other._fading = error, abs(self._exponents[1].imag) / RINGING
         return other
 
     def __call__(self, times: Array) -> Array:
-        """All but the first turn at one frequency."""
+        """f at n times. All terms but the first turn at one frequency, which is taken out."""
         first, rest = self._exponents[0], self._exponents[1:]
-        decays = np.exp(np.maximum(np.outer(times, rest.real), -700))
+        decays = np.exp(np.maximum(np.outer(times, rest.real), UNDERFLOW))
         tail = (decays @ self._amplitudes[1:, None].view(float)).view(complex)[:, 0]
         tail *= np.exp(-(np.minimum(self._fading * times, 2) ** 8))
-        return self._amplitudes[0] * np.exp(first * times) + tail * np.exp(
-            1j * rest[0].imag * times
-        )
+        phases = np.exp(1j * rest[0].imag * times)
+        return self._amplitudes[0] * np.exp(first * times) + tail * phases
 
     def noise(self, times: Array) -> Array:
+        """Round-off in f, which grows with the phases."""
         phases = np.outer(times, self._exponents)
-        sizes = np.exp(np.maximum(phases.real, -700)) * (1 + np.abs(phases))
-        return 1e-15 * sizes @ np.abs(self._amplitudes)
+        sizes = np.exp(np.maximum(phases.real, UNDERFLOW)) * (1 + np.abs(phases))
+        return SUMMED * sizes @ np.abs(self._amplitudes)
 
     def twice_integrated(self, times: Array) -> Array:
         return times**2 * (remainder(np.outer(times, self._exponents), 2) @ self._amplitudes)
@@ -72,20 +79,26 @@ def thermal_sum(
     `side` 0, and else the side times tanh.
     """
     low, high = min(1 / duration, abs(pole)) / 4, REACH * max(1 / duration, abs(pole), temperature)
-    nodes, weights = _frequencies(temperature * (temperature > 1e-9 * low), bool(side), low, high)
+    felt = temperature if temperature > ROUNDING * low else 0.0
+    nodes, weights = _frequencies(felt, bool(side), low, high)
     if np.abs(pole + 1j * nodes).min() < APART * abs(pole):
         return None
     weights, x = weights * (side or 1), -1j * nodes
-    thermal = weights @ (pole / (pole**2 + nodes**2)) + (not side) * 2 * temperature / pole
+    classical = 0 if side else 2 * temperature / pole
+    thermal = weights @ (pole / (pole**2 + nodes**2)) + classical
     density = residue / (x - pole) + np.conj(residue) / (x - np.conj(pole))
     residues = np.r_[residue * (1 + thermal) / 2, density * weights / 4]
     return PoleSum(-2j * np.pi * residues, -1j * (np.r_[pole, x] + turn))
 
 
 def _frequencies(temperature: float, odd: bool, low: float, high: float) -> tuple[Array, Array]:
-    """The v, and the weights that stand for 4T. At T = 0 the first block ends at `low`."""
+    """The Matsubara frequencies v, and the weights that stand for 4T. `odd` is for fermions.
+
+    Beyond the counted blocks the sum is an integral, with the first Euler-Maclaurin correction. At
+    T = 0 all of it is an integral, whose first block ends at `low`.
+    """
     x, weights = _gauss()
-    unit = 2 * np.pi * temperature or low
+    unit = 2 * np.pi * temperature if temperature else low
     count = max(int(np.ceil(np.log(high / unit) / BLOCK)), 1)
     if temperature:
         start, ends = _first(COUNTED) - (1 + odd) / 2, np.array([-0.5, 0.5])
@@ -103,11 +116,13 @@ def _frequencies(temperature: float, odd: bool, low: float, high: float) -> tupl
 
 @cache
 def _gauss() -> tuple[Array, Array]:
+    """The Gauss-Legendre rule on [0, 1]."""
     x, weights = leggauss(POINTS)
     return (x + 1) / 2, weights / 2
 
 
 def _first(block: int) -> int:
+    """The n with which a block starts."""
     return round(np.exp(BLOCK * block) * 2) - 1
 
 

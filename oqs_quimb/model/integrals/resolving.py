@@ -1,7 +1,8 @@
-"""The one way in which a user's function of time is searched for pulses, gates and echoes.
+"""The search of a user's function of time for pulses, gates and echoes: a scan, then bisection.
 
 It is scanned at evenly spread times, at the output times and at its own `landmarks`. Panels then
-close in on whatever the scan has touched. Methods with steps put their nodes by `subdivide`.
+close in on whatever the scan has touched. A feature that is narrower than duration / PROBES can be
+missed, unless it holds one of those times. Methods with steps put their nodes by `subdivide`.
 """
 
 from collections.abc import Callable
@@ -12,10 +13,11 @@ from numpy.polynomial import legendre
 
 from ... import checks, clock
 from ...checks import Array
+from ..round_off import EXACT
 from .panels import NODES, ORDER, TO_SERIES, Panels, approximate, sample
 
 PROBES = 8192
-"""A feature is always seen if it is wider than the duration over this."""
+"""A feature is always seen if it is wider than the duration over this. Each costs a call."""
 
 SKETCH = 24
 """A function with more components is searched in this many random combinations."""
@@ -23,8 +25,15 @@ SKETCH = 24
 START = np.r_[0, (np.arange(7) + 0.618034) / 7.3, 1]
 """The first edges. No round time falls on them or on their halves, so every jump shows."""
 
-JUMP = 1e-8
-"""Panels get narrower than this part of the duration only at a jump."""
+JUMP, KINK, SHORTEST = 1e-8, 1e-4, 1e-10
+"""Parts of the duration. Panels get narrower than the first only at a jump, and than the second at
+a jump or a kink. `subdivide` puts no node as near to another as the third."""
+
+SHARP = 2e3
+"""An interval of so many half widths of such a panel is cut there, and a shorter one halfway."""
+
+CHUNK = 500
+"""Times that are sampled at once: memory, and the wait for the clock, against overhead."""
 
 Function = Callable[[Array], Array]
 
@@ -45,7 +54,7 @@ class Breaks:
 
     def edges(self, duration: float) -> Array:
         """Like `START`, with the narrow panel after each jump by which `subdivide` knows it."""
-        inside = self.times[(self.times > 0) & (self.times < duration * (1 - 1e-12))] / duration
+        inside = self.times[(self.times > 0) & (self.times < duration * (1 - EXACT))] / duration
         return np.union1d(START, np.r_[inside, inside + 1e-13])
 
     def panels(self, function: Function, duration: float) -> Panels:
@@ -56,6 +65,7 @@ class Breaks:
 
 
 def breaks(function: object) -> Breaks:
+    """Those that a function declares. A user's function declares none."""
     return getattr(function, "_breaks", Breaks(np.zeros(0)))
 
 
@@ -67,11 +77,18 @@ def resolve(
     probes: int = PROBES,
     start: Array = START,
 ) -> Panels:
-    """Panels from 0 to the duration, for a function that maps n times to (n, k) values."""
+    """Panels from 0 to the duration, for a function that maps n times to (n, k) values.
+
+    Args:
+        marks: Times that are scanned besides the even ones.
+        tolerance: Of each panel, as a part of the integral of |f|.
+        probes: How many even times are scanned.
+        start: The first edges, as parts of the duration.
+    """
 
     def sketch(times: Array) -> Array:
         parts = []
-        for chunk in np.array_split(times, 1 + len(times) // 500):
+        for chunk in np.array_split(times, 1 + len(times) // CHUNK):
             clock.tick()
             values = function(chunk)
             if values.shape[1] > SKETCH:
@@ -109,7 +126,11 @@ def quadrature(panels: Panels, start: float, end: float) -> tuple[Array, Array]:
 
 
 def roughness(panels: Panels, start: float, end: float, degree: int = 5) -> float:
-    """How far the function's integral strays from that of a polynomial on the interval."""
+    """The largest |integral of f - p| from `start` to any time up to `end`.
+
+    p is the least-squares polynomial of this degree on the interval. Within less than half of one
+    panel f counts as smooth, and the result is zero.
+    """
     first, last = panels.locate(np.array([start, end]))
     if first == last and end - start < panels.halves[first]:
         return 0.0
@@ -123,8 +144,8 @@ def roughness(panels: Panels, start: float, end: float, degree: int = 5) -> floa
 
 def subdivide(nodes: Array, panels: Panels, coarse: Callable[[float, float], bool]) -> Array:
     """More nodes, until no interval is `coarse`: at a jump or a kink, or else halfway."""
-    least, found = 1e-10 * panels.ends[-1], [nodes[0]]
-    places = _narrowest(panels, 1e-4 * panels.ends[-1])
+    least, found = SHORTEST * panels.ends[-1], [nodes[0]]
+    places = _narrowest(panels, KINK * panels.ends[-1])
     middles, halves = (panels.starts + panels.halves)[places], panels.halves[places]
     waiting = list(nodes[:0:-1])
     while waiting:
@@ -134,8 +155,7 @@ def subdivide(nodes: Array, panels: Panels, coarse: Callable[[float, float], boo
             found.append(waiting.pop())
             continue
         room = np.minimum(middles - start, end - middles)
-        sharp = np.flatnonzero(
-            (room > np.maximum(least, 4 * halves)) & (halves < (end - start) / 2e3)
-        )
+        inside = room > np.maximum(least, 4 * halves)
+        sharp = np.flatnonzero(inside & (halves < (end - start) / SHARP))
         waiting.append(middles[sharp[room[sharp].argmax()]] if len(sharp) else (start + end) / 2)
     return np.array(found)

@@ -1,18 +1,25 @@
-"""A correlation that depends on the lag alone, kept as G(t) = integral of (t - u) f(u) from 0 to t.
+"""A correlation that depends on the lag alone, kept as its line-shape function G.
 
-G is finite even where f(0) is not. It is the exact double integral of a piecewise polynomial, so
-its second differences are as good at long lags as at short ones.
+    G(t) = integral of (t - u) f(u) from 0 to t,    G(-t) = G(t)^+
+
+The integral of f(t - s) over t0 < t < t1 and s0 < s < s1 is then a second difference,
+
+    eta = G(t1 - s0) - G(t0 - s0) - G(t1 - s1) + G(t0 - s1)
+
+These are the coefficients of the discrete influence functional. G is finite even where f(0) is not.
+It is the exact double integral of a piecewise polynomial, so eta is as good at long lags as at
+short ones. It misses what the panels miss of f, and knows no lag beyond the duration.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from math import isqrt
 from typing import Self
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
 from .fourier import Transform
 from .lines import Lines
 from .panels import NotIntegrable, Panels, approximate, sample
@@ -20,12 +27,18 @@ from .poles import PoleSum
 from .resolving import Function, resolve
 
 TOLERANCE, FINEST = 1e-10, 1e-15
+"""Of each panel of f: the usual one, and the limit for long durations. Finer takes more panels."""
 WANTED = 1e-8
-"""The error of G, which grows with the duration, above which the panels are made finer."""
+"""The error of G that is aimed at. It grows with the duration."""
+UNCORRECTED, REFINED = WANTED / 10, 100 * WANTED
+"""A correction from the spectrum starts at the lag where the error reaches the first. A function
+has no spectrum, and is resolved again, with more panels, if its error exceeds the second."""
 HAIR = 1e-6
 """The fraction of the duration by which a lag may exceed it."""
 MOST_DETAIL, MOST_PROBES = 4000, 100_000
+"""Limits on time: the lags that discrete modes add to `detail`, and those scanned for echoes."""
 START = np.r_[0, 2.0 ** np.arange(-7, 1)]
+"""The first edges, as parts of the duration: octaves, since f changes fastest at short lags."""
 
 
 class StationaryCorrelation:
@@ -61,18 +74,19 @@ class StationaryCorrelation:
         self.error += sum(part.error for part in transforms) + self.lines.error(self.duration)
 
     def _correct(self, transforms: Sequence[Transform | PoleSum]) -> None:
+        """At long lags, add the difference between G straight from J and G from the panels."""
         panels, _, twice = self._parts[0]
 
         def missing(lags: Array) -> Array:
             direct = np.sum([part.twice_integrated(lags) for part in transforms], axis=0)
             return direct[:, None] - twice(lags)
 
-        late = np.cumsum(panels.errors) * panels.ends > WANTED / 10
+        late = np.cumsum(panels.errors) * panels.ends > UNCORRECTED
         extra = sample(missing, panels.starts, panels.ends)[0].series * late[:, None, None]
         slopes = legendre.legder(extra, axis=1) / panels.halves[:, None, None]
-        series = (0 * slopes, slopes, extra)
-        self._parts.append([Panels(panels.starts, panels.ends, part) for part in series])
-        self.error = WANTED / 10 + float(np.abs(extra[:, -2:]).sum(axis=1).max())
+        parts = [Panels(panels.starts, panels.ends, part) for part in (0 * slopes, slopes, extra)]
+        self._parts.append(parts)
+        self.error = UNCORRECTED + float(parts[2].tails.max())
 
     @classmethod
     def of_function(cls, function: Function, duration: float, marks: Array) -> Self:
@@ -83,7 +97,7 @@ class StationaryCorrelation:
 
         try:
             panels = resolve(flat, duration, marks, TOLERANCE, start=START)
-            if (error := _error(panels)) > 100 * WANTED:
+            if (error := _error(panels)) > REFINED:
                 finer = max(TOLERANCE * WANTED / error, FINEST)
                 again = resolve(flat, duration, marks, finer, 0, panels.edges / duration)
                 panels = min(panels, again, key=_error)
@@ -101,8 +115,9 @@ class StationaryCorrelation:
         duration: float,
         quicker: Sequence[Transform | PoleSum] | None = None,
     ) -> Self:
-        """No echo is shorter than the inverse of the frequencies that make it.
+        """From the transforms of a spectrum's continuous terms, and its discrete modes.
 
+        No echo is shorter than the inverse of the frequencies that make it, which sets the probes.
         If `quicker` is given, it has the same sum as the `parts`, which are then only kept.
         """
         transforms = parts if quicker is None else quicker
@@ -110,11 +125,12 @@ class StationaryCorrelation:
         def total(lags: Array) -> Array:
             return sum((part(lags) for part in transforms), 0j * lags)[:, None]
 
-        count = max(
-            (int(min(t.echoing * duration / 2, MOST_PROBES)) for t in transforms), default=0
-        )
+        def noise(lags: Array) -> Array:
+            return sum((part.noise(lags) for part in transforms), 0 * lags)
+
+        echoing = max((part.echoing for part in transforms), default=0)
+        count = int(min(echoing * duration / 2, MOST_PROBES))
         probes = (np.arange(count) + 0.5) * duration / count if count else None
-        noise = partial(_noise, transforms)
         panels = approximate(total, duration * START, TOLERANCE, probes=probes, noise=noise)
         correlation = cls(panels, lines, transforms)
         correlation.spectrum = [(1.0, lines), *((1.0, part) for part in parts)]
@@ -145,12 +161,14 @@ class StationaryCorrelation:
         return sum(rest, first)
 
     def rectangles(self, later: Array, earlier: Array) -> Array:
+        """(n, m, m): eta for each of n pairs of (start, end) rows."""
         lags = np.asarray(later, float)[..., :, None] - np.asarray(earlier, float)[..., None, :]
         g = self.integral(np.abs(lags), 2)
         g[lags < 0] = g[lags < 0].conj().swapaxes(-1, -2)
         return (g[:, 1, 0] - g[:, 0, 0]) - (g[:, 1, 1] - g[:, 0, 1])
 
     def triangle(self, window: Array) -> Array:
+        """(m, m): the integral over start < s < t < end, which is G(end - start)."""
         return self.integral(np.asarray(window[1] - window[0], float), 2)
 
 
@@ -173,7 +191,7 @@ class Summed(StationaryCorrelation):
 
 def _distinct(lags: Array) -> Array:
     lags = np.unique(lags)
-    return lags[np.r_[np.diff(lags) > 1e-9 * lags[1:], True]]
+    return lags[np.r_[np.diff(lags) > ROUNDING * lags[1:], True]]
 
 
 def _integrals(panels: Panels) -> list[Panels]:
@@ -181,9 +199,6 @@ def _integrals(panels: Panels) -> list[Panels]:
     return [panels, once, once.integral()]
 
 
-def _noise(transforms: Sequence[Transform | PoleSum], lags: Array) -> Array:
-    return sum((part.noise(lags) for part in transforms), 0 * lags)
-
-
 def _error(panels: Panels) -> float:
+    """That of G at the duration: each panel's error, times the lags that come after its start."""
     return float(panels.errors @ (panels.ends[-1] - panels.starts))

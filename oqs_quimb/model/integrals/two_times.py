@@ -1,10 +1,13 @@
-"""A correlation f(t, s) of two times, as polynomials on tiles that cover s <= t.
+"""A correlation of two times, by adaptive Legendre interpolation on tiles that cover s <= t.
+
+    f(t, s) = sum c_ij P_i(x) P_j(y),    where x and y run from -1 to 1 across each tile
 
 A tile is a rectangle, or a triangle on the diagonal, which is mapped to a square by measuring s
-as a fraction of the way to t. The user's function is called only while the tiles are made.
+as a fraction of the way to t (Duffy's transformation). The user's function is called only while the
+tiles are made.
 
 Gates and bursts show on the diagonal, and set the first tiles' edges. Echoes show across it, and
-every tile is then checked at their lags.
+every tile is then checked at their lags. A narrow feature that touches neither line can be missed.
 """
 
 from collections.abc import Callable
@@ -15,14 +18,21 @@ from numpy.polynomial import legendre
 
 from ... import clock
 from ...checks import Array
-from .panels import NotIntegrable, Panels, lobatto
+from ..round_off import EPSILON
+from .panels import DECAY, NotIntegrable, Panels, lobatto
 from .resolving import resolve, roughness, subdivide
 
-ORDER = 12
-TOLERANCE = 1e-10
-CROWD = 100
-WORST = 1e-5
-"""The largest error that all tiles may have together, as a part of the integral of |f|."""
+ORDER, TOLERANCE, CROWD = 12, 1e-10, 100
+"""As for panels: the terms along each side, the error of a tile, and the count beyond which that
+eases. A tile costs ORDER^2 calls."""
+WORST = 1e-3
+"""The most that the last terms of all tiles may add up to, as a part of the integral of |f|."""
+FIRST_EDGES, ROUGHEST = 9, 1e-6
+"""Even edges to start from, and the roughness, as a part of the integral of |f| along the line, at
+which one more is added. The first tiles grow as the square of the edges."""
+PROBE_SLACK, LOPSIDED = 30, 10
+"""A probe may miss by the first times the tolerance. A tile is halved along one time alone if its
+error there is larger by the second. Both trade tiles for safety."""
 NODES, TO_SERIES = lobatto(ORDER, inset=1e-7)
 """An edge is put only this near to its jump."""
 GAUSS, WEIGHTS = legendre.leggauss(ORDER)
@@ -35,7 +45,12 @@ Function = Callable[[Array, Array], Array]
 
 
 class TwoTimeCorrelation:
-    """From a function that maps n times t and n times s <= t to n matrices."""
+    """The integrals of a correlation that is not stationary, as `Correlation` asks for them.
+
+    Args:
+        function: Maps n times t and n times s <= t to n matrices.
+        marks: Times, and lags, that are scanned besides the even ones.
+    """
 
     stationary = False
 
@@ -52,7 +67,7 @@ class TwoTimeCorrelation:
         diagonal = along(lambda t: (t, t))
         edges = _edges(diagonal)
         across = along(lambda lag: ((duration + lag) / 2, (duration - lag) / 2))
-        lags = np.setdiff1d(_edges(across), np.linspace(0, duration, 9))
+        lags = np.setdiff1d(_edges(across), np.linspace(0, duration, FIRST_EDGES))
         self._tiles, series, self.error = _cover(function, edges, lags)
         self.envelope = diagonal.root(2)
         self._series = legendre.legint(series, lbnd=-1, axis=2)
@@ -102,8 +117,9 @@ class TwoTimeCorrelation:
 
 
 def _edges(panels: Panels) -> Array:
-    least = 1e-6 * panels.sizes.sum()
-    even = np.linspace(0, panels.ends[-1], 9)
+    """Times between which a polynomial of the tiles' order can follow this function."""
+    least = ROUGHEST * panels.sizes.sum()
+    even = np.linspace(0, panels.ends[-1], FIRST_EDGES)
     return subdivide(even, panels, lambda a, b: roughness(panels, a, b, ORDER - 1) > least)
 
 
@@ -122,17 +138,17 @@ def _cover(function: Function, edges: Array, lags: Array) -> tuple[Array, Array,
         good = in_t + in_s <= allowed
         missed = areas[good] * _misses(function, tiles[good], series[good], lags)
         for errors in (in_t, in_s):
-            errors[good] += missed * (missed > 30 * allowed)
+            errors[good] += missed * (missed > PROBE_SLACK * allowed)
         good = in_t + in_s <= allowed
         error += (in_t + in_s)[good].sum()
-        if error > 100 * WORST * total:
+        if error > WORST * total:
             raise ValueError(ROUGH)
         kept.append(tiles[good])
         kept_series.append(series[good])
         count, mass = count + good.sum(), mass + areas[good] @ typical[good]
         rest = zip(tiles[~good], in_t[~good], in_s[~good])
         tiles = np.array([part for tile in rest for part in _split(*tile)])
-    return np.concatenate(kept), np.concatenate(kept_series), error / 10 + 2e-16 * mass
+    return np.concatenate(kept), np.concatenate(kept_series), error / DECAY + EPSILON * mass
 
 
 def _misses(function: Function, tiles: Array, series: Array, lags: Array) -> Array:
@@ -146,13 +162,13 @@ def _misses(function: Function, tiles: Array, series: Array, lags: Array) -> Arr
         x, y = (t - t0) / (t1 - t0), (s - s0) / (np.minimum(s1, t) - s0)
         along, up = (legendre.legvander(2 * z - 1, ORDER - 1) for z in (x, y))
         values = np.einsum("ni,nj,nijk->nk", along, up, series[index])
-        np.maximum.at(
-            misses, index, np.abs(values - function(t, s).reshape(len(t), -1)).max(axis=1)
-        )
+        errors = np.abs(values - function(t, s).reshape(len(t), -1)).max(axis=1)
+        np.maximum.at(misses, index, errors)
     return misses
 
 
 def _sample(function: Function, tiles: Array) -> tuple[Array, Array]:
+    """Each tile's coefficients, and its mean size away from its edges."""
     t0, t1, s0, s1 = tiles.T[:, :, None, None]
     t = t0 + (t1 - t0) * (NODES[:, None] + 1) / 2
     s = np.minimum(s0 + (np.minimum(s1, t) - s0) * (NODES + 1) / 2, t)
@@ -166,10 +182,11 @@ def _sample(function: Function, tiles: Array) -> tuple[Array, Array]:
 
 
 def _split(tile: Array, in_t: float, in_s: float) -> list[tuple[float, ...]]:
+    """A triangle gives two triangles and a square. A rectangle is halved where it errs."""
     t0, t1, s0, s1 = tile
     t, s = (t0 + t1) / 2, (s0 + s1) / 2
     if s0 == t0:
         return [(t0, t, t0, t), (t, t1, t0, t), (t, t1, t, t1)]
-    ts = [(t0, t), (t, t1)] if 10 * in_t > in_s else [(t0, t1)]
-    ss = [(s0, s), (s, s1)] if 10 * in_s > in_t else [(s0, s1)]
+    ts = [(t0, t), (t, t1)] if LOPSIDED * in_t > in_s else [(t0, t1)]
+    ss = [(s0, s), (s, s1)] if LOPSIDED * in_s > in_t else [(s0, s1)]
     return [(*a, *b) for a in ts for b in ss]
