@@ -1,7 +1,13 @@
-"""A memory kernel as a sum of exponentials, with more terms than any run will keep.
+"""A memory kernel as a sum of exponentials, by the matrix pencil method (Prony's problem).
 
-The exponents are those of a matrix pencil: the kernel, and its derivative, integrated over pairs
-of windows that widen with the lag. The amplitudes then follow by least squares.
+    k(t) = local delta(t) + sum_p amplitudes[p] exp(poles[p] t)
+
+Two Hankel matrices hold k(t + s), and its derivative, integrated over pairs of windows that widen
+with the lag. The poles are the eigenvalues of their pencil, and the amplitudes follow by least
+squares. There are more terms than any run will keep: `modes.py` reduces them.
+
+The fit has no more poles than windows, and says nothing of lags beyond the duration. What it misses
+before that is measured, as `Exponentials.error`.
 """
 
 from dataclasses import dataclass
@@ -13,9 +19,16 @@ import scipy.linalg as la
 from ...checks import Array
 from ...model.integrals.fourier import remainder
 from ...model.integrals.misfit import effect, even_lags
+from ...model.round_off import EXACT, NEGLIGIBLE
 
-NEGLIGIBLE = 1e-9
-"""A twice integrated kernel below this has done nothing yet."""
+ONSET, LATEST_ONSET = 1e-9, 100
+"""The first window ends where the twice integrated kernel reaches the first, or at the duration
+over the second if that is sooner. An earlier end resolves more, and spreads the windows thinner."""
+LAGS_PER_WINDOW, LAGS_PER_PANEL = 4, 6
+"""Rows of the least squares. More cost time, and fewer let the fit stray between them."""
+GROWTH = 0.5
+"""A pole whose term grows by a larger exponent within the duration is reflected, so that it decays.
+Slower growth is kept, since an undamped mode may come out on either side of the axis."""
 BLIND, EARLY = 1e6, 1e3
 """Over so many radians, even lags miss the system's own frequency. The first so many show it."""
 
@@ -33,12 +46,17 @@ class Integrals(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """k(t) = (Re f, 2 Im f): m x 2m, each element times the norms of its two superoperators."""
+    """The memory kernel k(t) = (Re f, 2 Im f) of m couplings, as an m x 2m matrix.
+
+    These are the two cumulants in the paper's appendix on the spin-boson model. `scales` multiplies
+    each element by the norms of its two superoperators.
+    """
 
     correlation: Integrals
     scales: Array
 
     def integral(self, lags: Array, order: int) -> Array:
+        """k integrated 0, 1 or 2 times from zero: (*lags.shape, m, 2m)."""
         f = self.correlation.integral(lags, order)
         return np.concatenate([f.real, 2 * f.imag], axis=-1) * self.scales
 
@@ -51,10 +69,10 @@ class Kernel:
 
 @dataclass(frozen=True, eq=False)
 class Exponentials:
-    """k(t) = local delta(t) + sum amplitudes[p] exp(poles[p] t).
+    """A fitted kernel, k(t) = local delta(t) + sum amplitudes[p] exp(poles[p] t).
 
-    Real poles come first, then those above the axis, then their conjugates in the same order.
-    `error` bounds the effect of the misfit on a state.
+    All of the delta lies at t >= 0. Real poles come first, then those above the axis, then their
+    conjugates in the same order. `error` estimates the effect of the misfit on a state.
     """
 
     poles: Array
@@ -66,12 +84,13 @@ class Exponentials:
 def fit_exponentials(kernel: Kernel, rate: float, windows: int) -> Exponentials:
     """Fit up to the duration, for a system whose couplings turn no faster than `rate`."""
     duration = kernel.correlation.duration
-    first = min(kernel.time_to_reach(NEGLIGIBLE), duration / 100)
-    lags = _graded(kernel, first, duration, 4 * windows + 6 * len(kernel.correlation.detail))
+    first = min(kernel.time_to_reach(ONSET), duration / LATEST_ONSET)
+    rows = LAGS_PER_WINDOW * windows + LAGS_PER_PANEL * len(kernel.correlation.detail)
+    lags = _graded(kernel, first, duration, rows)
     roots = np.sqrt(np.diff(lags))[:, None]
     data = np.diff(kernel.integral(lags, 2).reshape(len(lags), -1), axis=0) / roots
     _, sizes, channels = _svd(data)
-    channels = channels[sizes >= 1e-12 * sizes[0]]
+    channels = channels[sizes >= EXACT * sizes[0]]
     poles = _pencil(kernel, _graded(kernel, first, duration / 2, windows), channels)
     basis = np.diff(_twice_integrated(poles, lags), axis=0) / roots
     norms = la.norm(basis, axis=0)
@@ -93,7 +112,15 @@ def _graded(kernel: Kernel, first: float, last: float, count: int) -> Array:
 
 
 def _pencil(kernel: Kernel, edges: Array, channels: Array) -> Array:
-    """Stable exponents: the real ones, and then one of each conjugate pair."""
+    """The poles: the real ones, and then one of each conjugate pair.
+
+    H_ij is the integral of k(t + s) over t in window i and s in window j, and H' is that of dk/dt.
+    With H = U S V cut to its rank, the poles are the eigenvalues of S^(-1/2) U^T H' V^T S^(-1/2).
+
+    Args:
+        edges: Of the windows, up to half the duration.
+        channels: Rows that span the independent combinations of the kernel's elements.
+    """
     count, duration = len(edges) - 1, kernel.correlation.duration
 
     def windowed(order: int) -> Array:
@@ -102,15 +129,16 @@ def _pencil(kernel: Kernel, edges: Array, channels: Array) -> Array:
         return np.diff(np.diff(values, axis=0), axis=1).reshape(count, -1)
 
     u, sizes, v = _svd(windowed(2))
-    noise = 1e-14 * np.abs(kernel.integral(2 * edges, 2)).max()
-    rank = np.count_nonzero(sizes > max(1e-12 * sizes[0], noise))
+    noise = NEGLIGIBLE * np.abs(kernel.integral(2 * edges, 2)).max()
+    rank = np.count_nonzero(sizes > max(EXACT * sizes[0], noise))
     root = np.sqrt(sizes[:rank])
     poles = np.linalg.eigvals((u[:, :rank] / root).T @ windowed(1) @ (v[:rank].T / root))
-    poles = np.where(poles.real * duration > 0.5, -poles.conj(), poles).astype(complex)
+    poles = np.where(poles.real * duration > GROWTH, -poles.conj(), poles).astype(complex)
     return np.r_[poles[poles.imag == 0], poles[poles.imag > 0]]
 
 
 def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """LAPACK's quick driver may fail to converge, and its slower one then takes over."""
     try:
         return la.svd(matrix, full_matrices=False)
     except la.LinAlgError:

@@ -1,9 +1,16 @@
-"""Memory modes: the few linear combinations of old arms that the future can see.
+"""Memory modes, by balanced truncation: the few combinations of old arms that the future can see.
 
-With K(s) the kernel's Laplace transform and r the system's rate, the modes are the balanced
-states of (K(s) - K(r)) / (r - s). This weighting discounts what is faster than the system, which a
-local term stands in for. Balancing orders the modes by strength and makes their own dynamics
-dissipative, so that it stays stable on any set of occupation patterns.
+    k(t) = D delta(t) + C exp(A t) B,    K(s) = D + C (s - A)^-1 B
+
+They are the auxiliary modes of Fold's hierarchical equations of motion (HEOM). With r the system's
+rate, they are the balanced states of (K(s) - K(r)) / (r - s). This weighting discounts what is
+faster than the system, which the local term D stands in for. Balancing orders the modes by
+strength and makes their own dynamics dissipative, so that it stays stable on any set of occupation
+patterns.
+
+What truncation misses is measured by the Hankel singular values that it drops:
+
+    error = (r / discount) sum of the dropped ones
 """
 
 from dataclasses import dataclass
@@ -14,18 +21,36 @@ import numpy as np
 import scipy.linalg as la
 
 from ...checks import Array
+from ...model.round_off import NEGLIGIBLE
 from .exponentials import Exponentials
 
 DEGENERATE = 0.98
 """Modes whose strengths are closer than this ratio are kept or dropped together."""
 SIMILAR = 0.5
+"""Modes within this ratio of a group's strongest belong to it, and share one occupation."""
+
+# These shape the guess of a group's occupation. One that is too high keeps needless patterns, and
+# one that is too low leaves out patterns that matter.
+UNDISPLACED, PER_DISPLACEMENT = 0.8, 0.5
+"""The strength is raised by the factor first + second * displacement, if that exceeds 1."""
+UNSATURATED, SATURATING, SATURATED = 0.04, 0.25, 0.5
+"""A resonant occupation counts in full up to the first, and times the second up to the third."""
+REACH, BROADENING = 2, 4
+"""A mode above the first times the system's rate is out of reach. It still holds at least the
+second times damping / frequency of its occupation, up to all of it."""
 
 
 @dataclass(frozen=True, eq=False)
 class MemoryModes:
-    """k(t) = local delta(t) + readout exp(drift t) source, with K real modes.
+    """A kernel in state-space form: k(t) = local delta(t) + readout exp(drift t) source.
+
+    For n modes and m couplings to bosons, the four are real, and the A, B, C and D above.
 
     Attributes:
+        drift: (n, n).
+        source: (n, 2m), from the S^- and then the S^+.
+        readout: (m, n), onto the S^-.
+        local: (m, 2m).
         strengths: The Hankel singular values, in falling order: roughly the mean occupations.
         error: The effect that the modes left out may have on a state.
         rate: How fast the system's couplings turn.
@@ -52,21 +77,24 @@ class MemoryModes:
         A weak but long-lived mode within the system's reach may be resonant with it, and then
         holds more than its strength suggests, until the system saturates. A mode that the
         system's populations displace far needs more levels too. A sharp mode far above the system's
-        reach holds less: its strength counts every turn of its phase. The limits are measured.
+        reach holds less: its strength counts every turn of its phase.
         """
         groups, first = [], 0
         while first < len(self.strengths):
             size = int(np.count_nonzero(self.strengths[first:] > SIMILAR * self.strengths[first]))
-            own = slice(first, first := first + size)
+            own = slice(first, first + size)
+            first += size
             drift, strength = self.drift[own, own], self.strengths[own].mean()
             damping = max(-np.trace(drift) / size, 0) + self.discount
             frequency = la.norm(drift - drift.T) / (2 * np.sqrt(size))
             resonant = strength * self.rate**2 / (damping * np.hypot(self.rate, frequency))
-            strength *= max(1, 0.8 + self._displacements[own].mean() / 2)
-            occupation = max(strength, min(resonant, 0.04), min(resonant / 4, 0.5))
+            strength *= max(1, UNDISPLACED + PER_DISPLACEMENT * self._displacements[own].mean())
+            saturating = min(SATURATING * resonant, SATURATED)
+            occupation = max(strength, min(resonant, UNSATURATED), saturating)
             slowest = la.svdvals(drift - drift.T).min() / 2
-            if slowest > 2 * self.rate:
-                occupation *= min(max((2 * self.rate / slowest) ** 4, 4 * damping / slowest), 1)
+            if slowest > REACH * self.rate:
+                tail = max((REACH * self.rate / slowest) ** 4, BROADENING * damping / slowest)
+                occupation *= min(tail, 1)
             groups.append((size, float(occupation)))
         return groups
 
@@ -81,7 +109,10 @@ class MemoryModes:
         return (np.abs(means) ** 2).sum(axis=2).max(axis=0)
 
     def increments(self, rates: Array) -> Array:
-        """What each mode adds to K(s), given those before it, at each s: (rates, modes, 2 m^2)."""
+        """What each mode adds to K(s), given those before it, at each s: (rates, modes, 2 m^2).
+
+        They are the steps of Gaussian elimination on [[s - A, B], [C, 0]], and add up to K(s) - D.
+        """
         count = len(self.drift)
         bordered = np.block([[-self.drift, self.source], [self.readout, 0 * self.local]])
         rest = np.tile(bordered, (len(rates), 1, 1))
@@ -107,9 +138,12 @@ class ReadModes(MemoryModes):
 
 
 class Balanced:
-    """All the balanced modes of a sum of exponentials.
+    """All the balanced modes of a sum of exponentials, by the square-root method.
 
-    They are real if the kernel is.
+    With the poles shifted by the discount, both Gramians have the closed form of a Cauchy matrix.
+    `reach` is a factor of that of controllability, and `sight` of that of observability. The
+    singular values of their product are the Hankel singular values. The modes are real if the
+    kernel is.
 
     Args:
         rate: How fast the couplings turn.
@@ -129,7 +163,7 @@ class Balanced:
         reach = self._factor(real @ reach)
         sight = self._factor(real.conj() @ np.kron(factor, np.eye(size)))
         u, sizes, v = la.svd(sight.T @ reach, lapack_driver="gesvd")
-        self.strengths = sizes[sizes > max(1e-14 * sizes.max(initial=0), 1e-30)]
+        self.strengths = sizes[sizes > max(NEGLIGIBLE * sizes.max(initial=0), 1e-30)]
         root = np.sqrt(self.strengths)
         left = (sight @ u[:, : len(root)].conj() / root).T @ real
         right = real.conj().T @ (reach @ v[: len(root)].conj().T / root)
@@ -152,6 +186,10 @@ class Balanced:
         return errors
 
     def truncate(self, count: int) -> MemoryModes:
+        """The strongest `count` modes.
+
+        (r - A)^(1/2) on each side undoes the weighting, and D makes K(s) exact at s = discount.
+        """
         drift, fit = self._drift[:count, :count], self.fit
         one = np.eye(count)
         root = self._cast(la.sqrtm(self._rate * one - drift)) if count else one

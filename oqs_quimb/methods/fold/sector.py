@@ -1,8 +1,12 @@
-"""The pairs of a pattern and an element of rho that conserved numbers of fermions allow.
+"""One symmetry sector of the fermionic hierarchy (HEOM). The restriction to it is exact.
 
-Their amplitudes z are complex, and in the plain basis |i><j|. The adjoint of a pattern's operator
-is, up to a sign, that of the pattern with every mode conjugated. Sums and differences of the two
-are Hermitian, and those are the real vector that `Generator` acts on.
+The hierarchy has an operator rho_n for each pattern n. Conserved numbers of fermions allow only
+some pairs of a pattern and an element, whose amplitudes are complex:
+
+    rho_n = sum z(n, i, j) |i><j|,    rho_n^+ = +/- rho_n'
+
+where n' is n with every mode conjugated. Sums and differences of the two are Hermitian, and those
+are the real vector that `Generator` acts on.
 """
 
 from collections.abc import Sequence
@@ -19,6 +23,9 @@ from ..joint.space import Sparse, entries
 from .charges import Charges, Total
 from .generator import Entries
 from .patterns import Patterns
+
+RESOLUTION = 1e9
+"""Charges are compared after rounding to the inverse of this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +46,24 @@ class Graded:
 
     @cached_property
     def counts(self) -> Array:
+        """Each pattern's number of fermionic quanta."""
         return self._fermions.sum(axis=1)
 
     @cached_property
     def signs(self) -> Array:
+        """Each pattern's parity, (-1)^count."""
         return 1 - 2 * (self.counts % 2)
 
     @cached_property
     def before(self) -> Array:
-        """(patterns, fermion modes): the parity of the quanta in the earlier ones."""
+        """(patterns, fermion modes): the Jordan-Wigner sign, from the quanta in earlier modes."""
         return 1 - 2 * ((np.cumsum(self._fermions, axis=1, dtype=np.int16) - self._fermions) % 2)
 
     @cached_property
     def classes(self) -> tuple[Array, list[Total]]:
-        """Each pattern's place among the distinct charges and parities."""
+        """Each pattern's place among the distinct (charge, parity) pairs, and those pairs."""
         charges = self._fermions @ self.charges
-        keys = 2 * np.round(charges * 1e9).astype(np.int64) + self.counts % 2
+        keys = 2 * np.round(charges * RESOLUTION).astype(np.int64) + self.counts % 2
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         return places, list(zip(charges[firsts], self.signs[firsts]))
 
@@ -73,7 +82,15 @@ class Graded:
 
 
 class Sector:
-    """Those with one of the `totals`, or all if there are no `charges`. They go by pattern."""
+    """The pairs of a pattern and an element that have one of the `totals`, in order of pattern.
+
+    Without `charges` it has all pairs.
+
+    Attributes:
+        head: The number of elements of one operator.
+        patterns: The pattern of each pair, and `elements` its element.
+        sizes: How many pairs each pattern has.
+    """
 
     def __init__(
         self, graded: Graded, head: int, charges: Charges | None, totals: Sequence[Total]
@@ -92,7 +109,7 @@ class Sector:
         return len(self.patterns)
 
     def product(self, outer: Entries, inner: Sparse) -> Entries:
-        """A matrix on the patterns times one on the elements."""
+        """The Kronecker product of a matrix on patterns and one on elements, within the sector."""
         values, rows, columns = outer
         data, targets, origins = entries(inner)
         kinds, places = np.nonzero(self._kept[:, origins])
@@ -111,6 +128,7 @@ class Sector:
 
     @cached_property
     def _transposed(self) -> Array:
+        """For the element |i><j| of each pair, the place of |j><i|."""
         size = isqrt(self.head)
         return self.elements % size * size + self.elements // size
 

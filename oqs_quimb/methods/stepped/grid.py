@@ -1,23 +1,38 @@
-"""Where the steps end: at pulses, at the edges of what depends on time, and closer in bursts."""
+"""The grid of time steps: even between pulses, and bisected where a rate changes quickly.
+
+A step is cut if the integral of a rate, of the drive or of the noise, is large within it or far
+from that of a polynomial. The `roughness` that is left goes into the error, with the steps taken as
+independent:
+
+    error^2 = sum (roughness min(1, pace step))^2
+
+where the pace is the rate of the system or of its coupling to the baths, whichever is larger. The
+grid sees only what `Scales.varying` has found.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
 from ...model.integrals.panels import Panels
 from ...model.integrals.resolving import quadrature, roughness, subdivide
 from .scales import Scales
 
 ROUGHEST = 3e-4
 """The angle by which a rate's integral may stray from that of a polynomial within one step."""
+LARGEST_ANGLE, BURST = 1.0, 3
+"""A step is cut if a rate's integral over it exceeds both the first, and the second times that over
+an average step. Lower values of these three give more steps, and smaller errors in pulses."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """
+    """The ends of the time steps.
+
     Attributes:
+        nodes: Rising times, from 0 to the duration.
         breaks: Nodes at which something starts or stops.
         errors: At each output, what features too faint for nodes of their own may have caused.
     """
@@ -32,7 +47,7 @@ def make_grid(scales: Scales, step: float, halvings: int = 0, outputs: bool = Fa
     problem = scales.problem
     anchors = [0.0, problem.duration, *(kick.time for kick in problem.kicks)]
     edges = np.unique(np.r_[anchors, problem.times if outputs else []])
-    nodes = even = _split(edges, np.maximum(1, np.ceil(np.diff(edges) / step - 1e-9)))
+    nodes = even = _split(edges, np.maximum(1, np.ceil(np.diff(edges) / step - ROUNDING)))
     for rate in scales.varying:
         nodes = _resolving(rate, nodes, step)
     breaks = np.zeros(0)
@@ -40,8 +55,10 @@ def make_grid(scales: Scales, step: float, halvings: int = 0, outputs: bool = Fa
         # Interpolation is poor where steps are uneven, so a few outputs there get nodes.
         uneven = np.searchsorted(even, np.setdiff1d(nodes, even))
         inside = problem.times[np.isin(np.searchsorted(even, problem.times), uneven)]
-        nodes = _joined(nodes, inside if len(inside) <= len(nodes) else inside[:0])
+        if 0 < len(inside) <= len(nodes):
+            nodes = _joined(nodes, inside)
     if scales.varying:
+        # A break is where the step changes by more than a factor e, or two steps are rough as one.
         ratios = np.abs(np.diff(np.log(np.diff(nodes))))
         rough = [_roughness(scales, a, b) > ROUGHEST for a, b in zip(nodes, nodes[2:])]
         breaks = nodes[1:-1][(ratios > 1) | np.array(rough, bool)]
@@ -55,6 +72,7 @@ def make_grid(scales: Scales, step: float, halvings: int = 0, outputs: bool = Fa
 
 
 def _split(edges: Array, counts: Array) -> Array:
+    """Each interval between the edges, cut into its count of equal steps."""
     pieces = [
         np.linspace(a, b, int(n), endpoint=False) for a, b, n in zip(edges, edges[1:], counts)
     ]
@@ -63,9 +81,7 @@ def _split(edges: Array, counts: Array) -> Array:
 
 def _joined(nodes: Array, times: Array) -> Array:
     """A time takes the place of a node that is only a hair away."""
-    if not len(times):
-        return nodes
-    near = np.abs(nodes[:, None] - times).min(axis=1) < 1e-9 * nodes[-1]
+    near = np.abs(nodes[:, None] - times).min(axis=1) < ROUNDING * nodes[-1]
     return np.union1d(np.r_[nodes[[0, -1]], nodes[~near]], times)
 
 
@@ -76,7 +92,8 @@ def _roughness(scales: Scales, start: float, end: float) -> float:
 def _resolving(rate: Panels, nodes: Array, step: float) -> Array:
     """No step is rough, or turns by more than a radian and by much more than the others do."""
     total = rate.sizes.sum()
-    most, least = max(1.0, 3 * total * step / nodes[-1]), max(ROUGHEST, 1e-9 * total)
+    most = max(LARGEST_ANGLE, BURST * total * step / nodes[-1])
+    least = max(ROUGHEST, ROUNDING * total)
 
     def coarse(start: float, end: float) -> bool:
         points, weights = quadrature(rate, start, end)

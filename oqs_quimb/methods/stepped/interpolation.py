@@ -1,19 +1,27 @@
-"""States at the output times, from those at the nodes of the grid.
+"""States at the output times, by Lagrange interpolation between the nodes of the grid.
 
-Polynomials are fitted between pulses, both to the states themselves and to the states in the
-interaction picture. Each output takes the fit that changes less when its degree is lowered.
+    x(t) = sum_k l_k(t) x(t_k)    or    x(t) = sum_k l_k(t) U(t, t_k) x(t_k)
+
+The second is the first in the interaction picture, with U the system's own evolution. Each output
+takes the one that changes less when the farthest node is left out, and that change is its error.
+No polynomial reaches across a pulse or a break. What the nodes do not resolve is missed by both.
 """
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
 from ...network.timeline import Timeline
 
 POINTS = 8
+"""Nodes for each output. More raise the order, and amplify errors more next to a break."""
 
 
 def at_outputs(timeline: Timeline, readings: Array) -> tuple[Array, Array]:
-    """Each output's components and their error, from the components before each node's pulse."""
+    """(outputs, d^2) components of the states, and the error of each output.
+
+    Args:
+        readings: (nodes, d^2), the components before each node's pulse.
+    """
     nodes, times = timeline.nodes, timeline.problem.times
     after = np.array([timeline.kick(node) @ reading for node, reading in enumerate(readings)])
     vectors, errors = after[timeline.before_output].astype(complex), np.zeros(len(times))
@@ -26,7 +34,7 @@ def at_outputs(timeline: Timeline, readings: Array) -> tuple[Array, Array]:
         plain = np.array([(readings if k == last else after)[k] for k in stencil])
         frame, turned = np.eye(plain.shape[1]), []
         for k, value in zip(stencil, plain):
-            turned.append(np.linalg.lstsq(frame, value, rcond=1e-9)[0])
+            turned.append(np.linalg.lstsq(frame, value, rcond=ROUNDING)[0])
             if k == node:
                 here = frame
             if k < stencil[-1]:

@@ -1,4 +1,13 @@
-"""The rates at which things happen in a problem. Steps and weights are set from these alone."""
+"""The time scales of a problem, as rates. Steps and weights are set from these alone.
+
+    system             the Bohr frequencies at which the couplings turn, and the damping
+    noise              sqrt(2 eta(t)) / t, at a t where eta(t), f integrated twice, is below 1/2
+    finite_coupling    sqrt(sum spread(B)^2 + (2 sum <B>)^2), over the sub-baths
+    cumulants          |C_n|^(1 / n), which `noise` takes if it is larger
+
+They are estimates from a few samples, and no bounds. A poor one makes the first step too long or
+too short, and the comparison of runs must then make up for it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,12 +15,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
 from ...model.baths.base import Cluster, CumulantNoise, GaussianNoise
 from ...model.integrals.lines import Lines
 from ...model.integrals.panels import Panels
 from ...model.integrals.resolving import PROBES, quadrature, resolve
 from ...model.integrals.stationary import StationaryCorrelation
+from ...model.liouville import CHOPPED
 from ...model.operators import commute, spread
 from ...model.problem import Problem
 from ...network.channels import Channels, find_channels
@@ -19,10 +29,25 @@ from ...network.propagator import PRECISION
 
 NOISE_RATE, RESPONSE_RATE = 0.4, 1.0
 """Finite baths weight S^- by their total coupling, and S^+ by the largest one, times these."""
+DRIVE_RATE = 1.5
+"""The frequency of a sine is pi / 2 times its total variation, over its amplitude and duration."""
+FAIR_PART, BRIEF = 0.25, 2
+"""An element of a coupling counts in full from the first part of the largest. A rate counts up to
+the second times its mean. Counting more gives shorter first steps."""
+ALONG, ACROSS, CUMULANT_TOLERANCE = PROBES // 4, PROBES // 32, 1e-6
+"""Probes of a cumulant at equal times and against its lag, and the tolerance of its panels. More
+probes find narrower features, and each costs a call."""
+MIDPOINT_ERROR, FAINT = 0.2, 1e-6
+"""A step resolves a cumulant if the midpoint rule errs by the first part of its integral at most.
+One whose whole effect is below the second sets no step. Lower values give shorter steps."""
+EXCITED, PERIOD = 3e-3, 6
+"""A mode counts as a line above this Huang-Rhys factor, and above so many radians: about 2 pi."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
+    """The rates of one problem, each worked out when it is first asked for."""
+
     problem: Problem
 
     @cached_property
@@ -40,7 +65,8 @@ class Scales:
         samples, rates, shares = problem.hamiltonian(0.0)[None], np.zeros(1), np.ones(1)
         if drive := problem.drive:
             samples, rates, shares = drive.samples()
-            rates = rates * any(map(disturbs, drive.jumps))
+            if not any(map(disturbs, drive.jumps)):
+                rates = np.zeros_like(rates)
         turning = np.array(
             [max(_turning(h, s) for s in operators) if disturbs(h) else 0 for h in samples]
         )
@@ -48,21 +74,22 @@ class Scales:
         if rate and drive:
             weights = drive.panels(quadrature(drive.panels, 0, problem.duration)[0])
             swing = np.abs(weights - weights.mean(axis=0)).max()
-            if swing > 1e-9 * np.abs(weights).max():
+            if swing > ROUNDING * np.abs(weights).max():
                 change = np.abs(np.diff(weights, axis=0)).max(axis=1).sum()
-                rate = max(rate, 1.5 * change / swing / problem.duration)
+                rate = max(rate, DRIVE_RATE * change / swing / problem.duration)
         return float(rate + sum(np.linalg.norm(j, 2) ** 2 for j in problem.jumps if disturbs(j)))
 
     @cached_property
     def round_off(self) -> float:
-        """In the last state. Rates far below the fastest are lost in the real basis, and a drive
-        is followed only so closely."""
-        turns = self.problem.system._pace * self.problem.duration
+        """The round-off in the last state.
+
+        Rates far below the fastest are lost in the real basis, and a drive is followed only so
+        closely.
+        """
+        error = CHOPPED * (self.problem.system._pace * self.problem.duration)
         if drive := self.problem.drive:
-            return 2e-14 * turns + 3 * PRECISION * (
-                len(drive.panels.starts) + 3 * drive.panels.sizes.sum()
-            )
-        return 2e-14 * turns
+            error += 3 * PRECISION * (len(drive.panels.starts) + 3 * drive.panels.sizes.sum())
+        return error
 
     @cached_property
     def varying(self) -> list[Panels]:
@@ -74,9 +101,10 @@ class Scales:
                 width = max(map(spread, noise.couplings))
                 rates.append(Panels(sizes.starts, sizes.ends, width * sizes.series))
         for other in environment.cumulant:
-            for order in () if other.stationary else other.cumulants:
-                own = _cumulant_line(other, order, problem, lambda t: (t, t), PROBES // 4)
-                rates.append(own.root(order))
+            if not other.stationary:
+                for order in other.cumulants:
+                    own = _cumulant_line(other, order, problem, lambda t: (t, t), ALONG)
+                    rates.append(own.root(order))
         return rates
 
     @cached_property
@@ -90,20 +118,20 @@ class Scales:
                 return (duration + t * span / duration) / 2, (duration - t * span / duration) / 2
 
             for order in (n for n in noise.cumulants if n > 1):
-                line = _cumulant_line(noise, order, self.problem, across, PROBES // 32)
+                line = _cumulant_line(noise, order, self.problem, across, ACROSS)
                 whole = line.sizes.sum()
                 for count in 2 ** np.arange(max(0, int(np.log2(span / step))), 20):
                     edges = np.linspace(0, duration, count + 1)
                     sums = np.cumsum(line((edges[1:] + edges[:-1]) / 2), axis=0) * edges[1]
-                    if np.abs(sums - line.integral()(edges[1:])).max() <= 0.2 * whole:
+                    if np.abs(sums - line.integral()(edges[1:])).max() <= MIDPOINT_ERROR * whole:
                         break
-                if count > 1 and whole * span ** (order - 1) > 1e-6:
+                if count > 1 and whole * span ** (order - 1) > FAINT:
                     step = min(step, span / count)
         return step
 
     @cached_property
     def finite(self) -> Array:
-        """(clusters, 3, channels): the sum of squared couplings, the largest, the mean field."""
+        """(clusters, 3, channels): the sum of spread(B)^2, the largest spread, the sum of <B>."""
         rows = [self._strengths(cluster) for cluster in self.problem.environment.clusters]
         return np.reshape(rows, (len(rows), 3, len(self.channels)))
 
@@ -165,22 +193,20 @@ class Scales:
 
     @cached_property
     def _totals(self) -> list[Panels]:
-        return [rate.integral() for rate in self.varying[bool(self.problem.drive) :]]
+        noises = self.varying[1:] if self.problem.drive else self.varying
+        return [rate.integral() for rate in noises]
 
     def eta(self, step: float) -> float:
-        """The largest exponent that the Gaussian baths give within a time `step`."""
+        """The largest |integral of f(t, s)| over s < t within one step, summed over the baths."""
         noises = self.problem.environment.gaussian
         return sum((self._eta(noise, step) for noise in noises), 0.0)
 
     def _eta(self, noise: GaussianNoise, step: float) -> float:
         last = 0.0 if noise.correlation.stationary else self.problem.duration - step
         mixing = self.channels.mixing(noise.couplings)
-        return max(
-            float(
-                np.abs(mixing @ noise.correlation.triangle(start + np.r_[0, step]) @ mixing.T).max()
-            )
-            for start in np.unique(np.linspace(0, max(0.0, last), 3))
-        )
+        starts = np.unique(np.linspace(0, max(0.0, last), 3))
+        etas = (noise.correlation.triangle(start + np.r_[0, step]) for start in starts)
+        return max(float(np.abs(mixing @ eta @ mixing.T).max()) for eta in etas)
 
     @cached_property
     def lines(self) -> int:
@@ -188,11 +214,12 @@ class Scales:
         count = 0
         for noise in self.problem.environment.gaussian:
             f = noise.correlation
-            for factor, part in (isinstance(f, StationaryCorrelation) and f.spectrum) or ():
+            spectrum = f.spectrum if isinstance(f, StationaryCorrelation) else None
+            for factor, part in spectrum or ():
                 if isinstance(part, Lines):
                     w, squares = np.abs(part.frequencies), factor * part.couplings**2
-                    strong = squares * spread(noise.couplings[0]) ** 2 > 3e-3 * w**2
-                    count += int(np.count_nonzero(strong & (w * self.problem.duration > 6)))
+                    strong = squares * spread(noise.couplings[0]) ** 2 > EXCITED * w**2
+                    count += int(np.count_nonzero(strong & (w * self.problem.duration > PERIOD)))
         return count
 
     @cached_property
@@ -208,7 +235,7 @@ class Scales:
 
 def _typical(rates: Array, shares: Array) -> float:
     """The largest rate, unless that lasts only a short time and so gets shorter steps anyway."""
-    return float(min(rates.max(), 2 * shares @ rates))
+    return float(min(rates.max(), BRIEF * shares @ rates))
 
 
 def _cumulant_line(
@@ -225,12 +252,16 @@ def _cumulant_line(
         times = np.linspace(*line(x), order, axis=1)
         return width**order * noise.cumulants[order](times).reshape(len(x), -1)
 
-    return resolve(values, problem.duration, np.r_[problem.times, noise.landmarks], 1e-6, probes)
+    marks = np.r_[problem.times, noise.landmarks]
+    return resolve(values, problem.duration, marks, CUMULANT_TOLERANCE, probes)
 
 
 def _turning(hamiltonian: Array, coupling: Array) -> float:
-    """The highest frequency at which a fair part of the coupling oscillates."""
+    """The highest Bohr frequency at which a fair part of the coupling oscillates.
+
+    The frequency of a smaller element is discounted by the root of its size.
+    """
     energies, vectors = np.linalg.eigh(hamiltonian)
     parts = np.abs(vectors.conj().T @ coupling @ vectors)
     gaps = np.abs(np.subtract.outer(energies, energies))
-    return float((gaps * np.minimum(1, 4 * parts / parts.max()) ** 0.5).max())
+    return float((gaps * np.minimum(1, parts / FAIR_PART / parts.max()) ** 0.5).max())

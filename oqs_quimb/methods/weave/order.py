@@ -1,4 +1,8 @@
-"""The place of each sub-bath along the MPS, in which the system comes first."""
+"""The place of each sub-bath along the MPS, in which the system comes first.
+
+A tree is laid out by a depth-first search, so that few links cross any bond. The order changes the
+size of the bonds, and not the problem.
+"""
 
 from collections.abc import Sequence
 
@@ -8,9 +12,10 @@ from .modes import Mode
 
 
 class Order:
-    """Linked sites stay close, unless a given state of the cluster fixes their order.
+    """The sub-baths and their links, as they lie along the MPS.
 
-    The modes of Gaussian baths come last.
+    Linked sites stay close, unless a given state of the cluster fixes their order. The modes
+    of Gaussian baths come last.
 
     Attributes:
         clusters: Each with its sites in their new order.

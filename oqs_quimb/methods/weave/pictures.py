@@ -5,6 +5,13 @@
    spare own  own     own
 
 The spare leg purifies a mixed start of the system, or runs over the observables.
+
+The MPS evolves by time-evolving block decimation (TEBD). A step h is a symmetric Trotter splitting,
+
+    exp(h (A + B)) = exp(h A / 2) exp(h B) exp(h A / 2) + O(h^3)
+
+whose factors are the slices of `slices.py`. A picture gives the generators, and the slice of a
+coupling as an exact MPO. What is missed is the splitting's error, and what is cut from the bonds.
 """
 
 from abc import ABC, abstractmethod
@@ -14,11 +21,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
 from ...model import liouville
-from ...model.baths.base import SubBath
+from ...model.baths.base import Cluster, SubBath
 from ...model.needs import Need
 from ...model.problem import Problem
+from ...model.round_off import EXACT, NEGLIGIBLE
 from ...network.arms import ExactArms
 from ...network.backend import Backend
 from ...network.chain import Chain
@@ -30,12 +38,19 @@ from .order import Order
 STIRRED = 2
 """A pure state that more links than this disturb gets entangled faster than an observable does."""
 
+LIGHTEST_ARM = 1e-3
+"""The least rate times step by which an arm is weighted. The picking tensor divides by weights."""
+
+DEGENERATE = 1e-10
+"""Eigenvalues of a coupling that are closer than this are one, and share a value of the bond."""
 
 Share = tuple[int, Array, Array]
 """A sub-bath in a slice: which of the couplings it has, its operator there, and its generator."""
 
 
 class Picture(ABC):
+    """What the MPS stands for: how it starts, which generators act on it, and how it is read."""
+
     joint: ClassVar[bool] = False
     """Whether one slice can hold several couplings that commute."""
 
@@ -46,7 +61,8 @@ class Picture(ABC):
         self.timeline, self.problem, self.order = timeline, timeline.problem, order
 
     @abstractmethod
-    def start(self) -> list[Array]: ...
+    def start(self) -> list[Array]:
+        """The (left, own, right) cores at t = 0. The system's own leg includes the spare one."""
 
     @abstractmethod
     def free(self, site: SubBath) -> Array:
@@ -60,7 +76,7 @@ class Picture(ABC):
     def slice(
         self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
-        """The cores of these couplings' exact step."""
+        """The (left, in, out, right) cores of these couplings' exact step."""
 
     @abstractmethod
     def embedding(self, fewer: int, more: int) -> Array:
@@ -71,6 +87,7 @@ class Picture(ABC):
         """The system's (spare, own, bond) core after its free evolution."""
 
     def kick(self, head: Array, node: int) -> Array:
+        """The system's core after the pulses and insertions at a node."""
         return self.timeline.kick(node) @ head
 
     @abstractmethod
@@ -79,14 +96,22 @@ class Picture(ABC):
 
 
 class Kets(Picture):
-    """For pure baths with no damping. After an insertion on one side, bras join the spare leg."""
+    """Schrödinger's picture of a pure state, for pure baths with no damping.
+
+    After an insertion on one side, bras join the spare leg.
+    """
 
     joint, most_levels = True, 600
 
+    @property
+    def _sides(self) -> int:
+        """1 for kets alone, and 2 with bras."""
+        return 1 if self.problem.hermitian else 2
+
     def start(self) -> list[Array]:
         weights, vectors = np.linalg.eigh(self.problem.state)
-        root = (vectors * np.sqrt(np.abs(weights)))[:, weights > 1e-14].T
-        cores = [np.tile(root, (2 - self.problem.hermitian, 1)).reshape(1, -1, 1)]
+        root = (vectors * np.sqrt(np.abs(weights)))[:, weights > NEGLIGIBLE].T
+        cores = [np.tile(root, (self._sides, 1)).reshape(1, -1, 1)]
         for cluster, sites in self.order.clusters:
             own = cluster.ket or [np.linalg.eigh(site.state)[1][None, :, -1:] for site in sites]
             cores += Chain.of(own, -np.log(Chain.of(own).norm())).scaled_cores()
@@ -101,7 +126,12 @@ class Kets(Picture):
     def slice(
         self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
-        """The bond runs over the couplings' common eigenspaces."""
+        """The bond runs over the couplings' common eigenspaces, with projectors P_s:
+
+            sum_s P_s (x) exp(-i length (H_1 + s B_1)) (x) exp(-i length (H_2 + s B_2)) ...
+
+        where s is the eigenvalue there of the coupling that each sub-bath has.
+        """
         spaces = [np.eye(len(couplings[0]))]
         for coupling in couplings:
             spaces = [part for space in spaces for part in _eigenspaces(coupling, space)]
@@ -121,30 +151,30 @@ class Kets(Picture):
         """U, up to a phase, is a column of the Choi matrix of rho -> U rho U^+."""
         basis = liouville.basis(self.problem.dimension)
         images = liouville.operator(self.timeline.free(start, end).T)
-        b, j = np.unravel_index(
-            np.einsum("nbb,njj->bj", images, basis).real.argmax(), basis.shape[1:]
-        )
+        squares = np.einsum("nbb,njj->bj", images, basis).real  # |U_bj|^2
+        b, j = np.unravel_index(squares.argmax(), squares.shape)
         column = images[:, :, b].T @ basis[:, j, :]
         return column / np.sqrt(column[b, j].real) @ head
 
     def kick(self, head: Array, node: int) -> Array:
         for kick in self.timeline.kicks_at(node):
-            sides = [kick.left, kick.right.conj().T][: 2 - self.problem.hermitian]
+            sides = [kick.left, kick.right.conj().T][: self._sides]
             head = np.concatenate([s @ half for s, half in zip(sides, np.split(head, len(sides)))])
         return head
 
     def read(self, chain: Chain) -> Array:
         """The other sites are isometries, as compression leaves them."""
-        head = chain.cores[0].reshape(
-            2 - self.problem.hermitian, -1, self.problem.dimension, chain.cores[0].shape[2]
-        )
-        return liouville.vector(
-            np.einsum("sab,scb->ac", head[0], head[-1].conj()) * np.exp(2 * chain.log_scale)
-        )
+        core = chain.cores[0]
+        head = core.reshape(self._sides, -1, self.problem.dimension, core.shape[2])
+        rho = np.einsum("sab,scb->ac", head[0], head[-1].conj())
+        return liouville.vector(rho * np.exp(2 * chain.log_scale))
 
 
 class Densities(Picture):
-    """For any state, and for damping. Each site is a vector in the real Hermitian basis."""
+    """Schrödinger's picture of a density matrix, for any state and for damping.
+
+    Each site is a vector in the real Hermitian basis.
+    """
 
     most_levels = 24
 
@@ -169,16 +199,20 @@ class Densities(Picture):
         return liouville.lindbladian(site.hamiltonian, site.jumps)
 
     def product(self, a: Array, b: Array) -> Array:
+        """(a (x) b)^- = a^- (x) b^+ + a^+ (x) b^-, as in the paper's Eq. (3)."""
         minus, plus = liouville.minus, liouville.plus
         return np.kron(minus(a), plus(b)) + np.kron(plus(a), minus(b))
 
     def slice(
         self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
-        """The bond is an arm, and the picking tensor joins what each sub-bath adds to it."""
+        """The bond is an arm, and the picking tensor joins what each sub-bath adds to it.
+
+        That is the paper's recursion over sub-baths, Eq. (21), within one step.
+        """
         arms = ExactArms(couplings[0])
         reach = length * np.sqrt(sum(np.linalg.norm(b, 2) ** 2 for _, b, _ in baths))
-        weights = arms.weights(np.full((1, 2), np.clip(2 * reach, 1e-3, 1)))
+        weights = arms.weights(np.full((1, 2), np.clip(2 * reach, LIGHTEST_ARM, 1)))
         picking = arms.picking * weights[:, None, None] / weights
         cores = [(arms.superoperators * weights[:, None, None]).T[None]]
         for _, b, free in baths:
@@ -200,7 +234,10 @@ class Densities(Picture):
 
 
 class Observables(Densities):
-    """Heisenberg's picture, if nothing depends on time. Distant sites hold the identity."""
+    """Heisenberg's picture, if nothing depends on time. Distant sites hold the identity.
+
+    Every generator is transposed, and the initial state is met only when the MPS is read.
+    """
 
     def start(self) -> list[Array]:
         self._initial = super().start()
@@ -216,6 +253,7 @@ class Observables(Densities):
     def slice(
         self, couplings: Sequence[Array], baths: Sequence[Share], length: float
     ) -> list[Array]:
+        """The generator of a coupling is antisymmetric, so its transpose is that with -B."""
         return super().slice(couplings, [(k, -b, free) for k, b, free in baths], length)
 
     def evolve(self, head: Array, start: float, end: float) -> Array:
@@ -232,27 +270,28 @@ class Observables(Densities):
 
 
 def choose(problem: Problem, by_hand: bool = False) -> type[Picture]:
-    """By hand it is always the state that evolves."""
+    """The picture that is expected to need the smallest bonds. By hand a state always evolves."""
     clusters = problem.environment.clusters
-    pure = problem.terms is None and Need.DAMPING not in problem.needs
-    pure = pure and all(
-        c.ket or (c.state is None and all(_is_pure(s.state) for s in c.sites)) for c in clusters
-    )
+    undamped = Need.DAMPING not in problem.needs
+    pure = problem.terms is None and undamped and all(map(_is_pure, clusters))
     if by_hand or problem.driven or problem.kicks or problem.environment.gaussian:
         return Kets if pure else Densities
     stirred = 0
     for cluster in clusters:
         for i, j, link in cluster.links:
             pair = np.kron(cluster.sites[i].state, cluster.sites[j].state)
-            stirred += np.abs(link @ pair - pair @ link).max() > 1e-9 * np.abs(link).max()
+            if np.abs(link @ pair - pair @ link).max() > ROUNDING * np.abs(link).max():
+                stirred += 1
     return Kets if pure and stirred <= STIRRED else Observables
 
 
-def _is_pure(state: Array) -> bool:
-    return bool(np.vdot(state, state).real > 1 - 1e-12)
+def _is_pure(cluster: Cluster) -> bool:
+    if cluster.state is not None:
+        return cluster.ket is not None
+    return all(np.vdot(site.state, site.state).real > 1 - EXACT for site in cluster.sites)
 
 
 def _eigenspaces(operator: Array, space: Array) -> list[Array]:
     """Within the span of these columns."""
     values, vectors = np.linalg.eigh(space.conj().T @ operator @ space)
-    return np.split(space @ vectors, 1 + np.flatnonzero(np.diff(values) > 1e-10), axis=1)
+    return np.split(space @ vectors, 1 + np.flatnonzero(np.diff(values) > DEGENERATE), axis=1)

@@ -1,10 +1,15 @@
-"""The initial state as kets and bras, which are random where a bath is mixed.
+"""Dynamical typicality: the initial state as kets and bras, which are random where a bath is mixed.
 
-Each factor of a term is F G^+. With r a vector of random phases, (F r)(G r)^+ has that mean, and
-its error falls with the root of the baths' dimension.
+Each factor of a term is F G^+. With r a vector of random phases,
 
-Most of that error comes from pairs of basis states that differ in one or two sub-baths. The samples
-of a set share their r, but for signs from a Hamming code, in which those pairs cancel exactly.
+    F G^+ = mean of (F r)(G r)^+
+
+One sample errs by about the root of the baths' purity, which is one over the root of their
+dimension if they are fully mixed. The error is statistical, and has no bias.
+
+Most of it comes from pairs of basis states that differ in one or two sub-baths. The samples of a
+set share their r, but for signs from a Hamming code. For up to SET - 1 sub-baths of two levels
+those pairs cancel exactly, and for more they mostly do.
 """
 
 import math
@@ -14,21 +19,26 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import ROUNDING, Array
 from ...model.baths.base import Cluster
 from ...model.problem import Problem
+from ...model.round_off import NEGLIGIBLE
 
 Roots = tuple[Array, Array]
 
-SET = 16
+SET, FEWEST_SETS = 16, 4
+"""The samples of a set, and how many sets are needed to tell their scatter. Larger sets cancel more
+pairs, and need more samples before they can be used."""
 CODES = sorted(range(1, SET), key=lambda code: (code.bit_count() % 2 == 0, code.bit_count()))
+"""Those of odd weight come first: no three of them add up to zero, so triples cancel too."""
 
 LARGEST_MIXED = 1024
-"""A correlated mixed state of a tree is factorised as one matrix."""
+"""A correlated mixed state of a tree is factorised as one matrix, up to this dimension."""
 
 
 class Start:
-    """
+    """The initial state as a source of samples: vectors whose outer products have it as their mean.
+
     Attributes:
         two_sided: Whether the bras differ from the kets, at the start or after an insertion.
         vectors: How many a sample has.
@@ -47,7 +57,8 @@ class Start:
         self.two_sided = not problem.hermitian or any(
             f is not g for term in self._terms for f, g in term
         )
-        self.vectors = sum(term[0][0].shape[1] for term in self._terms) * (1 + self.two_sided)
+        kets = sum(term[0][0].shape[1] for term in self._terms)
+        self.vectors = 2 * kets if self.two_sided else kets
         self.rank = max(math.prod(f.shape[1] for f, _ in term[1:]) for term in self._terms)
         sizes = [math.prod(np.linalg.norm(g.conj().T @ g) for _, g in term) for term in self._terms]
         self.scatter = math.hypot(*sizes) * (1 if self.two_sided else 0.5)
@@ -58,7 +69,7 @@ class Start:
         Args:
             together: The size of a set: 1, or `SET`.
         """
-        sides: list[list[Array]] = [[] for _ in range(1 + self.two_sided)]
+        sides: list[list[Array]] = [[], []] if self.two_sided else [[]]
         shape = [len(f) for f, _ in self._terms[0]]
         dice = np.random.default_rng([seed or 0, number // together, *shape])
         for system, *baths in self._terms:
@@ -78,7 +89,11 @@ class Start:
 
 
 def _signs(ranks: Sequence[int], member: int) -> Array:
-    """Over the product basis. Every level of a sub-bath but its first has a code."""
+    """The signs of one member of a set, over the product basis.
+
+    Every level of a sub-bath but its first has a code, and the sign (-1)^(code . member), with the
+    product taken over bits.
+    """
     signs = cycle((-1) ** (code & member).bit_count() for code in CODES)
     return reduce(
         np.kron,
@@ -96,13 +111,13 @@ def _of_cluster(cluster: Cluster) -> list[Roots]:
 
 
 def _roots(factor: Array) -> Roots:
-    """F and G, as one object if they are equal."""
+    """F and G with factor = F G^+, as one object if they are equal."""
     u, sizes, v = np.linalg.svd(factor)
-    used = slice(max(1, int(np.count_nonzero(sizes > 1e-14 * sizes[0]))))
+    used = slice(max(1, int(np.count_nonzero(sizes > NEGLIGIBLE * sizes[0]))))
     f, g = (side[:, used] * np.sqrt(sizes[used]) for side in (u, v.conj().T))
-    return (f, f) if np.abs(f - g).max() < 1e-9 else (f, g)
+    return (f, f) if np.abs(f - g).max() < ROUNDING else (f, g)
 
 
 def set_size(samples: int) -> int:
     """The size of a set. The error is told from how the sets scatter, so there must be a few."""
-    return SET if samples >= 4 * SET and not samples % SET else 1
+    return SET if samples >= FEWEST_SETS * SET and not samples % SET else 1
