@@ -22,7 +22,7 @@ def progress_bar(
     counted = "{n} of {total} in {elapsed}, about {remaining} left" if total else "{elapsed}"
     if sys.stderr and (sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__):
         form = None if total else "{desc}: " + counted
-        return tqdm(bar_format=form, mininterval=0.2, delay=delay, **options)
+        return tqdm(bar_format=form, mininterval=0.2, position=0, delay=delay, **options)
     form = "{desc}: " + counted
     bar = tqdm(file=_Lines(), bar_format=form, position=0, delay=delay or 1e-9, **options)
     if not bar.disable:

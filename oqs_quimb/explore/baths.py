@@ -11,7 +11,6 @@ from scipy.linalg import expm
 
 from .. import checks
 from ..checks import Array
-from ..methods.context import Context
 from ..methods.fold.hierarchy import Hierarchy
 from ..methods.fold.modes import MemoryModes
 from ..model.baths.boson import BosonBath
@@ -83,7 +82,7 @@ class _Fit:
     """(Re f, 2 Im f) = readout exp(drift t) source, for one coupling and in the user's units."""
 
     def __init__(self, problem: Problem, fit: float, coupling: int) -> None:
-        hierarchy = Hierarchy(problem, Context())
+        hierarchy = Hierarchy(problem)
         self.drift, self.readout, self.source = np.zeros((0, 0)), np.zeros(0), np.zeros((0, 2))
         if hierarchy.noises:
             modes: MemoryModes = hierarchy.fitted(checks.positive(fit, "fit")).baths[0]

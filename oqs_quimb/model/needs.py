@@ -19,9 +19,6 @@ class Need(StrEnum):
     FERMIONS = "fermion baths, which need method=Fold()"
     FINITE = "finite baths"
     LINKS = "links between finite baths"
-    CURRENTS = "currents"
-    GRADIENT = "gradients"
-    STEADY = "steady states and spectra, which need method=Fold()"
 
 
 OF_THE_SYSTEM = frozenset({Need.DRIVE, Need.DAMPING, Need.LOSSES, Need.KICKS, Need.CORRELATED})

@@ -16,8 +16,8 @@ from ..checks import Array
 from .baths.base import Environment
 from .drive import Drive
 from .operators import parities
-from .questions import Question
 from .states import Term
+from .steering import Steering
 from .system import System
 
 ZERO = 1e-11
@@ -44,7 +44,7 @@ class Posed(Protocol):
     @property
     def terms(self) -> tuple[Term, ...] | None: ...
     @property
-    def question(self) -> Question: ...
+    def steering(self) -> Steering | None: ...
 
 
 def sign_of(operator: Array, parity: Array) -> int:
@@ -106,7 +106,7 @@ def _rules(problem: Posed) -> Iterator[Rule]:
     if drive:
         weights = np.abs(drive.panels.series[:, :, : len(drive.hamiltonians)]).max(axis=(0, 1))
         yield "the Hamiltonian", np.tensordot(weights, np.abs(drive.hamiltonians), 1), EVEN
-    for k, operator in enumerate(problem.question.varied):
+    for k, operator in enumerate(problem.steering.controls if problem.steering else ()):
         yield f"operators[{k}]", operator, EVEN
     for source in (*environment.noises, *environment.clusters):
         for coupling in source.operators:

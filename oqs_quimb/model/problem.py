@@ -1,6 +1,6 @@
-"""A checked question: the system, its environment, the initial state and the times."""
+"""What a method solves: the system, its environment, the initial state and the times, checked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -15,8 +15,8 @@ from .integrals.resolving import breaks, landmarks
 from .needs import Need
 from .operators import spread, traceless
 from .parity import check_parity, find_parity
-from .questions import Question, Steady
 from .states import Correlated, StateLike, Term
+from .steering import Steering
 from .system import System
 
 SAME_TIME = 1e-12
@@ -42,14 +42,21 @@ class Kick:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a method solves.
+    """All the physics that a method must take in. It does not hold the question.
 
     Attributes:
         state: The system's own initial density matrix.
         terms: For a correlated start, the whole initial state, which replaces `state` and the
             sub-baths' states: an operator for the system and for each of `environment.sub_baths`.
         kicks: In order of time, and none after the last output.
-        times: For a steady question, the first horizon up to which `environment` holds.
+        times: For a problem without end, the first horizon up to which `environment` holds.
+        endless: For a problem without end, its environment up to any horizon.
+        observed: Operators of the system that will be read, or inserted into a steady state.
+        current: What is to be counted as it flows into the baths: "particles" or "energy".
+        steering: A pulse on top of the system's Hamiltonian, whose amplitudes may vary.
+        branching: Whether it may be started from other states, and have operators inserted.
+        reductions: A line for each way in which it was made from the user's problem.
+        levels: If it has fewer than the user's, each as a column over those.
         weight: Its share in a mixture, over which random errors average out.
         sinks: How many of the system's last levels only collect what is lost. With losses, every
             method gives states with one such level for each, whose population is the yield.
@@ -61,7 +68,13 @@ class Problem:
     terms: tuple[Term, ...] | None
     times: Array
     kicks: tuple[Kick, ...]
-    question: Question = field(default_factory=Question)
+    endless: Callable[[float], Environment] | None = None
+    observed: tuple[Array, ...] = field(default=(), compare=False)
+    current: str | None = None
+    steering: Steering | None = None
+    branching: bool = field(default=False, compare=False)
+    reductions: tuple[str, ...] = field(default=(), compare=False)
+    levels: Array | None = field(default=None, compare=False)
     weight: float = field(default=1.0, compare=False)
     sinks: int = field(default=0, compare=False)
 
@@ -74,9 +87,9 @@ class Problem:
             Need.KICKS: self.kicks,
             Need.CORRELATED: self.terms,
         }
-        duration = np.inf if isinstance(self.question, Steady) else self.duration
+        duration = np.inf if self.endless else self.duration
         needs = [need for source in self.environment.sources for need in source.needs(duration)]
-        return list(dict.fromkeys([*self.question.needs, *needs, *filter(asked.get, asked)]))
+        return list(dict.fromkeys([*needs, *filter(asked.get, asked)]))
 
     @cached_property
     def hermitian(self) -> bool:
@@ -95,7 +108,7 @@ class Problem:
     def parity(self) -> Array:
         """(-1)^N of the system, if there are fermion baths."""
         sides = [side for kick in self.kicks for side in (kick.left, kick.right)]
-        return find_parity(self, [*sides, *self.question.operators])
+        return find_parity(self, [*sides, *self.observed])
 
     @property
     def dimension(self) -> int:
@@ -170,28 +183,43 @@ class Problem:
 
     def among(self, sources: Sequence[Source], weight: float = 1.0) -> "Problem":
         """With other finite baths, as a part of a mixture."""
-        question = self.question.of_part()
-        other = replace(
-            self, environment=Environment(tuple(sources)), weight=weight, question=question
-        )
-        vars(other)["drive"] = self.drive
-        return other
+        steering = self.steering and replace(self.steering, prepared={})
+        environment = Environment(tuple(sources))
+        return self._lend(replace(self, environment=environment, weight=weight, steering=steering))
 
     def at(self, times: Array) -> "Problem":
         """With other outputs up to the same end."""
-        other = replace(self, times=times)
-        vars(other)["drive"] = self.drive
-        return other
+        return self._lend(replace(self, times=times))
 
-    def starting(
-        self, state: Array, question: Question, terms: tuple[Term, ...] | None = None
-    ) -> "Problem":
-        """From another state, and with another question."""
-        other = replace(self, state=state, terms=terms, question=question)
+    def starting(self, state: Array, terms: tuple[Term, ...] | None = None) -> "Problem":
+        return self._lend(replace(self, state=state, terms=terms))
+
+    def inserting(self, insertions: Sequence[Kick]) -> "Problem":
+        """With more kicks. Each follows the pulses at its time."""
+        kicks = sorted([*self.kicks, *insertions], key=lambda kick: kick.time)
+        return self._lend(replace(self, kicks=tuple(k for k in kicks if k.time <= self.duration)))
+
+    def steered(self, steering: Steering) -> "Problem":
+        return self._lend(replace(self, steering=steering))
+
+    def reduced(self, lines: tuple[str, ...], levels: Array | None) -> "Problem":
+        """With this account of where it comes from."""
+        return self._lend(replace(self, reductions=lines, levels=levels))
+
+    def alone(self) -> "Problem":
+        """As if a user had posed it, with just its own start and kicks."""
+        return self._lend(replace(self, reductions=(), levels=None, branching=False))
+
+    def _lend(self, other: "Problem") -> "Problem":
+        """A variant shares what is dear to find, and must not change."""
         vars(other)["drive"] = self.drive
         if self.environment.fermions:
             vars(other)["parity"] = self.parity
         return other
+
+    def lifted(self, states: Array) -> Array:
+        """Its states on the user's levels."""
+        return states if self.levels is None else self.levels @ states @ self.levels.conj().T
 
     def until(self, count: int) -> "Problem":
         """With only the first outputs."""
@@ -224,7 +252,7 @@ def pose(
     baths: Baths,
     initial_state: StateLike,
     times: ArrayLike,
-    question: Question | None = None,
+    steering: Steering | None = None,
 ) -> Problem:
     """Check the arguments of `solve` against each other."""
     times = checks.increasing_times(times)
@@ -235,16 +263,16 @@ def pose(
         for time, unitary in system.pulses
         if snap(time, times) <= times[-1]
     )
-    problem = Problem(system, environment, state, terms, times, kicks, question or Question())
+    problem = Problem(system, environment, state, terms, times, kicks, steering=steering)
     if environment.fermions:
         check_parity(problem, problem.parity)
     return problem
 
 
-def started(problem: Problem, initial_state: StateLike, question: Question) -> Problem:
-    """The same system and baths from a user's state, and with another question."""
+def started(problem: Problem, initial_state: StateLike) -> Problem:
+    """The same system and baths from another of the user's states."""
     state, terms = _start(initial_state, problem.dimension, problem.environment)
-    other = problem.starting(state, question, terms)
+    other = problem.starting(state, terms)
     if problem.environment.fermions:
         check_parity(other, other.parity)
     return other

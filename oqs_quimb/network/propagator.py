@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import expm
 
-from .. import clock
+from .. import budget
 from ..checks import Array
 from ..model import liouville
 from ..model.problem import Problem
@@ -48,7 +48,7 @@ class Propagator:
 
     def _refine(self, a: float, b: float, guess: Array, depth: int) -> Array:
         """Halve until the halves agree with the whole."""
-        clock.tick()
+        budget.tick()
         middle = (a + b) / 2
         first, second = self._magnus(a, middle), self._magnus(middle, b)
         if not depth or np.abs(second @ first - guess).max() < 15 * PRECISION:

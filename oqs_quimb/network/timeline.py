@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import clock
+from .. import budget
 from ..checks import Array
 from ..model import liouville
 from ..model.naming import usual_name
@@ -125,7 +125,7 @@ class Timeline:
 
         The last node has no step after it, and its pulse waits for `ending` unless it is probed.
         """
-        clock.tick()
+        budget.tick()
         start = float(self.nodes[node])
         sites = []
         if node in self._probed:

@@ -70,8 +70,9 @@ def _parts(problem: Problem) -> Parts:
     yield "the number of baths", np.array(counts)
     others = len(environment.sources) - len(environment.noises) - len(environment.clusters)
     yield "the baths of other kinds", np.ones(others)
-    asked = vars(problem.question).values()
-    yield "the question", _flat(list(v.encode()) if isinstance(v, str) else v for v in asked)
+    yield "the current", _flat(list((problem.current or "").encode()))
+    yield "the controls", _flat([problem.steering and problem.steering.controls])
+    yield "the end", np.ones(1 if problem.endless else 0)
     for k, lead in enumerate(environment.fermions):
         yield from _fermions(lead, f"fermion bath {k}")
     for k, noise in enumerate(environment.gaussian):

@@ -40,7 +40,7 @@ class Charges:
             *problem.jumps,
             *(drive.jumps if drive else ()),
             *(side for kick in problem.kicks for side in (kick.left, kick.right)),
-            *problem.question.operators,
+            *problem.observed,
         ]
         self._levels, signs = _solve(neutral, charged), problem.parity.diagonal().real
         known = (np.abs(signs) > 1 - ZERO).all() and all(

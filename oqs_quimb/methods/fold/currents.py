@@ -16,10 +16,12 @@ from functools import cached_property
 import numpy as np
 
 from ...checks import Array
+from ...interfaces.evolution import CurrentSizes
 from ...model.baths.base import Source
 from ...model.integrals.fourier import remainder
-from ..joint.currents import flows, scale_of
-from ..joint.space import Sparse, to_plain
+from ...numerics.sparse import Sparse
+from ..joint.currents import flows
+from ..joint.space import to_plain
 from .hierarchy import Fitted, Hierarchy
 from .leads import ARMS, LeadModes
 from .modes import MemoryModes, ReadModes
@@ -82,12 +84,12 @@ class _Probe:
         return self.bath.read
 
 
-class Meter:
-    """For one set of modes. `head` is the number of a vector's entries that it reads."""
+class CurrentReadout:
+    """For one set of modes, from the first `head` entries of a hierarchy's vector."""
 
     def __init__(self, hierarchy: Hierarchy, fitted: Fitted) -> None:
         self._hierarchy, self._fitted, self._problem = hierarchy, fitted, hierarchy.problem
-        self._energy, self._size = self._problem.question.current == "energy", hierarchy.space.size
+        self._energy, self._size = self._problem.current == "energy", hierarchy.space.size
         self._count = 1 + sum(len(bath.drift) for bath in fitted.baths)
         self.head, self.baths = self._count * self._size**2, len(self._problem.environment.counts)
         self._arms: list[_Arms] = []
@@ -258,8 +260,9 @@ class Meter:
         minus, plus = np.split(np.abs(misses), 2, axis=1)
         return plus.sum(axis=1) + minus.sum(axis=1) * turned
 
-    def scale(self, currents: Array) -> float:
-        return scale_of(currents, self.misfit, self.usual)
+    @property
+    def sizes(self) -> CurrentSizes:
+        return CurrentSizes(self.usual, self.misfit)
 
 
 def _exponentials(modes: MemoryModes) -> tuple[Array, Array]:

@@ -16,17 +16,17 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from ... import budget
 from ...checks import Array
 from ...model.parity import sign_of
 from ...model.problem import Problem
-from ..context import Context
-from ..joint.occupations import Links
-from ..joint.space import Space, Sparse, left, right, sandwich
+from ...numerics.patterns import Links, Patterns
+from ...numerics.sparse import Sparse
+from ..joint.space import Space, left, right, sandwich
 from .charges import Charges, Total
 from .generator import BYTES, Entries, Generator, batches, hops, local_terms, pattern_decays
 from .leads import ARMS, LeadModes, Leads
 from .modes import MemoryModes
-from .patterns import Patterns
 from .sector import Graded, Sector
 
 Term = tuple[Entries, Sparse]
@@ -54,10 +54,8 @@ class Family:
 class Fermions:
     """What all the runs of one problem with leads share."""
 
-    def __init__(
-        self, problem: Problem, space: Space, leads: Sequence[Leads], context: Context
-    ) -> None:
-        self._problem, self._space, self._leads, self._context = problem, space, leads, context
+    def __init__(self, problem: Problem, space: Space, leads: Sequence[Leads]) -> None:
+        self._problem, self._space, self._leads = problem, space, leads
         self.couplings = [space.lift(problem.parity @ lead.coupling) for lead in leads]
         self.families = [(Family(s, False), Family(s, True)) for s in self.couplings]
 
@@ -68,6 +66,8 @@ class Fermions:
     @cached_property
     def share(self) -> float:
         """About what part of a pattern's elements the conserved numbers allow."""
+        if self._problem.branching:
+            return 1.0
         return min(float(self.charges.kept(0, 1, [(0, 1)]).mean()) * len(self.charges.reached), 1)
 
     def graded(self, baths: Sequence[MemoryModes], patterns: Patterns) -> Graded:
@@ -100,8 +100,8 @@ class Fermions:
                 yield sector.product(*term)
 
         for values, rows, columns in batches(parts()):
-            self._context.check_time()
-            self._context.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
+            budget.tick()
+            budget.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
             places = rows.astype(np.int32), columns.astype(np.int32)
             matrix += sp.csr_array((values, places), matrix.shape)
         return matrix
@@ -149,7 +149,8 @@ class Fermions:
         problem, lift = self._problem, self._space.lift
         jumps = problem.drive.jumps if problem.drive else ()
         odd = {k: j for k, j in enumerate(jumps, -len(jumps)) if sign_of(j, problem.parity) < 0}
-        if not odd or all(parity > 0 for _, parity in self.charges.reached):
+        even = all(parity > 0 for _, parity in self.charges.reached) and not problem.branching
+        if even or not odd:
             return terms
         unit = sp.eye_array(len(signs))
         whole = [sp.kron(unit, term, "csr") for term in terms]

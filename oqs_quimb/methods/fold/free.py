@@ -12,14 +12,16 @@ EXACT = 1e-12
 
 def ends_at_pairs(problem: Problem) -> bool:
     """Whether the odd operators at hand stay among a few that anticommute as fermions do."""
-    environment, drive, asked = problem.environment, problem.drive, problem.question.operators
+    environment, drive, asked = problem.environment, problem.drive, problem.observed
     if len(environment.fermions) < len(environment.sources) or problem.kicks:
+        return False
+    if problem.branching:
         return False
     if any(sign_of(operator, problem.parity) >= 0 for operator in asked):
         return False
     if problem.dimension == 2:
         return True
-    if not (problem.question.current or asked):
+    if not (problem.current or asked):
         return False
     hamiltonians = drive.hamiltonians if drive else [problem.hamiltonian(0.0)]
     others = [*asked, *problem.jumps, *(drive.jumps if drive else ())]

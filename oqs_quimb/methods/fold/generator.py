@@ -6,20 +6,22 @@ X is (S_1^-, ..., S_m^-, S_1^+, ..., S_m^+), and (A, B, C, D) are a bath's `Memo
 pattern lacks the one with another quantum in some mode, that mode joins the local term D.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
+from ... import budget
 from ...checks import Array
-from ..context import Context
-from ..joint.occupations import Links, expand
-from ..joint.space import Sparse, entries
+from ...numerics.patterns import Links, Patterns, expand
+from ...numerics.sparse import Sparse, entries, row_norm
 from .modes import MemoryModes
-from .patterns import Patterns
 
 BYTES = 64
 """For each element of a bath's part as it is assembled. Those of earlier baths take 0.4 of that."""
+
+DENSE_TERMS = 100
+"""The terms of a drive are dense up to this size."""
 
 Entries = tuple[Array, Array, Array]
 """Values, rows and columns."""
@@ -47,7 +49,7 @@ class Superoperators:
         )
 
 
-class Arms:
+class Actions:
     """What one bath does to the system: S^- alone, all of X, and the products S^- X."""
 
     def __init__(self, minus: Sequence[Sparse], plus: Sequence[Sparse]) -> None:
@@ -64,7 +66,7 @@ class Generator:
 
     def __init__(self, system: Sparse, baths: Sparse) -> None:
         self.shape, self._system, self._rest = baths.shape, system, baths
-        self.norm = max(sum(float(abs(m).sum(axis=1).max()) for m in (system, baths)), 1e-300)
+        self.norm = max(row_norm(system) + row_norm(baths), 1e-300)
         self._block = system.T.toarray() if is_dense(system.shape[0], system.nnz) else None
         if self._block is None:
             self._rest = self._joined()
@@ -84,19 +86,35 @@ class Generator:
             product += (vector.reshape(-1, len(self._block)) @ self._block).ravel()
         return product
 
+    def on_rows(self, rows: Array) -> Array:
+        """SciPy takes single vectors faster than pairs of them."""
+        return (self @ rows[0])[None] if len(rows) == 1 else np.array([self @ row for row in rows])
+
+
+def driving(generator: Generator, terms: Sequence[Sparse]) -> Callable[[Array, Array], Array]:
+    """The product of some rows with the generator plus these terms, given their weights."""
+    size = terms[0].shape[0]
+    dense = np.array([term.toarray().T.ravel() for term in terms if size <= DENSE_TERMS])
+
+    def product(weights: Array, rows: Array) -> Array:
+        blocks = rows.reshape(-1, size)
+        if len(dense):
+            new = blocks @ (weights @ dense).reshape(size, size)
+        else:
+            new = np.transpose(sum(w * (term @ blocks.T) for w, term in zip(weights, terms)))
+        return new.reshape(rows.shape) + generator.on_rows(rows)
+
+    return product
+
 
 def is_dense(size: int, entries: float) -> bool:
     return 16 <= size <= 256 and size**2 < 12 * entries
 
 
 def assemble(
-    system: Sparse,
-    arms: Sequence[Arms],
-    baths: Sequence[MemoryModes],
-    patterns: Patterns,
-    context: Context,
+    system: Sparse, actions: Sequence[Actions], baths: Sequence[MemoryModes], patterns: Patterns
 ) -> Sparse:
-    """The part of the first baths, as many as have `arms`."""
+    """The part of the first baths, as many as have `actions`."""
     every = np.arange(len(patterns))
     size = system.shape[0] * len(every)
     matrix = sp.csr_array((size, size))
@@ -104,22 +122,20 @@ def assemble(
 
     def parts() -> Iterator[Entries]:
         first = 0
-        for bath_arms, bath in zip(arms, baths):
+        for action, bath in zip(actions, baths):
             own = slice(first, first := first + len(bath.drift))
             links = patterns.links.within(own)
             root = np.sqrt(links.count)[:, None]
-            yield bath_arms.minus.blocks(
-                root * bath.readout.T[links.mode], links.lower, links.upper
-            )
-            yield bath_arms.both.blocks(root * bath.source[links.mode], links.upper, links.lower)
+            yield action.minus.blocks(root * bath.readout.T[links.mode], links.lower, links.upper)
+            yield action.both.blocks(root * bath.source[links.mode], links.upper, links.lower)
             local = local_terms(bath, patterns.occupations[:, own], links, decays)
-            yield bath_arms.products.blocks(local, every, every)
+            yield action.products.blocks(local, every, every)
             yield hops(bath.drift, links, np.sqrt(links.count), system.shape[0])
 
     index = np.int32 if size < 2**31 else np.int64
     for values, rows, columns in batches(parts()):
-        context.check_time()
-        context.reserve(BYTES * (0.4 * matrix.nnz + len(values)), "the hierarchy")
+        budget.tick()
+        budget.reserve(BYTES * (0.4 * matrix.nnz + len(values)), "the hierarchy")
         matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
     return matrix
 

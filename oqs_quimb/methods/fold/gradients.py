@@ -1,225 +1,178 @@
-"""Gradients from the hierarchy, whose modes and generators are kept from one pulse to the next."""
+"""The hierarchy with its adjoint. Modes and generators are kept from one pulse to the next.
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+Vectors go by the element of rho and then by pattern, so that a control acts as one small product.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from ...budget import Unstable
 from ...checks import Array
+from ...interfaces.candidate import Request
+from ...interfaces.evolution import Reversible
+from ...interfaces.knob import History
+from ...interfaces.method import Method
 from ...model.problem import Problem
-from ...model.steering import Gradient
-from ..context import Context, Unstable
-from ..contract import Ladder, Method, Quote
-from ..joint import adjoint
-from ..joint.adjoint import Flow, Passes, Steered
-from ..joint.space import (
-    Space,
-    Sparse,
-    anticommutator,
-    as_vector,
-    commutator,
-    liouvillian,
-    sandwich,
-)
-from .hierarchy import Cost, Fitted, Hierarchy
-from .patterns import budget_for, census, fastest_decay
-from .propagation import UNSTABLE
-from .refinement import Refinement, rounded
-
-DENSE = 100
-"""Matrices are dense up to this size."""
-
-MOST_SHARE = 30.0
-"""The modes' error counts at most so many times. Beyond that only the changes between runs do."""
+from ...model.steering import Steering
+from ...numerics import adjoint
+from ...numerics.adjoint import Flow, Objective
+from ...numerics.patterns import depth_for
+from ...numerics.sparse import Sparse, row_norm
+from ..joint.precision import Precision
+from ..joint.space import Space, anticommutator, as_vector, commutator, sandwich
+from .costs import HierarchyCost, cost
+from .dynamics import UNSTABLE
+from .generator import DENSE_TERMS
+from .hierarchy import Fitted, Hierarchy
+from .knobs import LOOSEST, Extent, HierarchyCandidate, Settings, rounded
+from .patterns import census, fastest_decay
 
 KEPT_BYTES = 5e8
 """The generators that were used longest ago make room beyond this."""
 
 
-Kind = Callable[..., Method]
-Matrices = tuple[Array | Sparse, Array | Sparse, float, int]
-"""The baths' part of the generator, its transpose, its norm, and their bytes."""
+class Prepared:
+    """What does not depend on the pulse, or only on the rates that it leads to."""
 
+    def __init__(self, problem: Problem, steering: Steering, reach: float) -> None:
+        self.hierarchy = hierarchy = Hierarchy(problem, reach)
+        lift, (self._system, *drive) = hierarchy.space.lift, hierarchy.system_terms
+        own = anticommutator(-lift(problem.loss))
+        terms = [*(commutator(lift(h)) for h in steering.controls), *drive]
+        kicks = [sandwich(lift(kick.left), lift(kick.right)) for kick in problem.kicks]
+        if own.shape[0] <= DENSE_TERMS:  # it is then applied with the controls, as one product
+            own, self._system = (own + self._system).toarray(), 0 * own
+            terms, kicks = ([matrix.toarray() for matrix in group] for group in (terms, kicks))
+        self._local = own, terms, kicks
+        self._flows: dict[tuple[Fitted, int], tuple[Flow, int, int]] = {}
 
-@dataclass
-class Kept:
-    """What does not depend on the pulse, or only on the rates that it leads to.
+    def flow(self, fitted: Fitted, depth: int) -> tuple[Flow, int]:
+        """With the number of patterns."""
+        found = self._flows.pop((fitted, depth), None) or self._assembled(fitted, depth)
+        while self._flows and sum(size for *_, size in self._flows.values()) > KEPT_BYTES:
+            del self._flows[next(iter(self._flows))]
+        self._flows[fitted, depth] = found
+        return found[:2]
 
-    Attributes:
-        context: The hierarchy's, which takes on the limits of each call.
-        local: The system's own part of a `Flow`, its terms and its kicks.
-    """
-
-    hierarchy: Hierarchy
-    context: Context
-    local: tuple[Array | Sparse, list[Array | Sparse], list[Array | Sparse]]
-    fits: dict[tuple[float, ...], Fitted] = field(default_factory=dict)
-    matrices: dict[tuple[Fitted, int], Matrices] = field(default_factory=dict)
-
-
-class Steering(Hierarchy):
-    """A hierarchy for pulses of about one strength: its rates go by powers of two."""
-
-    def __init__(self, problem: Problem, question: Gradient, context: Context) -> None:
-        reach = _reach(question) if problem.environment.fermions else 0.0
-        if not isinstance(kept := question.kept.get(f"Fold {reach}"), Kept):
-            kept = question.kept[f"Fold {reach}"] = _keep(problem, question, reach)
-        vars(kept.context).update(vars(context))
-        vars(self).update(vars(kept.hierarchy))
-        self.problem, self.question, self._context, self._kept = problem, question, context, kept
-        pulse = np.tensordot(question.amplitudes, question.controls, 1)
-        self._rates = list(self._rates)
-        for k, noise in enumerate(self.noises):
-            more = np.mean(noise.turning(pulse) ** 2) ** 0.5 + noise.turning(problem.loss[None])[0]
-            self._rates[k] *= 2 ** round(np.log2(1 + more / self._rates[k]) + 0.2)
-
-    def fitted(self, fit: float) -> Fitted:
-        if (key := (fit, *self._rates)) not in self._kept.fits:
-            self._kept.fits[key] = super().fitted(fit)
-        return self._kept.fits[key]
-
-    def cost(self, fitted: Fitted, budget: int) -> Cost:
-        """A product costs an eightieth of the assembly, or twice that with sparse controls."""
-        plain, rows = super().cost(fitted, budget), len(self.question.goal.targets)
-        rate = self.frequency + fastest_decay(fitted.baths, budget)
-        product = rows * plain.setup / (80 if self.space.size**2 <= DENSE else 40)
-        seconds = adjoint.products(self.problem, self.question, rate) * product
-        length = census(fitted.baths, budget)[-1] * self.space.size**2
-        memory = plain.memory + 8 * rows * length * adjoint.FEW_VECTORS
-        return Cost(plain.setup, plain.setup + seconds, memory)
-
-    def ladder(self, kind: Kind, fit: float | None, threshold: float | None, tol: float) -> Ladder:
-        if threshold is None and self.noises:
-            return self._refined(kind, fit, tol)
-        return self._once(kind, fit, threshold, tol)
-
-    def _once(self, kind: Kind, fit: float | None, threshold: float | None, tol: float) -> Ladder:
-        """Only the time stepping can get finer, if the values turn out to be small."""
-        fitted, budget = (
-            self.fitted(fit or rounded(min(tol, 1e-2) / 8)),
-            budget_for(threshold or 0.1),
+    def _assembled(self, fitted: Fitted, depth: int) -> tuple[Flow, int, int]:
+        matrix = self.hierarchy.generator(fitted, depth, self._system, True).matrix().tocsr()
+        matrix.eliminate_zeros()
+        order = np.arange(matrix.shape[0]).reshape(-1, self.hierarchy.space.size**2).T
+        matrix = matrix[order.ravel()][:, order.ravel()]
+        forward, backward = (
+            partial(_product, m.toarray() if order.size <= DENSE_TERMS else m.tocsr())
+            for m in (matrix, matrix.T)
         )
-        method = kind(fit=fitted.fit if self.noises else fit, threshold=threshold)
-        cost, gain = self.cost(fitted, budget), 1.0
-        for _ in range(2):
-            yield Quote(cost.seconds, cost.seconds, cost.memory)
-            run = self._run(method, fitted, budget, adjoint.precision(tol, gain))
-            if self.noises and fitted.floor > max(fitted.fit, tol):
-                text = f"the memory modes fit the bath only to {fitted.floor:.1e}."
-                run = replace(run, warnings=(text,))
-            yield replace(run, errors=None) if threshold else run
-            gain = self.question.magnification(run.values)
+        flow = Flow((forward, backward), row_norm(matrix), *self._local)
+        return flow, order.shape[1], 32 * matrix.nnz
 
-    def _refined(self, kind: Kind, fit: float | None, tol: float) -> Ladder:
-        """The modes too get finer with every run, so that the changes show what they leave out."""
-        loosest, gain = min(tol, 1e-2), 1.0
-        fits = [fit or rounded(loosest)]
-        refinement = Refinement(self, tol, fits)
-        while True:
-            yield refinement.quote()
-            fitted, budget = refinement.fitted, refinement.budget
-            method = kind(fit=fitted.fit, threshold=refinement.threshold)
-            try:
-                run = self._run(method, fitted, budget, adjoint.precision(tol, gain))
-            except Unstable:
-                refinement.fail()
-            else:
-                gain = self.question.magnification(run.values)
-                errors = refinement.record(
-                    run.values, run.scale * run.shares, min(gain, MOST_SHARE)
-                )
-                yield run.with_more(errors.max())
-            enough = loosest / 4 ** np.ceil(np.log2(2 * min(gain, MOST_SHARE)) / 2)
-            halvings = 2 if fits[-1] > 1.1 * enough else int(fits[-1] > enough / 15)
-            fits.append(
-                fit or rounded(loosest / 2 ** round(np.log2(loosest / fits[-1]) + halvings))
-            )
-            refinement.tighten()
-            # Runs can agree by lacking the same tier, so go as deep as states this exact would.
-            refinement.budget = max(
-                refinement.budget, budget_for(loosest / 3 / min(gain, MOST_SHARE))
-            )
 
-    def _run(self, method: Method, fitted: Fitted, budget: int, error: float) -> Steered:
-        flow, patterns = self._flow(fitted, budget)
-        starts, targets = self._ends
-        start = np.zeros((len(starts), patterns, starts.shape[1]))
-        target = start.copy()
-        start[:, 0], target[:, 0] = starts, targets
-        start, target = (part.reshape(1, len(starts), -1) for part in (start, target))
+class Steered(Reversible):
+    """All the goal's starts go together, as the columns of one vector."""
 
-        def again(question: Gradient) -> Array:
-            passes = Passes(flow, self.problem, question, start.nbytes, error, self._context)
-            with self._context.task(repr(method), passes.length) as bar:
-                values = passes(start, lambda x: (float(np.vdot(target, x)), target), bar.update)
-            if not abs(values[0]) <= UNSTABLE * question.goal.bound:
-                raise Unstable(f"the hierarchy is unstable with {method!r}")
-            return values
+    round_off = 1e-14
 
-        return adjoint.finished(method, self.problem, again(self.question), again, error)
+    def __init__(
+        self, problem: Problem, method: Method, prepared: Prepared, fitted: Fitted, extent: Extent
+    ) -> None:
+        super().__init__(problem, method)
+        self._space, self.precision = prepared.hierarchy.space, extent.precision
+        self._assemble = partial(prepared.flow, fitted, extent.depth)
 
     @cached_property
-    def _ends(self) -> tuple[Array, Array]:
-        """The goal's starts and targets with the finite baths, as columns."""
-        problem, goal = self.problem, self.question.goal
-        spaces = [Space(problem)]
-        if goal.starts is not None:
-            spaces = [Space(problem.starting(start, self.question)) for start in goal.starts]
-        ends = [space.state() for space in spaces], map(self.space.lift, goal.targets)
-        starts, targets = ([as_vector(end.toarray()).real for end in side] for side in ends)
-        return np.transpose(starts), np.transpose(targets)
+    def _assembled(self) -> tuple[Flow, int]:
+        return self._assemble()
 
-    def _flow(self, fitted: Fitted, budget: int) -> tuple[Flow, int]:
-        """With the number of patterns. Vectors go by the element of rho, and then by pattern."""
-        kept, head = self._kept.matrices, self.space.size**2
-        matrices = kept.pop((fitted, budget), None) or self._matrices(fitted, budget)
-        while kept and sum(sizes for *_, sizes in kept.values()) > KEPT_BYTES:
-            del kept[next(iter(kept))]
-        kept[fitted, budget] = forward, backward, norm, _ = matrices
-        products = partial(_product, forward), partial(_product, backward)
-        return Flow(products, norm, *self._kept.local), forward.shape[0] // head
+    @property
+    def flow(self) -> Flow:
+        return self._assembled[0]
 
-    def _matrices(self, fitted: Fitted, budget: int) -> Matrices:
-        matrix, head = self.generator(fitted, budget).matrix().tocsr(), self.space.size**2
-        matrix.eliminate_zeros()
-        order = np.arange(matrix.shape[0]).reshape(-1, head).T.ravel()
-        matrix = matrix[order][:, order]
-        both = [m.toarray() if len(order) <= DENSE else m.tocsr() for m in (matrix, matrix.T)]
-        return both[0], both[1], float(abs(matrix).sum(axis=1).max()), 32 * matrix.nnz
+    def ends(self) -> Iterator[tuple[Array, Objective]]:
+        start, target = self._ends
 
+        def objective(x: Array) -> tuple[float, Array]:
+            assert self.problem.steering
+            if not abs(value := np.vdot(target, x)) <= UNSTABLE * self.problem.steering.goal.bound:
+                raise Unstable(f"the hierarchy is unstable with {self.method!r}")
+            return float(value), target
 
-class _Reaching(Hierarchy):
-    """Its leads keep their detail up to frequencies that are higher by `reach`."""
+        yield start, objective
 
-    def __init__(self, problem: Problem, context: Context, reach: float) -> None:
-        self._reach = reach
-        super().__init__(problem, context)
+    @cached_property
+    def _ends(self) -> Array:
+        """The goal's starts and targets with the finite baths, on the empty pattern."""
+        problem = self.problem
+        assert problem.steering
+        goal = problem.steering.goal
+        problems = [problem] if goal.starts is None else map(problem.starting, goal.starts)
+        sides = [Space(one).state() for one in problems], map(self._space.lift, goal.targets)
+        columns = np.array([[as_vector(end.toarray()).real for end in side] for side in sides])
+        ends = np.zeros((2, self._space.size**2, self._assembled[1], len(goal.targets)))
+        ends[:, :, 0] = columns.swapaxes(1, 2)
+        return ends.reshape(2, 1, self._space.size**2, -1)
 
-    def _highest(self) -> float:
-        return super()._highest() + self._reach
+    def release(self) -> None:
+        for name in ("_assembled", "_ends"):
+            vars(self).pop(name, None)
 
 
-def _reach(question: Gradient) -> float:
+class SteeredCandidate(HierarchyCandidate):
+    """For pulses of about one strength: its rates go by powers of two, so that they share modes."""
+
+    def __init__(self, given: Settings, request: Request) -> None:
+        problem, steering = request.problem, request.problem.steering
+        assert steering
+        reach = _reach(steering) if problem.environment.fermions else 0.0
+        if not isinstance(prepared := steering.prepared.get(f"Fold {reach}"), Prepared):
+            prepared = steering.prepared[f"Fold {reach}"] = Prepared(problem, steering, reach)
+        self._prepared, self._steering, self._unit = prepared, steering, min(request.tol, LOOSEST)
+        super().__init__(
+            given, request, prepared.hierarchy, self._unit / (8 if given.threshold else 1)
+        )
+        self.first = replace(self.first, precision=adjoint.precision(request.tol))
+        self.knobs = [*self.knobs, Precision()]
+        pulse, self._rates = np.tensordot(steering.amplitudes, steering.controls, 1), []
+        for noise, rate in zip(self._hierarchy.noises, self._hierarchy.rates):
+            more = np.mean(noise.turning(pulse) ** 2) ** 0.5 + noise.turning(problem.loss[None])[0]
+            self._rates.append(rate * 2 ** round(np.log2(1 + more / rate) + 0.2))
+
+    def _fitted(self, extent: Extent) -> Fitted:
+        return self._hierarchy.fitted(extent.fit, self._rates)
+
+    def _cost(self, extent: Extent) -> HierarchyCost:
+        """A product costs an eightieth of the assembly, or twice that with sparse controls."""
+        hierarchy, fitted = self._hierarchy, self._fitted(extent)
+        plain, rows = cost(hierarchy, fitted, extent.depth), len(self._steering.goal.targets)
+        head, rate = hierarchy.space.size**2, fastest_decay(fitted.baths, extent.depth)
+        count = adjoint.products(hierarchy.problem, self._steering, hierarchy.frequency + rate)
+        seconds = count * rows * plain.setup / (80 if head <= DENSE_TERMS else 40)
+        length = census(fitted.baths, hierarchy.needed(extent.depth))[-1] * head
+        memory = plain.memory + 8 * rows * length * adjoint.FEW_VECTORS
+        return HierarchyCost(plain.setup, plain.setup + seconds, memory)
+
+    def build(self, settings: Extent) -> Steered:
+        method, fitted = self._method(settings), self._fitted(settings)
+        return Steered(self._request.problem, method, self._prepared, fitted, settings)
+
+    def finer(self, extent: Extent, history: History[Extent]) -> Extent:
+        """The fit falls by powers of two: quickly to what the values need, and then on a little."""
+        unit, gain = self._unit, max(history.scale.gain, 1)
+        enough = unit / 4 ** np.ceil(np.log2(2 * gain) / 2)
+        halvings = 2 if extent.fit > 1.1 * enough else int(extent.fit > enough / 15)
+        fit = self._given.fit or rounded(unit / 2 ** round(np.log2(unit / extent.fit) + halvings))
+        precision = adjoint.precision(history.tol, history.scale.magnification)
+        new = self._deepened(extent, replace(extent, fit=fit, precision=precision), history)
+        # Runs can agree by lacking the same tier, so go as deep as states this exact would.
+        return replace(new, depth=max(new.depth, depth_for(unit / 3 / gain)))
+
+
+def _reach(steering: Steering) -> float:
     """The frequencies of the pulse and of its steps, rounded up so that many pulses share them."""
-    turn = (np.abs(question.amplitudes) @ question.turns).max()
-    return float(8 * 16 ** np.ceil(np.log2(1 + turn / 8) / 4 + 1e-9) / question.width)
-
-
-def _keep(problem: Problem, question: Gradient, reach: float) -> Kept:
-    """A small system's own block is applied with the controls, as one dense product."""
-    hierarchy = _Reaching(problem, context := Context(), reach)
-    lift, drive = hierarchy.space.lift, problem.drive
-    own = anticommutator(-lift(problem.loss))
-    terms = [
-        commutator(lift(h)) for h in (*question.controls, *(drive.hamiltonians if drive else ()))
-    ]
-    terms += [liouvillian(lift(0 * jump), [lift(jump)]) for jump in (drive.jumps if drive else ())]
-    kicks = [sandwich(lift(kick.left), lift(kick.right)) for kick in problem.kicks]
-    if own.shape[0] <= DENSE:
-        own, hierarchy._system = (own + hierarchy._system).toarray(), 0 * own
-        terms, kicks = ([matrix.toarray() for matrix in group] for group in (terms, kicks))
-    return Kept(hierarchy, context, (own, terms, kicks))
+    turn = (np.abs(steering.amplitudes) @ steering.turns).max()
+    return float(8 * 16 ** np.ceil(np.log2(1 + turn / 8) / 4 + 1e-9) / steering.width)
 
 
 def _product(matrix: Array | Sparse, x: Array) -> Array:

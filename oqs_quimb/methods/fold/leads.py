@@ -13,7 +13,6 @@ import numpy as np
 from ...checks import Array
 from ...model.baths.base import FermionNoise
 from ...model.integrals.stationary import StationaryCorrelation
-from ..context import Context
 from .exponentials import Exponentials, Kernel
 from .modes import MemoryModes, ReadModes
 from .noise import Noise
@@ -48,12 +47,12 @@ class LeadModes(ReadModes):
         rest = half.strengths.repeat(2), half.error, half.rate, half.discount
         return cls(drift, source, readout, local, *rest, half, fit, centre)
 
-    def diagonal(self) -> "LeadModes | None":
+    def diagonal(self) -> "LeadModes":
         """The same kernel without hops, if that loses few digits. It needs its tiers in full."""
         half = self.read
         poles, vectors = np.linalg.eig(half.drift)
         if len(poles) and np.linalg.cond(vectors) > SKEW:
-            return None
+            return self
         source, readout = np.linalg.solve(vectors, half.source), half.readout @ vectors
         half = replace(half, drift=np.diag(poles), source=source, readout=readout)
         return LeadModes.of(half, self.fit, self.centre)
@@ -136,8 +135,8 @@ class Leads(Noise):
         d = self.coupling
         return np.linalg.norm(d @ hamiltonians - hamiltonians @ d - self.centre * d, 2, axis=(1, 2))
 
-    def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
-        modes, floor = super().modes(fit, float(f"{rate:.3g}"), context)
+    def modes(self, fit: float, rate: float) -> tuple[MemoryModes, float]:
+        modes, floor = super().modes(fit, float(f"{rate:.3g}"))
         return modes, floor + ARMS * self._correlations.error
 
     def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:

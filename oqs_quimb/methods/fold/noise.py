@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import budget
 from ...checks import Array
 from ...model.baths.base import GaussianNoise
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
-from ..context import Context
-from ..joint.space import Space, Sparse, anticommutator, commutator, left, right
+from ...numerics.sparse import Sparse
+from ..joint.space import Space, anticommutator, commutator, left, right
 from .exponentials import Exponentials, Kernel, fit_exponentials
-from .generator import Arms
+from .generator import Actions
 from .modes import Balanced, MemoryModes, ReadModes
 
 WINDOWS = (48, 128, 384)
@@ -40,10 +41,10 @@ class Noise:
         """The number of polynomial pieces in the correlation."""
         return len(self.kernel.correlation.detail)
 
-    def decays(self, context: Context) -> bool:
+    def decays(self) -> bool:
         """Whether any part of the correlation dies out."""
         duration = self.kernel.correlation.duration
-        modes, floor = self.modes(1e-6 * self.strength, 3 / duration, context)
+        modes, floor = self.modes(1e-6 * self.strength, 3 / duration)
         damping = -np.linalg.eigvals(modes.drift).real * duration
         return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
 
@@ -68,17 +69,17 @@ class Noise:
         ]
         return np.max(sizes, axis=0)
 
-    def modes(self, fit: float, rate: float, context: Context) -> tuple[MemoryModes, float]:
+    def modes(self, fit: float, rate: float) -> tuple[MemoryModes, float]:
         """The fewest modes whose error is within `fit`, and the error that no more modes remove."""
         duration = self.kernel.correlation.duration
         best = None
         for windows in WINDOWS:
             if (windows, rate) not in self._balanced:
-                context.check_time()
+                budget.tick()
                 rows = windows * self.kernel.scales.size + 6 * self.detail
-                context.reserve(100.0 * windows * rows, "the bath's fit")
+                budget.reserve(100.0 * windows * rows, "the bath's fit")
                 exponentials = self._exponentials(rate, windows)
-                context.check_time()
+                budget.tick()
                 self._balanced[windows, rate] = Balanced(
                     exponentials, rate, 2 / duration, self._slowing(rate)
                 )
@@ -131,9 +132,9 @@ class BosonNoise(Noise):
         return minus, plus
 
     @cached_property
-    def arms(self) -> Arms:
+    def actions(self) -> Actions:
         minus, plus = self.scaled
-        return Arms([commutator(s) for s in minus], [anticommutator(s) for s in plus])
+        return Actions([commutator(s) for s in minus], [anticommutator(s) for s in plus])
 
     def _slowing(self, rate: float) -> float:
         """A bath that destroys coherences within a turn slows the system down.

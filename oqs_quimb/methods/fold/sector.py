@@ -18,11 +18,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks import Array
-from ..joint.occupations import expand
-from ..joint.space import Sparse, entries
+from ...numerics.patterns import Patterns, expand
+from ...numerics.sparse import Sparse, entries
 from .charges import Charges, Total
 from .generator import Entries
-from .patterns import Patterns
 
 RESOLUTION = 1e9
 """Charges are compared after rounding to the inverse of this."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ... import budget
 from ...checks import Array
-from ..context import Context
-from ..joint.space import Sparse
+from ...numerics.preconditioners import Solver, incomplete
+from ...numerics.resolvent import RESIDUAL, Resolvent
+from ...numerics.sparse import Sparse
 from .charges import Total
 from .hierarchy import Fitted, Hierarchy
-from .preconditioners import Solver, incomplete
-from .resolvent import RESIDUAL, Resolvent
 from .sector import Sector
 
 SMALL = 300
@@ -20,20 +20,18 @@ MOST_STEPS, QUIET = 3000, 20
 class SectorResolvent:
     """As `Resolvent`, and on the same real vectors."""
 
-    def __init__(
-        self, hierarchy: Hierarchy, fitted: Fitted, budget: int, rate: float, context: Context
-    ) -> None:
+    def __init__(self, hierarchy: Hierarchy, fitted: Fitted, depth: int, rate: float) -> None:
         assert hierarchy.fermions
         self._hierarchy, self._fermions, self._baths = hierarchy, hierarchy.fermions, fitted.baths
-        self.rate, self._context = rate, context
-        patterns, self._bosons = hierarchy.parts(fitted, budget)
+        self.rate = rate
+        patterns, self._bosons = hierarchy.parts(fitted, depth)
         self._graded = self._fermions.graded(fitted.baths, patterns)
         self._neutral, matrix = self._equations((0.0, 1))
         self._inner = self._blocks(self._neutral.real(matrix), self._neutral)
 
-    def _blocks(self, matrix: Sparse, sector: Sector) -> "_Blocks":
+    def _blocks(self, matrix: Sparse, sector: Sector) -> "_InSector":
         hops = any(np.count_nonzero(bath.drift) > len(bath.drift) for bath in self._baths)
-        return _Blocks(matrix, sector, self.rate, self._context, self._hierarchy.free and not hops)
+        return _InSector(matrix, sector, self.rate, self._hierarchy.free and not hops)
 
     def _equations(self, total: Total) -> tuple[Sector, Sparse]:
         sector = self._fermions.sector(self._graded, [total])
@@ -52,24 +50,21 @@ class SectorResolvent:
         """Fermions alone have nothing that could."""
         return bool(self._hierarchy.bosons) and self._inner.grows(rate)
 
-    def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
-        """For a source that the question's operator has made from the steady state."""
-        (operator,) = self._hierarchy.problem.question.operators
+    def laplace(self, source: Array, readout: Array, frequencies: Array, operator: Array) -> Array:
+        """For a source that `operator` has made from the steady state."""
         sector, matrix = self._equations(self._fermions.charges.of(operator))
         head = sector.embedding[: sector.sizes[0], : len(readout)].conj() @ readout
         return self._blocks(matrix, sector).laplace(sector.embedding @ source, head, frequencies)
 
 
-class _Blocks(Resolvent):
+class _InSector(Resolvent):
     """If the modes are `diagonal`, only the single quanta fill in, and exact factors are cheap."""
 
-    def __init__(
-        self, generator: Sparse, sector: Sector, rate: float, context: Context, diagonal: bool
-    ) -> None:
+    def __init__(self, generator: Sparse, sector: Sector, rate: float, diagonal: bool) -> None:
         quanta = sector.graded.patterns.occupations.sum(axis=1)[sector.patterns]
         self._dense = 2 * int(np.count_nonzero(quanta < 2)) if diagonal else len(quanta)
         unit = np.eye(round(sector.head**0.5)).ravel()[sector.elements[: sector.sizes[0]]]
-        super().__init__(generator, unit, rate, context, quanta, len(quanta) if diagonal else SMALL)
+        super().__init__(generator, unit, rate, quanta, len(quanta) if diagonal else SMALL)
 
     def _filled(self, length: int) -> int:
         return self._dense
@@ -77,9 +72,7 @@ class _Blocks(Resolvent):
     def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
         if not self._direct:
             left = np.pad(readout, (0, len(source) - len(readout)))
-            values = _lanczos(
-                -self._matrix, source, left, 1j * frequencies / self.rate, self._context
-            )
+            values = _lanczos(-self._matrix, source, left, 1j * frequencies / self.rate)
             if values is not None:
                 return values / self.rate
         return super().laplace(source, readout, frequencies)
@@ -89,15 +82,13 @@ class _Blocks(Resolvent):
         return incomplete(matrix, self._quanta)
 
 
-def _lanczos(
-    matrix: Sparse, right: Array, left: Array, shifts: Array, context: Context
-) -> Array | None:
+def _lanczos(matrix: Sparse, right: Array, left: Array, shifts: Array) -> Array | None:
     """left . (z - matrix)^-1 right as a continued fraction, unless that breaks down."""
     transposed, vectors = matrix.T.tocsr(), np.array([right, left], complex)
     earlier, values = 0 * vectors, np.zeros(len(shifts), complex)
     term, denominators, overlap, quiet = 1 + values, 1 + values, 1.0, 0
     for step in range(MOST_STEPS):
-        context.check_time()
+        budget.tick()
         norms = np.linalg.norm(vectors, axis=1)
         if step and norms.min() < 1e-13:
             return values

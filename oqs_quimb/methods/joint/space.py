@@ -7,17 +7,15 @@ orthonormal basis of Hermitian operators in which sparse superoperators stay spa
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache, reduce
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ... import clock
+from ... import budget
 from ...checks import Array
 from ...model.operators import traceless
 from ...model.problem import Problem
-
-Sparse = Any
+from ...numerics.sparse import Sparse, entries
 
 DENSE = 8
 """Up to this dimension, products of dense superoperators cost less than calls to sparse ones."""
@@ -37,7 +35,7 @@ class Space:
 
     def lift(self, operator: Array, factors: Sequence[int] = (0,)) -> Sparse:
         """An operator on some factors, by default the system, as one on the whole space."""
-        clock.tick()
+        budget.tick()
         labels = np.moveaxis(
             np.arange(self.size).reshape(self.factors), factors, range(len(factors))
         )
@@ -90,6 +88,8 @@ class Space:
         return float(np.count_nonzero(self._problem.state) * math.prod(map(float, counts)))
 
     def state(self) -> Sparse:
+        """The whole initial density matrix."""
+
         def product(factors: list[Array]) -> Sparse:
             return reduce(lambda a, b: sp.kron(a, b, "csr"), map(sp.csr_array, factors))
 
@@ -157,16 +157,6 @@ def right(operator: Sparse) -> Sparse:
     if (size := operator.shape[0]) <= DENSE:
         return np.kron(np.eye(size), operator.toarray().T)
     return sp.kron(sp.eye_array(size), operator.T, "csr")
-
-
-def entries(matrix: Sparse) -> tuple[Array, Array, Array]:
-    """The values, rows and columns of a sparse or a dense matrix."""
-    if isinstance(matrix, np.ndarray):
-        rows, columns = np.nonzero(matrix)
-        return matrix[rows, columns], rows, columns
-    matrix = matrix.tocsr()
-    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-    return matrix.data, rows, matrix.indices.astype(int)
 
 
 @lru_cache(maxsize=4)

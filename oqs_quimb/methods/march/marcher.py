@@ -6,14 +6,14 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array
+from ...interfaces.evolution import Cost, Trajectory
+from ...interfaces.resuming import Snapshot
 from ...model import liouville
 from ...network.compression import SPLIT_SECONDS
 from ...network.contraction import Network
 from ...network.edm import EDM
 from ...network.layer import Layer
 from ...network.timeline import Site
-from ..context import Context, Snapshot
-from ..contract import Quote, Run
 from ..stepped.method import SteppedMethod, to_states
 from ..stepped.scales import Scales
 from ..stepped.stepper import Stepper, recompressed
@@ -38,14 +38,14 @@ class Marcher(Stepper):
         bonds: The largest bond after each step so far.
     """
 
-    def __init__(self, method: SteppedMethod, scales: Scales, context: Context, fuse: bool) -> None:
+    def __init__(self, method: SteppedMethod, scales: Scales, fuse: bool) -> None:
         self.method, self._problem, self._fuse = method, scales.problem, fuse
         self._timeline = timeline = method._timeline(scales, readout=False)
         self._front = FusingFront(
             timeline,
             liouville.vector(self._problem.state),
             lambda site, eta: noise_weights(method.rule, scales, site, eta),
-            method._truncation(self._problem, context, blocks=False),
+            method._truncation(self._problem, blocks=False),
             method._arrays(timeline.complex),
             branching=True,
         )
@@ -142,19 +142,19 @@ class Marcher(Stepper):
         front.chain = recompressed(front.chain, front.truncation, cutoff, max_bond)
         return self
 
-    def finished(self) -> Run:
+    def finished(self) -> Trajectory:
         """The outputs so far, and what they cost."""
         account, timeline = self._front.truncation, self._timeline
         states, drift = to_states(self._problem, self._vectors)
         seconds = account.seconds + self._front.kernel_work.seconds + SPLIT_SECONDS * self.length
-        return Run(
+        return Trajectory(
             self.method,
             states,
             bond_dimensions=np.array([1, *self.bonds])[timeline.before_output + ~timeline.on_node],
             trace_drift=drift,
             discarded_weight=account.discarded,
             edm=None if np.isnan(states).any() else lambda: self.edm,
-            cost=Quote(seconds, 0.0, 40.0 * self._peak),
+            cost=Cost(seconds, 40.0 * self._peak),
             capped=account.capped,
         )
 

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...interfaces.candidate import Candidates, Request
+from ...interfaces.evolution import Cost, Trajectory
+from ...interfaces.resuming import finish
 from ...model.baths.base import Baths
 from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
 from ...model.system import System
-from ..context import Context
-from ..contract import Ladder, Run
-from ..stepped.ladder import Refinement
+from ..stepped.candidate import candidates
 from ..stepped.method import SteppedMethod
 from ..stepped.revivals import amplifies_round_off
 from ..stepped.scales import Scales
@@ -63,17 +64,15 @@ class March(SteppedMethod):
     ) -> Marcher:
         """A run at t = 0, to step by hand. The arguments are those of `solve`."""
         scales = Scales(with_sinks(pose(system, baths, initial_state, times)))
-        return Marcher(
-            self._completed(scales, 1e-3), scales, Context(), self._fuses(scales.problem)
-        )
+        return Marcher(self._completed(scales, 1e-3), scales, self._fuses(scales.problem))
 
     def _misfit(self, problem: Problem) -> str | None:
         if self.fuse and problem.environment.cumulant:
             return "March(fuse=True) needs Gaussian baths; leave out fuse"
         return None
 
-    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        return Refinement(self, Scales(with_sinks(problem)), tol, context).ladder()
+    def _candidates(self, request: Request) -> Candidates:
+        return candidates(self, request)
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         return tol / 60 * min(1, 150 / steps) ** 0.5 / (100 if self.open_arms else 1)
@@ -88,11 +87,11 @@ class March(SteppedMethod):
             step /= 2
         return step
 
-    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+    def _guess(self, scales: Scales, steps: int) -> Cost:
         return self._guess_marching(scales, steps, self._fuses(scales.problem))
 
-    def _run(self, scales: Scales, context: Context) -> Run:
+    def _run(self, scales: Scales) -> Trajectory:
         fuse = self._fuses(scales.problem)
-        return context.finish(
-            lambda: GuardedMarcher(self, scales, context, fuse), repr(self)
+        return finish(
+            lambda: GuardedMarcher(self, scales, fuse), scales.problem, repr(self)
         ).finished()

@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ...interfaces.candidate import Candidates, Request
+from ...interfaces.evolution import Cost, Trajectory
+from ...interfaces.resuming import finish
 from ...model.baths.base import Baths
 from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
@@ -14,9 +17,7 @@ from ...model.rewriting import with_sinks
 from ...model.states import StateLike
 from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
-from ..context import Context
-from ..contract import Ladder, Run
-from ..stepped.ladder import Refinement
+from ..stepped.candidate import candidates
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
 from .intake import LARGE_BOND, LARGEST_EDGE, whole_bond
@@ -58,7 +59,7 @@ class Stack(SteppedMethod):
         """A run with no finite bath yet, to step by hand. The arguments are those of `solve`."""
         scales = Scales(with_sinks(pose(system, baths, initial_state, times)))
         method = self._completed(scales, 1e-3)
-        return Stacker(method, scales, Context(), tuple(range(len(scales.finite) + 1)))
+        return Stacker(method, scales, tuple(range(len(scales.finite) + 1)))
 
     def _misfit(self, problem: Problem) -> str | None:
         count = len(problem.environment.clusters)
@@ -66,8 +67,8 @@ class Stack(SteppedMethod):
             return f"layers goes up to {self.layers[-1]}, but there are {count} finite baths"
         return None
 
-    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        return Refinement(self, Scales(with_sinks(problem)), tol, context).ladder()
+    def _candidates(self, request: Request) -> Candidates:
+        return candidates(self, request)
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         marched = scales.problem.environment.noises
@@ -77,7 +78,7 @@ class Stack(SteppedMethod):
         rates = [scales.system, scales.noise, scales.finite_coupling, scales.finite_motion]
         return 0.8 / max(*rates, 6.4 / scales.problem.duration)
 
-    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+    def _guess(self, scales: Scales, steps: int) -> Cost:
         problem, channels = scales.problem, scales.channels
         environment, size = problem.environment, problem.dimension**2
         seconds, memory = self._guess_marching(scales, steps, fused=False)
@@ -96,8 +97,8 @@ class Stack(SteppedMethod):
         held += 25 * sites * size * min(bond, self.max_bond or 256) ** 2
         gates = 2 * steps * sum(len(tree.links) for tree in trees)
         seconds += bool(trees) * (sites + gates) * (SPLIT_SECONDS + 300 * bond * edge / FLOPS)
-        return seconds + sites * work, memory + held + 16 * steps * bond * edge
+        return Cost(seconds + sites * work, memory + held + 16 * steps * bond * edge)
 
-    def _run(self, scales: Scales, context: Context) -> Run:
+    def _run(self, scales: Scales) -> Trajectory:
         layers = tuple(self.layers)
-        return context.finish(lambda: Stacker(self, scales, context, layers), repr(self)).finished()
+        return finish(lambda: Stacker(self, scales, layers), scales.problem, repr(self)).finished()

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import checks
+from ... import budget, checks
 from ...checks import Array
+from ...interfaces.evolution import Cost, Trajectory
+from ...interfaces.resuming import Snapshot
 from ...model import liouville
 from ...network.chain import Chain
 from ...network.closing import Row, read
@@ -16,8 +18,6 @@ from ...network.edm import EDM
 from ...network.layer import BathRow, Layer
 from ...network.legs import legs_from_text, legs_to_text, with_weights
 from ...network.picking import open_arms
-from ..context import Context, Snapshot
-from ..contract import Quote, Run
 from ..stepped.front import Front
 from ..stepped.interpolation import at_outputs
 from ..stepped.method import SteppedMethod, to_states
@@ -42,17 +42,15 @@ class Stacker(Stepper):
         bonds: The largest bond after each of those.
     """
 
-    def __init__(
-        self, method: SteppedMethod, scales: Scales, context: Context, layers: tuple[int, ...]
-    ) -> None:
+    def __init__(self, method: SteppedMethod, scales: Scales, layers: tuple[int, ...]) -> None:
         self.method, self._problem = method, scales.problem
-        self._context, self._layers = context, layers
+        self._layers = layers
         self.position, self.length = 0, len(scales.finite)
         plain = not (self._by_hand or method.open_arms or self._problem.environment.noises)
         self._timeline = method._timeline(scales, True, OVERRUN * (plain and self.length > 4))
         self._sites, self._start = list(self._timeline), Start(self._problem)
         self._backend = method._arrays(self._timeline.complex or self._start.complex)
-        self._truncation = method._truncation(self._problem, context, blocks=True)
+        self._truncation = method._truncation(self._problem, blocks=True)
         self._intake = Intake(scales, self._start, layers)
         self.bonds: list[int] = []
         self._absorbed = 0
@@ -68,7 +66,7 @@ class Stacker(Stepper):
             self._timeline, rows, self._weights.first, self._truncation, self._backend, False
         )
         for step in range(self._timeline.steps):
-            self._context.check_time()
+            budget.tick()
             front.advance(self._timeline.sites(step))
             if step % 4 == 3 and (front.gaussian or front.cumulants):
                 front.chain, front.legs = readouts.balanced(front.chain, front.legs, self._backend)
@@ -186,7 +184,7 @@ class Stacker(Stepper):
         baths = self._intake.rest(builder, self.position, bond)
         chains = [chain for bath in baths for chain in bath]
         edge = bond * np.prod([width(chain) for chain in chains], dtype=float)
-        self._context.reserve(8 * edge * (2 * self._timeline.steps + 40), "the last layers")
+        budget.reserve(8 * edge * (2 * self._timeline.steps + 40), "the last layers")
         touched = sum(len(site) + 32 for chain in chains for site in chain.values())
         self._truncation.work += edge * (16 * touched + 16 * bond * self._chain.L)
         self._truncation.splits += sum(map(len, chains)) // 2
@@ -229,14 +227,14 @@ class Stacker(Stepper):
         self._record()
         return self
 
-    def finished(self) -> Run:
+    def finished(self) -> Trajectory:
         """The outputs, and what they cost."""
         states, drift, between = self._outputs(self.length)
         by_node = np.ones(self._timeline.steps + 1, int)
         np.maximum.at(by_node, [leg.steps[0] for leg in self._legs], self._profile)
         partial = np.array([self._outputs(n)[0] for n in self._layers]) if self._layers else None
         account, self._layer = self._truncation, None
-        return Run(
+        return Trajectory(
             self.method,
             states,
             between,
@@ -246,7 +244,7 @@ class Stacker(Stepper):
             layer_bonds=np.array(self.bonds, int),
             layer_states=partial,
             edm=lambda: self.edm,
-            cost=Quote(account.seconds, 0.0, 30.0 * self._peak),
+            cost=Cost(account.seconds, 30.0 * self._peak),
             capped=account.capped,
         )
 

@@ -1,1 +1,1 @@
-"""What the methods with a time step share: settings, scales, the ladder and the growing EDM."""
+"""What the methods with a time step share: settings, scales, knobs and the growing EDM."""

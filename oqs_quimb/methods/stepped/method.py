@@ -1,4 +1,4 @@
-"""What March and Stack share: their settings, and the set-up of one run."""
+"""What the methods with a time step share: their settings, and the set-up of one run."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ... import checks
+from ... import budget, checks
 from ...checks import Array, OperatorLike
+from ...interfaces.evolution import Cost, Trajectory
+from ...interfaces.method import Method
 from ...model import liouville
 from ...model.operators import traceless
 from ...model.problem import Problem
@@ -16,8 +18,6 @@ from ...network.backend import Backend, check_backend
 from ...network.compression import FLOPS, SPLIT_SECONDS, Truncation
 from ...network.schemes import exact_scheme, taylor_scheme
 from ...network.timeline import Timeline
-from ..context import Context
-from ..contract import Method, Run
 from .grid import Grid, make_grid
 from .scales import Scales
 
@@ -74,17 +74,17 @@ class SteppedMethod(Method):
         """A step that is coarse, but resolves what happens."""
 
     @abstractmethod
-    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
-        """Seconds and bytes of a run, before any has been made."""
+    def _guess(self, scales: Scales, steps: int) -> Cost:
+        """That of a run, before any has been made."""
 
     @abstractmethod
-    def _run(self, scales: Scales, context: Context) -> Run:
+    def _run(self, scales: Scales) -> Trajectory:
         """One run with the step halved `halvings` times. `step` and `cutoff` are set.
 
         Its `errors` are those of interpolating to the output times.
         """
 
-    def _guess_marching(self, scales: Scales, steps: int, fused: bool) -> tuple[float, float]:
+    def _guess_marching(self, scales: Scales, steps: int, fused: bool) -> Cost:
         problem, channels = scales.problem, scales.channels
         slots = self.order or 2 * len(channels) - len(channels.families[-1])
         levels = max(len(np.unique(np.linalg.eigvalsh(s).round(9))) for s in channels.operators)
@@ -101,7 +101,7 @@ class SteppedMethod(Method):
         tables = 8.0 * 4 * kernel * arms * problem.dimension**4 + 100 * steps * slots
         if not fused and problem.environment.gaussian:
             tables += 16 * held * steps * span * slots
-        return seconds, tables + 8 * 3 * held * arms * problem.dimension**4
+        return Cost(seconds, tables + 8 * 3 * held * arms * problem.dimension**4)
 
     def _completed(self, scales: Scales, tol: float) -> Self:
         """These settings with a step and a cutoff, for stepping by hand."""
@@ -156,10 +156,10 @@ class SteppedMethod(Method):
             for a in checks.matrices(given, "open_arms", size)
         ]
 
-    def _truncation(self, problem: Problem, context: Context, blocks: bool) -> Truncation:
+    def _truncation(self, problem: Problem, blocks: bool) -> Truncation:
         def guard(numbers: float) -> None:
-            context.check_time()
-            context.reserve(8 * numbers, "the bond")
+            budget.tick()
+            budget.reserve(8 * numbers, "the bond")
 
         reference = problem.dimension**2 if self.rule == "paper" else 0
         rule = Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks, guard)

@@ -11,48 +11,48 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import pdtr, pdtrc
 
-from ... import clock
 from ...checks import Array
 from ...model.problem import Problem
-from ..joint.occupations import BINS, Occupations, expand
+from ...numerics.patterns import DECADE, Group, Patterns, census
 from .hamiltonian import Hamiltonian
 from .modes import Mode
 
 
-class Fock(Occupations):
-    """Every pattern whose price is within a budget, given each mode's mean number of quanta.
+class Fock:
+    """The patterns within a depth, given each mode's mean number of quanta.
 
     Attributes:
-        count: How many there are, which is known without listing them.
+        highest: The most quanta that each mode has in any of them.
         left_out: The chance of all the others together.
     """
 
-    def __init__(self, modes: Sequence[Mode], means: Array, budget: int) -> None:
-        self.modes, self._budget = modes, budget
-        self._prices = [_prices(mean, budget) for mean in means]
-        self.highest = np.array([len(prices) - 1 for prices in self._prices], int)
-        counts = chances = np.eye(1, budget + 1)[0]
-        for prices, mean in zip(self._prices, means):
-            counts = np.minimum(np.convolve(counts, np.bincount(prices))[: budget + 1], 1e30)
-            own = np.diff(pdtr(np.arange(len(prices)), mean), prepend=0)
-            chances = np.convolve(chances, np.bincount(prices, own))[: budget + 1]
-        self.count, self.left_out = float(counts.sum()), float(1 - chances.sum())
+    def __init__(self, modes: Sequence[Mode], means: Sequence[float], depth: int) -> None:
+        self.modes, self._depth = modes, depth
+        self._groups = [Group(1, _rarities(mean, depth)) for mean in means]
+        self.highest = np.array([len(group.rarities) - 1 for group in self._groups], int)
+        chances = np.eye(1, depth + 1)[0]
+        for (_, rarities, _), mean in zip(self._groups, means):
+            own = np.diff(pdtr(np.arange(len(rarities)), mean), prepend=0)
+            chances = np.convolve(chances, np.bincount(rarities, own))[: depth + 1]
+        self.left_out = float(1 - chances.sum())
 
     @cached_property
-    def occupations(self) -> Array:  # type: ignore[override]
-        occupations, costs = np.zeros((1, 0), np.int16), np.zeros(1, int)
-        for prices in self._prices:
-            clock.tick()
-            source, added = expand(np.searchsorted(prices, self._budget - costs, "right"))
-            occupations = np.c_[occupations[source], added.astype(np.int16)]
-            costs = costs[source] + prices[added]
-        return occupations
+    def count(self) -> float:
+        """It is known without listing them."""
+        return float(census(self._groups, self._depth)[-1])
+
+    @cached_property
+    def patterns(self) -> Patterns:
+        return Patterns(self._groups, self._depth)
+
+    def __len__(self) -> int:
+        return len(self.patterns)
 
     def filling(self, weights: Array) -> Array:
         """From the weight of each pattern: (2, modes), the mean quanta and the highest level's."""
         rows = [
             (weights @ quanta, weights[quanta == top].sum() * (top > 0))
-            for quanta, top in zip(self.occupations.T, self.highest)
+            for quanta, top in zip(self.patterns.occupations.T, self.highest)
         ]
         return np.reshape(rows, (-1, 2)).T
 
@@ -63,8 +63,10 @@ class WithModes(Hamiltonian):
     def __init__(self, problem: Problem, fock: Fock) -> None:
         super().__init__(problem)
         self.fock, self.size, self.sparse = fock, self.space.size * len(fock), True
-        self._energies = fock.occupations @ np.array([mode.frequency for mode in fock.modes])
-        links, reach, self._forces = fock.links, np.zeros(len(fock)), []
+        self._energies = fock.patterns.occupations @ np.array(
+            [mode.frequency for mode in fock.modes]
+        )
+        links, reach, self._forces = fock.patterns.links, np.zeros(len(fock)), []
         for coupling in {id(mode.coupling): mode.coupling for mode in fock.modes}.values():
             strengths = np.array([m.strength * (m.coupling is coupling) for m in fock.modes])
             own = strengths[links.mode] != 0
@@ -77,7 +79,7 @@ class WithModes(Hamiltonian):
         self.centre += (low + high) / 2
         self.radius += (high - low) / 2
 
-    def prepare(self, kind: type) -> None:
+    def _build(self, kind: type) -> None:
         space, factor, real = (
             self.space,
             2 / self.radius,
@@ -109,9 +111,9 @@ class WithModes(Hamiltonian):
         return self.fock.filling(weights / (weights.sum() or 1))
 
 
-def _prices(mean: float, budget: int) -> Array:
-    """Of 0, 1, ... quanta, as far as the budget."""
-    decades = budget / BINS
+def _rarities(mean: float, depth: int) -> Array:
+    """Of 0, 1, ... quanta, as far as the depth."""
+    decades = depth / DECADE
     fewer = np.arange(min(int(mean + 3 * np.sqrt(mean * decades) + 3 * decades), 30_000))
-    prices = np.r_[0, np.round(-BINS * np.log10(pdtrc(fewer, mean) + 1e-300))].astype(int)
-    return prices[prices <= budget]
+    rarities = np.r_[0, np.round(-DECADE * np.log10(pdtrc(fewer, mean) + 1e-300))].astype(int)
+    return rarities[rarities <= depth]

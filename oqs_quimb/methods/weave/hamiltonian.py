@@ -18,11 +18,14 @@ DENSE, LARGEST_SPARSE = 200, 2**21
 
 
 class Hamiltonian:
-    """
+    """A dense matrix, a sparse one, or a few dense terms on runs of sub-baths, as is fastest.
+
     Attributes:
         centre, radius: Of a disc that holds its spectrum.
         seconds: What a product costs for each amplitude, in single precision.
     """
+
+    _kind: type | None = None
 
     def __init__(self, problem: Problem) -> None:
         self.space = space = Space(problem)
@@ -53,7 +56,12 @@ class Hamiltonian:
         self.radius = max((high - low) / 2 + self.width, 1e-9 / problem.duration)
 
     def prepare(self, kind: type) -> None:
-        """Build 2 (H - centre) / radius, which a call then applies."""
+        """Build 2 (H - centre) / radius in this precision, which a call then applies."""
+        if kind is not self._kind:
+            self._build(kind)
+            self._kind = kind
+
+    def _build(self, kind: type) -> None:
         space, size = self.space, len(self._own)
         own = self._own - self.centre * np.eye(size)
         if self.sparse or space.size <= DENSE:

@@ -1,36 +1,39 @@
 """Weave: the state of the system and its sub-baths is carried along time."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import checks
+from ... import budget, checks
+from ...budget import OutOfMemory, OutOfReach
+from ...interfaces.candidate import Candidates, Exact, Request
+from ...interfaces.evolution import Cost, Forward, Reversible, Trajectory
+from ...interfaces.resuming import finish
 from ...model.baths.base import Baths
 from ...model.needs import OF_THE_SYSTEM, Need
 from ...model.problem import Problem, pose
 from ...model.rewriting import with_sinks
 from ...model.states import StateLike
-from ...model.steering import Gradient
 from ...model.system import System
 from ...network.compression import FLOPS, SPLIT_SECONDS
-from ..context import Context, OutOfMemory
-from ..contract import Ladder, Quote, Run
-from ..joint.closed import MOST_LEVELS, Closed, is_closed
+from ..joint.eigenbasis import MOST_LEVELS, Eigenbasis, is_closed
 from ..joint.space import joint_dimension
-from ..stepped.ladder import Refinement
+from ..stepped.candidate import candidates
 from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
-from . import gradients, modes, pictures, plan, quanta, sampling
+from . import gradients, modes, pictures, quanta, windows
+from .sampling import KetsCandidate
+from .small_bond import SmallBond
 from .weaver import Weaver
 
 SURELY_QUICK = 0.02
 """Seconds below which a way is taken without pricing the next."""
 
-PATIENT, TRIAL_BOND = 30.0, 24
-"""If one vector takes more seconds than this, an MPS of a small bond is tried first."""
+PATIENT, HOPELESS = 30.0, 300.0
+"""If one vector takes more seconds than the first, an MPS of a small bond is tried before it. With
+modes, it is left to an MPS beyond the second."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +66,8 @@ class Weave(SteppedMethod):
     backend: str = field(default="numpy", init=False)
     device: None = field(default=None, init=False)
 
-    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN, Need.GRADIENT}
+    _supports = OF_THE_SYSTEM | {Need.FINITE, Need.LINKS, Need.GAUSSIAN}
+    _builds = (Forward, Reversible)
     _traces_baths = False
 
     def __post_init__(self) -> None:
@@ -77,7 +81,7 @@ class Weave(SteppedMethod):
         return self.step is not None and not self.samples
 
     def _misfit(self, problem: Problem) -> str | None:
-        if Need.GRADIENT in problem.needs:
+        if problem.steering:
             return gradients.misfit(self, problem)
         if not all(map(modes.has_modes, problem.environment.gaussian)):
             return (
@@ -93,70 +97,68 @@ class Weave(SteppedMethod):
         """An MPS at t = 0, to step by hand. The arguments are those of `solve`."""
         scales = Scales(with_sinks(pose(system, baths, initial_state, times)))
         kind = pictures.choose(scales.problem, by_hand=True)
-        return Weaver(self._completed(scales, 1e-3), scales, Context(), kind)
+        return Weaver(self._completed(scales, 1e-3), scales, kind)
 
-    def _ladder(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        if isinstance(problem.question, Gradient):
-            return (yield from gradients.Kets(self, problem, problem.question, context).ladder(tol))
+    def _least_seconds(self, problem: Problem) -> float:
+        """To find the modes takes long where there are many."""
+        if not problem.environment.gaussian or self.step:
+            return 0.0
+        count = modes.rough_count(problem)
+        return 0.5 + 2 * SPLIT_SECONDS * count * (60 + 6 * count)
 
-        def as_mps() -> Ladder:
-            return Refinement(
-                replace(self, samples=None, seed=None), Scales(with_sinks(problem)), tol, context
-            ).ladder()
-
-        if problem.environment.gaussian and not self.step:
-            # To find the modes takes long where there are many, so a low price comes first.
-            count = modes.rough_count(problem)
-            yield Quote(0.0, 0.5 + 2 * SPLIT_SECONDS * count * (60 + 6 * count), 0.0)
-        asks_for_mps = self.step or self.cutoff is not None or self.max_bond
-        if (
-            (asks_for_mps and not self.samples)
-            or Need.DAMPING in problem.needs
-            or not (quanta if problem.environment.gaussian else plan).fits(problem)
-        ):
-            return (yield from as_mps())
-        if problem.environment.gaussian:
-            yield from self._with_patterns(problem, tol, context)
-            return (yield from as_mps())
-        closed, exact = None, math.inf
-        if not self.samples and is_closed(problem) and joint_dimension(problem) <= MOST_LEVELS:
-            closed = Closed(problem, context)
-            exact = quote.seconds if (quote := closed.quote()).memory < context.memory else math.inf
-            if exact < SURELY_QUICK:
-                return (yield from closed.ladder(self))
-        shared = sampling.Sampling(problem, tol, context)
-        quote = shared.plan.quote(*shared.first_samples(self.samples))
-        if closed and exact < quote.remaining:
-            return (yield from closed.ladder(self))
-        if not self.samples and quote.memory > context.memory:
-            return (yield from as_mps())
-        if not self.samples and quote.remaining > PATIENT:
-            yield from self._trial(Scales(with_sinks(problem)), tol, context, quote.remaining / 4)
-        yield from shared.ladder(
-            lambda n: Weave(samples=n, seed=self.seed), self.samples, self.seed or 0
-        )
-
-    def _with_patterns(self, problem: Problem, tol: float, context: Context) -> Ladder:
-        """One vector with the modes' occupation patterns, for as long as those are few enough."""
-        vector = quanta.Quanta(problem, tol, context)
-        quote = vector.quote()
-        if quote.memory > min(context.memory, quanta.MOST_BYTES) or quote.remaining > 10 * PATIENT:
+    def _candidates(self, request: Request) -> Candidates:
+        problem, seed = request.problem, self.seed or 0
+        if issubclass(request.needs, Reversible):
+            yield gradients.SteeredKetsCandidate(self._sampling, request, self.samples, seed)
             return
-        if quote.remaining > PATIENT:
-            yield from self._trial(Scales(with_sinks(problem)), tol, context, quote.remaining / 4)
-        with suppress(OutOfMemory):
-            yield from vector.ladder(self)
+        asks_for_mps = not self.samples and (self.step or self.cutoff is not None or self.max_bond)
+        if not (asks_for_mps or Need.DAMPING in problem.needs):
+            try:
+                if problem.environment.gaussian and quanta.fits(problem):
+                    yield from self._with_modes(request)
+                elif not problem.environment.gaussian and windows.fits(problem):
+                    yield from self._as_one_vector(request)
+            except OutOfMemory:
+                if self.samples:
+                    raise
+        yield from candidates(replace(self, samples=None, seed=None), request)
 
-    def _trial(self, scales: Scales, tol: float, context: Context, seconds: float) -> Ladder:
-        """For at most these seconds, and only while the bond stays below its limit."""
-        method = replace(self, max_bond=TRIAL_BOND)
-        for event in Refinement(method, scales, tol, context).ladder():
-            if isinstance(event, Run):
-                if event.bond_dimensions.max() >= TRIAL_BOND * 0.7:
-                    return
-            elif (seconds := seconds - event.seconds) < event.remaining:
-                return
-            yield event
+    def _sampling(self, samples: int) -> "Weave":
+        return Weave(samples=samples, seed=self.seed)
+
+    def _as_one_vector(self, request: Request) -> Candidates:
+        """In the eigenbasis or by samples, whichever is cheaper."""
+        problem, exact = request.problem, None
+        if not self.samples and is_closed(problem) and joint_dimension(problem) <= MOST_LEVELS:
+            evolution = Eigenbasis(problem, self)
+            if (cost := evolution.cost()).memory < budget.memory_limit():
+                exact = Exact(evolution, cost)
+        if exact and cost.seconds < SURELY_QUICK:
+            yield exact
+            return
+        kets = KetsCandidate(self._sampling, request, self.samples, self.seed or 0)
+        seconds = kets.windows.quote(kets.first.samples, kets.first.expected).remaining
+        if exact and cost.seconds < seconds:
+            yield exact
+            return
+        if not self.samples:
+            yield from self._trial(request, seconds)
+        yield kets
+
+    def _with_modes(self, request: Request) -> Candidates:
+        """For as long as their occupation patterns are few enough."""
+        vector = quanta.ModesCandidate(self, request)
+        costs = vector.ahead(vector.first, 3)
+        seconds, memory = sum(cost.seconds for cost in costs), costs[-1].memory
+        if memory <= min(budget.memory_limit(), quanta.MOST_BYTES) and seconds <= HOPELESS:
+            yield from self._trial(request, seconds)
+            yield vector
+
+    def _trial(self, request: Request, seconds: float) -> Candidates:
+        """Of an MPS, if one vector would take these seconds."""
+        if seconds > PATIENT:
+            with suppress(OutOfReach):
+                yield SmallBond(self, request, seconds / 4)
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
         return tol / 15 * min(1, 100 / steps) ** 0.5
@@ -170,7 +172,7 @@ class Weave(SteppedMethod):
             ]
         return 0.6 / max(*rates, 4.8 / scales.problem.duration)
 
-    def _guess(self, scales: Scales, steps: int) -> tuple[float, float]:
+    def _guess(self, scales: Scales, steps: int) -> Cost:
         """Along links the bond grows slowly. A star's sub-baths all get entangled at once."""
         problem, kind = scales.problem, pictures.choose(scales.problem)
         sites, power = problem.environment.sub_baths, 1 if kind is pictures.Kets else 2
@@ -191,8 +193,8 @@ class Weave(SteppedMethod):
         layers = 2 * (channels * (coupled > 2) + 2 * linked + coupled * (coupled <= 2)) - 1
         work = (2 * SPLIT_SECONDS + (120 / power) * widths * bond**3 / FLOPS).sum()
         memory = 60 * widths.sum() * min(bond, 256) ** 2 + 200 * widths.max() ** 2 * len(widths)
-        return steps * max(layers, 1) * work, memory + 100 * steps * problem.dimension**2
+        return Cost(steps * max(layers, 1) * work, memory + 100 * steps * problem.dimension**2)
 
-    def _run(self, scales: Scales, context: Context) -> Run:
+    def _run(self, scales: Scales) -> Trajectory:
         kind = pictures.choose(scales.problem)
-        return context.finish(lambda: Weaver(self, scales, context, kind), repr(self))._finished()
+        return finish(lambda: Weaver(self, scales, kind), scales.problem, repr(self))._finished()

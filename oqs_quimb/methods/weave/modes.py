@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ...budget import OutOfReach
 from ...checks import Array
 from ...model.baths.base import GaussianNoise, SubBath
 from ...model.integrals.oscillators import TooManyModes, about_how_many, oscillators
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ...model.problem import Problem
-from ..context import OutOfReach
 from ..stepped.scales import Scales
 
 FULLEST = 1 / 30

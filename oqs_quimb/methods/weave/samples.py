@@ -1,19 +1,21 @@
 """Some samples on their way through all the windows of time, on several threads."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev as polynomials
 from threadpoolctl import threadpool_limits
 
 from ...checks import Array
+from ...interfaces.resuming import Snapshot
 from ...model.rewriting import with_yields
-from ..context import Snapshot
-from . import windows
-from .plan import Plan
+from ...numerics import chebyshev, driven
+from ...numerics.sparse import row_norm
 from .starts import set_size
+from .windows import Windows
 
 
 class Samples:
@@ -22,13 +24,19 @@ class Samples:
     `filling` is the most that the Hamiltonian's `filling` has been.
     """
 
-    def __init__(self, plan: Plan, numbers: range, seed: int | None, workers: int) -> None:
-        self._plan, self._problem, self._seed, self._workers = plan, plan.problem, seed, workers
-        self._numbers, self._windows = numbers, plan.windows()
-        size = plan.problem.dimension + len(plan.problem.system.losses)
-        self.values = np.zeros((len(numbers), len(plan.problem.times), size, size), complex)
+    def __init__(self, layout: Windows, numbers: range, seed: int | None, workers: int) -> None:
+        self._layout, self._problem, self._seed, self._workers = (
+            layout,
+            layout.problem,
+            seed,
+            workers,
+        )
+        layout.hamiltonian.prepare(layout.kind)
+        self._numbers, self._windows = numbers, layout.listed()
+        size = layout.problem.dimension + len(layout.problem.system.losses)
+        self.values = np.zeros((len(numbers), len(layout.problem.times), size, size), complex)
         self._done = self._window = 0
-        self._rooms = [np.empty(plan.room, plan.kind) for _ in range(workers)]
+        self._rooms = [np.empty(layout.room, layout.kind) for _ in range(workers)]
         self._kets, self._lost = np.zeros((0, 1, 1, 1)), np.zeros((0, 0))
         self.filling = np.zeros((2, 1))
         self.length = len(numbers) * len(self._windows)
@@ -38,26 +46,28 @@ class Samples:
         return self._done * len(self._windows) + self._window * len(self._kets)
 
     def advance(self) -> None:
-        plan = self._plan
+        layout = self._layout
         if not self._window:
-            numbers = self._numbers[self._done :][: plan.batch * self._workers]
+            numbers = self._numbers[self._done :][: layout.batch * self._workers]
             self._kets = np.array(
                 [
-                    plan.start.sample(n, self._seed, set_size(self._numbers.stop)).astype(plan.kind)
+                    layout.start.sample(n, self._seed, set_size(self._numbers.stop)).astype(
+                        layout.kind
+                    )
                     for n in numbers
                 ]
             )
-            self._kets = plan.hamiltonian.with_empty_modes(self._kets)
+            self._kets = layout.hamiltonian.with_empty_modes(self._kets)
             self._lost = np.zeros((len(numbers), len(self._problem.system.losses)), complex)
         count = len(self._kets)
-        parts = [slice(k, min(k + plan.batch, count)) for k in range(0, count, plan.batch)]
+        parts = [slice(k, min(k + layout.batch, count)) for k in range(0, count, layout.batch)]
         if len(parts) == 1:
             self._carry(parts[0])
         else:
             with threadpool_limits(1, "blas"), ThreadPoolExecutor(self._workers) as pool:
                 for task in [pool.submit(copy_context().run, self._carry, part) for part in parts]:
                     task.result()
-        self.filling = np.maximum(self.filling, plan.hamiltonian.filling(self._kets))
+        self.filling = np.maximum(self.filling, layout.hamiltonian.filling(self._kets))
         self._window = (self._window + 1) % len(self._windows)
         self._done += count * (not self._window)
 
@@ -69,7 +79,7 @@ class Samples:
         if end > start:
             states, yields, kets = self._evolve(
                 kets,
-                part.start // self._plan.batch,
+                part.start // self._layout.batch,
                 start,
                 end - start,
                 problem.times[inside] - start,
@@ -77,7 +87,7 @@ class Samples:
             values[:, inside] = with_yields(states, self._lost[part, None] + yields[:, :-1])
             self._lost[part] += yields[:, -1]
         for kick in (kick for kick in problem.kicks if kick.time == end):
-            sides = [kick.left, kick.right.conj().T][: 1 + self._plan.start.two_sided]
+            sides = [kick.left, kick.right.conj().T][: 1 + self._layout.start.two_sided]
             halves = np.split(kets, len(sides), axis=1)
             kets = np.concatenate(
                 [side.astype(kets.dtype) @ half for side, half in zip(sides, halves)], axis=1
@@ -90,8 +100,8 @@ class Samples:
         self, kets: Array, slot: int, start: float, length: float, lags: Array
     ) -> tuple[Array, Array, Array]:
         """The states at the lags, the yields there and at the end, and the last vectors."""
-        plan, drive = self._plan, self._problem.drive
-        angle = plan.hamiltonian.radius * length
+        layout, drive = self._layout, self._problem.drive
+        angle = layout.hamiltonian.radius * length
         if drive:
             angle += (
                 drive.panels.sizes[drive.panels.locate(np.array(start))]
@@ -99,38 +109,64 @@ class Samples:
                 + 8
             )
         # The states hold no frequency above twice the radius, so these points fix them.
-        count = windows.terms(angle + plan.hamiltonian.width * length, plan.precision) + 1
+        count = chebyshev.terms(angle + layout.hamiltonian.width * length, layout.precision) + 1
         losses = np.reshape(self._problem.system.losses, (-1, *self._problem.state.shape))
         fitted = len(losses) or len(lags) > count
-        points = (chebyshev.chebpts2(count) + 1) / 2 * length if fitted else np.r_[lags, length]
-        flat, found = plan.hamiltonian.inward(kets.reshape(-1, *kets.shape[2:])), []
-        if drive:
-            carry = windows.sliced if drive.sliced else windows.driven
-            path = carry(plan.hamiltonian, drive, flat, start, points, plan.precision)
-        else:
-            path = windows.chebyshev(
-                plan.hamiltonian, flat, points, plan.precision, self._rooms[slot]
-            )
-        for chunk in path:
-            chunk = plan.hamiltonian.outward(chunk)
+        points = (polynomials.chebpts2(count) + 1) / 2 * length if fitted else np.r_[lags, length]
+        flat, found = layout.hamiltonian.inward(kets.reshape(-1, *kets.shape[2:])), []
+        for chunk in self._path(flat, slot, start, points):
+            chunk = layout.hamiltonian.outward(chunk)
             found.append(self._reduce(chunk.reshape(-1, *kets.shape)))
         states, last = np.concatenate(found), chunk[-1].reshape(kets.shape)
         if not fitted:
             return states[:-1].swapaxes(0, 1), np.zeros((len(kets), len(points), 0)), last
         series = np.tensordot(
-            np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)), states, 1
+            np.linalg.inv(polynomials.chebvander(polynomials.chebpts2(count), count - 1)), states, 1
         )
-        flows = chebyshev.chebint(np.einsum("kij,cnji->cnk", losses, series), lbnd=-1) * length / 2
-        at = chebyshev.chebvander(2 * np.r_[lags, length] / length - 1, count)
+        flows = (
+            polynomials.chebint(np.einsum("kij,cnji->cnk", losses, series), lbnd=-1) * length / 2
+        )
+        at = polynomials.chebvander(2 * np.r_[lags, length] / length - 1, count)
         return (
             np.tensordot(at[:-1, :-1], series, 1).swapaxes(0, 1),
             np.tensordot(at, flows, 1).swapaxes(0, 1),
             last,
         )
 
+    def _path(self, kets: Array, slot: int, start: float, lags: Array) -> Iterator[Array]:
+        """The vectors at these lags, a few at a time, and up to a common phase."""
+        hamiltonian, precision, drive = (
+            self._layout.hamiltonian,
+            self._layout.precision,
+            self._problem.drive,
+        )
+        radius, decay = hamiltonian.radius, hamiltonian.centre.imag
+        if not drive:  # losses can make the last terms grow
+            precision /= np.exp(2 * hamiltonian.width * lags[-1])
+            angles, factors = radius * lags, np.exp(decay * lags)
+            return chebyshev.chebyshev(
+                hamiltonian, kets, angles, factors, precision, self._rooms[slot]
+            )
+        size = self._problem.dimension
+        terms, rest = -1j * drive.hamiltonians.reshape(-1, size**2), decay * np.eye(size)
+
+        def product(weights: Array, x: Array) -> Array:
+            return (
+                -0.5j * radius * hamiltonian(x) + ((weights @ terms).reshape(size, size) + rest) @ x
+            )
+
+        if drive.sliced:
+            weights = drive.panels.series[drive.panels.locate(start + lags[-1:] / 2)[0], 0]
+            rate = radius + row_norm((weights @ terms).reshape(size, size) + rest)
+            path = driven.on_slice(product, weights, rate, kets, lags, precision)
+        else:
+            error = precision * float(np.linalg.norm(kets)) / 5
+            path = driven.on_panel(product, drive.panels, 2 * radius, kets, start, lags, error)
+        return (x[None] for x in path)
+
     def _reduce(self, kets: Array) -> Array:
         """The system's state from (..., vectors, system, baths)."""
-        left, right = np.split(kets, 2, axis=-3) if self._plan.start.two_sided else (kets, kets)
+        left, right = np.split(kets, 2, axis=-3) if self._layout.start.two_sided else (kets, kets)
         return np.vecdot(right[..., None, :, :], left[..., None, :]).sum(axis=-3, dtype=complex)
 
     def snapshot(self) -> Snapshot:
@@ -147,7 +183,7 @@ class Samples:
         self._done, self._window, count = snapshot["done"].tolist()
         if count != len(self._windows) or snapshot["values"].shape != self.values.shape:
             raise ValueError("the windows differ")
-        self._workers = max(self._workers, math.ceil(len(snapshot["kets"]) / self._plan.batch))
+        self._workers = max(self._workers, math.ceil(len(snapshot["kets"]) / self._layout.batch))
         self._rooms += [np.empty(0)] * (self._workers - len(self._rooms))
         self.filling = np.array(snapshot.get("filling", self.filling))
         self._kets, self._lost, self.values = (

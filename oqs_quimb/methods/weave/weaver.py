@@ -9,14 +9,15 @@ import numpy as np
 import quimb.tensor as qtn
 
 from ... import checks
+from ...budget import OutOfReach
 from ...checks import Array
+from ...interfaces.evolution import Cost, Trajectory
+from ...interfaces.resuming import Snapshot
 from ...network.backend import Backend
 from ...network.chain import Chain, as_mps
 from ...network.compression import Truncation, compress
 from ...network.layer import Layer
 from ...summary import Summarised
-from ..context import Context, OutOfReach, Snapshot
-from ..contract import Quote, Run
 from ..stepped.interpolation import at_outputs
 from ..stepped.method import SteppedMethod, to_states
 from ..stepped.scales import Scales
@@ -43,16 +44,14 @@ class Weaver(Summarised):
         bonds: The largest bond after each step so far.
     """
 
-    def __init__(
-        self, method: SteppedMethod, scales: Scales, context: Context, kind: type[Picture]
-    ) -> None:
+    def __init__(self, method: SteppedMethod, scales: Scales, kind: type[Picture]) -> None:
         self.method, self._problem = method, scales.problem
         self._timeline = method._timeline(scales, readout=False)
         found, self._misfit = modes.of_baths(scales, method.cutoff or 0.0)
         self._fullest, step = modes.fullest(method.cutoff or 0.0), self._timeline.nodes[1]
         self._kind = kind
         self._arrange([mode.after(step, self._fullest) for mode in found])
-        self._truncation = method._truncation(self._problem, context, blocks=False)
+        self._truncation = method._truncation(self._problem, blocks=False)
         self._chain = compress(Chain.of(self._picture.start()), [], Truncation(1e-14), False)
         self._own = len(self._picture.product(np.eye(self._problem.dimension), np.eye(1)))
         self.position, self.length = 0, self._timeline.steps
@@ -187,18 +186,18 @@ class Weaver(Summarised):
         self._chain = recompressed(self._chain, self._truncation, cutoff, max_bond)
         return self
 
-    def _finished(self) -> Run:
+    def _finished(self) -> Trajectory:
         account, timeline = self._truncation, self._timeline
         vectors, between = at_outputs(timeline, self._readings)
         states, drift = to_states(self._problem, vectors)
-        return Run(
+        return Trajectory(
             self.method,
             states,
             between + self._misfit * self._problem.times / self._problem.duration,
             bond_dimensions=np.array([1, *self.bonds])[timeline.before_output + ~timeline.on_node],
             trace_drift=drift,
             discarded_weight=account.discarded,
-            cost=Quote(account.seconds, 0.0, 60.0 * self._peak),
+            cost=Cost(account.seconds, 60.0 * self._peak),
             capped=account.capped,
         )
 
@@ -214,6 +213,7 @@ class Weaver(Summarised):
     def restore(self, snapshot: Snapshot) -> None:
         pairs = zip(self._picture.order.modes, snapshot.get("levels", ()), strict=True)
         self._arrange([mode.grown(int(levels) - mode.levels) for mode, levels in pairs])
+        self._picture.start()  # Heisenberg's picture keeps the initial state
         self._chain = Chain.from_arrays(snapshot, self._chain.L, Backend())
         self._readings, self.bonds = np.array(snapshot["readings"]), snapshot["bonds"].tolist()
         self.position, self._peak = len(self.bonds), int(snapshot["peak"])

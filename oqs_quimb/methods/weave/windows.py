@@ -1,105 +1,92 @@
-"""Carry vectors through one window of time: by a Chebyshev series, or under a drive in steps."""
+"""How one vector is carried through a problem: in what precision, batches and windows of time."""
 
-from collections.abc import Iterator
+import math
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import jv
 
-from ... import clock
-from ...checks import Array
-from ...model.drive import Drive
-from ..context import Unstable
-from ..joint.series import ANGLE, taylor
-from .hamiltonian import Hamiltonian
+from ... import budget
+from ...interfaces.candidate import Quote
+from ...model.problem import Problem
+from ...numerics import chebyshev
+from .hamiltonian import LARGEST_SPARSE, Hamiltonian
+from .starts import LARGEST_MIXED, Start
 
-TOGETHER = 12
-"""So many times are read from a series in one product."""
+MOST_AMPLITUDES = 2**24
 
+BATCH, SPARSE_BATCH = 2**16, 2**18
+"""Samples go together up to so many amplitudes: fewer calls, but more misses of the cache."""
 
-def terms(angle: float, precision: float) -> int:
-    """How many Chebyshev terms exp(-i angle x) needs. Losses can make the last ones grow."""
-    orders = np.arange(int(angle), int(2 * angle) + 40)
-    return max(2, int(orders[np.argmax(np.abs(jv(orders, angle)) < precision / 10)]))
+WIDEST, SERIES_BYTES = 40.0, 4e8
+"""A window turns by this angle at most, and by less if its series would not fit."""
 
 
-def chebyshev(
-    hamiltonian: Hamiltonian, kets: Array, lags: Array, precision: float, room: Array
-) -> Iterator[Array]:
-    """The vectors at each of the rising `lags`, a few at a time, and up to a common phase.
+def fits(problem: Problem) -> bool:
+    clusters = problem.environment.clusters
+    size = problem.dimension * math.prod(cluster.dimension for cluster in clusters)
+    if any(c.state and not c.ket and c.dimension > LARGEST_MIXED for c in clusters):
+        return False
+    return size <= (LARGEST_SPARSE if any(c.links for c in clusters) else MOST_AMPLITUDES)
 
-    `room` is flat, and holds the series: fresh memory for each window would cost as much again.
+
+class Windows:
+    """The precision, the batches and the windows for one problem.
+
+    Attributes:
+        batch: How many samples go together.
+        kind: Single precision, if `tol` allows it.
+        precision: The error allowed in each window.
+        floor: What the windows and round-off then leave in the last state.
+        room: How many amplitudes a batch's series has.
     """
-    angles = hamiltonian.radius * lags
-    count = terms(angles[-1], precision / np.exp(2 * hamiltonian.width * lags[-1]))
-    room = room if len(room) >= count * kets.size else np.empty(count * kets.size, kets.dtype)
-    series = room[: count * kets.size].reshape(count, *kets.shape)
-    series[0], series[1] = kets, hamiltonian(kets) / 2
-    for k in range(2, count):
-        clock.tick()
-        np.subtract(hamiltonian(series[k - 1]), series[k - 2], out=series[k])
-    series[1::2] *= -1j  # which makes all weights real
-    n, real = np.arange(count), series.reshape(count, -1).view(kets.real.dtype)
-    weights = (2 - (n == 0)) * (-1) ** (n // 2) * jv(n, angles[:, None])
-    weights = (np.exp(hamiltonian.centre.imag * lags)[:, None] * weights).astype(real.dtype)
-    for first in range(0, len(lags), TOGETHER):
-        yield (weights[first : first + TOGETHER] @ real).view(kets.dtype).reshape(-1, *kets.shape)
 
+    def __init__(self, problem: Problem, tol: float, hamiltonian: Hamiltonian) -> None:
+        self.problem, drive = problem, problem.drive
+        self.start = Start(problem)
+        self.hamiltonian, memory = hamiltonian, budget.memory_limit()
+        self._size = hamiltonian.size * self.start.vectors
+        self.batch = max(1, (SPARSE_BATCH if hamiltonian.sparse else BATCH) // self._size)
+        turns, stretches = hamiltonian.radius * problem.duration, 1 + len(problem.kicks)
+        if drive:
+            turns, stretches = turns + drive.panels.sizes.sum(), stretches + len(drive.panels.ends)
+        single = not drive and 1e-7 * (30 + turns) < tol / 10
+        self.kind = np.complex64 if single else np.complex128
+        self._bytes = self.batch * self._size * np.dtype(self.kind).itemsize
+        angle = np.clip(min(SERIES_BYTES, memory / 3) / self._bytes - 16, 3, WIDEST)
+        self._longest = 1 / max(hamiltonian.radius / angle, hamiltonian.width / 2)
+        count = problem.duration / self._longest + stretches
+        self.precision = float(np.clip(tol / 300 / count, 1e-15, 1e-6))
+        self.floor = 3 * count * self.precision + (1e-7 if single else 1e-15) * (30 + turns)
+        self._terms = 20 if drive else chebyshev.terms(angle, self.precision) + 4
+        self.room = 0 if drive else self._terms * self.batch * self._size
+        self._products = 14 * turns + 30 * count if drive else turns + 12 * count
+        if drive and drive.sliced:
+            self._products = 4 * turns + 4 * count
 
-def sliced(
-    hamiltonian: Hamiltonian, drive: Drive, kets: Array, start: float, lags: Array, precision: float
-) -> Iterator[Array]:
-    """The same within a panel on which the drive is constant, by Taylor series."""
-    weights = drive.panels.series[drive.panels.locate(np.array([start + lags[-1] / 2]))[0], 0]
-    own = -1j * np.tensordot(weights, drive.hamiltonians, 1)
-    own = own + hamiltonian.centre.imag * np.eye(len(own))
-    rate = hamiltonian.radius + float(np.abs(own).sum(axis=1).max())
+    def listed(self) -> list[tuple[float, float]]:
+        """They end at every kick and panel. The first is empty, for what happens at t = 0."""
+        problem, drive = self.problem, self.problem.drive
+        kicks = [kick.time for kick in problem.kicks]
+        edges = np.unique(np.r_[0, problem.duration, kicks, drive.panels.edges if drive else []])
+        counts = np.diff(edges) / self._longest
+        if drive:
+            counts = counts + drive.panels.sizes[drive.panels.locate(edges[:-1])] / WIDEST
+        parts = (np.linspace(a, b, 1 + math.ceil(n)) for (a, b), n in zip(pairwise(edges), counts))
+        return [(0.0, 0.0), *(pair for part in parts for pair in pairwise(part))]
 
-    def product(vectors: Array) -> Array:
-        return -0.5j * hamiltonian.radius * hamiltonian(vectors) + own @ vectors
-
-    count, done = 1 + int(rate * lags[-1] / ANGLE), 0
-    for a, b in pairwise(np.linspace(0, lags[-1], count + 1)):
-        series = taylor(product, kets, b - a, rate, precision / count)
-        for lag in lags[done : (done := int(lags.searchsorted(b, "right")))]:
-            yield np.tensordot(((lag - a) / (b - a)) ** np.arange(len(series)), series, 1)[None]
-        kets = series.sum(axis=0)
-
-
-def driven(
-    hamiltonian: Hamiltonian, drive: Drive, kets: Array, start: float, lags: Array, precision: float
-) -> Iterator[Array]:
-    """The same within one panel of a drive, by Dormand and Prince's eighth order."""
-    from scipy.integrate import DOP853
-
-    panel = drive.panels[drive.panels.locate(np.array([start + lags[-1] / 2]))]
-    shift = hamiltonian.centre * np.eye(kets.shape[1])
-
-    def slope(lag: float, flat: Array) -> Array:
-        own = (
-            np.tensordot(panel(np.array([start + lag]))[0], drive.hamiltonians, 1) + 1j * shift.imag
+    def quote(self, samples: int, expected: int) -> Quote:
+        """For so many more samples now, and so many more in all."""
+        problem = self.problem
+        readings = 1.5 if problem.system.losses else min(len(problem.times) / self._products, 1.5)
+        each = (
+            (self.hamiltonian.seconds + 2e-9 + 8e-9 * readings) * np.dtype(self.kind).itemsize / 8
         )
-        vectors = flat.reshape(kets.shape)
-        return (-0.5j * hamiltonian.radius * hamiltonian(vectors) - 1j * own @ vectors).ravel()
 
-    error = max(precision * np.linalg.norm(kets) / np.sqrt(kets.size) / 10, 1e-300)
-    first = min(lags[-1], 1 / hamiltonian.radius)
-    solver = DOP853(
-        slope,
-        0,
-        kets.ravel(),
-        lags[-1],
-        atol=error,
-        rtol=max(precision / 10, 1e-13),
-        first_step=first,
-    )
-    done = 0
-    while solver.status == "running":
-        clock.tick()
-        solver.step()
-        if solver.status == "failed":
-            raise Unstable("the drive cannot be followed")
-        if (passed := int(np.searchsorted(lags, solver.t, "right"))) > done:
-            curve = solver.dense_output()
-            yield from (curve(lag).reshape(1, *kets.shape) for lag in lags[done:passed])
-            done = passed
+        def seconds(count: int) -> float:
+            calls = 4e-5 * math.ceil(count / self.batch) * (3 if problem.drive else 1)
+            return float(3e-3 + self._products * (count * self._size * each + calls) + 2e-4 * count)
+
+        vectors = self._bytes * (self._terms + 6 + 2 * chebyshev.TOGETHER)
+        results = 32.0 * expected * len(problem.times) * problem.dimension**2
+        memory = float(vectors + results + self.hamiltonian.memory)
+        return Quote(seconds(samples), seconds(expected), memory)

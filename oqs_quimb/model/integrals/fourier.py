@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import spherical_jn
 
-from ... import clock
+from ... import budget
 from ...checks import ROUNDING, Array
 from ..round_off import EXACT, SUMMED
 from .panels import ORDER, NotIntegrable, Panels, approximate
@@ -240,7 +240,7 @@ def _fourier(panels: Panels, times: Array) -> Array:
 
 def _filon(panels: Panels, times: Array) -> Array:
     """f at n times, from panels of (J coth, J), by the formula at the head of this module."""
-    clock.tick()
+    budget.tick()
     halves = panels.halves
     series = panels.series * 2 * halves[:, None, None] * (-1j) ** np.arange(ORDER)[:, None]
     sums = (_bessels(np.outer(halves, times)) @ series.view(float)).view(complex)

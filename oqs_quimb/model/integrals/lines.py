@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ... import clock
+from ... import budget
 from ...checks import Array
 from ..round_off import EPSILON
 from .fourier import coth, remainder
@@ -44,7 +44,7 @@ class Lines:
         rates, squares = -1j * self.frequencies - self.dampings / 2, self.couplings**2
         thermal, parts = squares * coth(self.frequencies, self.temperature), []
         for chunk in np.array_split(lags, 1 + len(lags) * len(self) // CHUNK):
-            clock.tick()
+            budget.tick()
             values = remainder(np.outer(chunk, rates), order)
             parts.append(values.real @ thermal + 1j * (values.imag @ squares))
         return np.concatenate(parts) * lags**order
@@ -65,7 +65,7 @@ class Lines:
         within, parts = np.exp(np.outer(rates, edges[1] * (NODES + 1) / 2)), []
         weights = self.couplings**2 * coth(self.frequencies, self.temperature), self.couplings**2
         for chunk in np.array_split(edges[:-1], 1 + count * len(self) // CHUNK):
-            clock.tick()
+            budget.tick()
             even, odd = (np.exp(np.outer(chunk, rates)) @ (w[:, None] * within) for w in weights)
             parts.append(even.real + 1j * odd.imag)
         return Panels(edges[:-1], edges[1:], TO_SERIES @ np.concatenate(parts)[:, :, None])

@@ -20,7 +20,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ... import clock
+from ... import budget
 from ...checks import ROUNDING, Array
 from ..round_off import SUMMED
 from .lines import Lines
@@ -186,7 +186,7 @@ def _span(w: Array, v: Array, duration: float, floor: float) -> Array:
     """
     rows, left, count = np.zeros((min(len(w), 64), len(w))), v**2, 0
     while count < len(w) and left.sum() > floor and left.max() > SUMMED * v[0] ** 2:
-        clock.tick()
+        budget.tick()
         if count == len(rows):
             if count >= MOST_MODES or count * len(w) > MOST_ELEMENTS:
                 raise TooManyModes

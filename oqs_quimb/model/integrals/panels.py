@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from ... import clock
+from ... import budget
 from ...checks import Array
 from ..round_off import EPSILON, EXACT, NEGLIGIBLE
 
@@ -147,7 +147,7 @@ def approximate(
     # `worst` is the largest integral over a dropped panel, and that panel's place.
     done, mass, worst = None, 0.0, (0.0, 0.0)
     while len(starts):
-        clock.tick()
+        budget.tick()
         panels, typical = sample(function, starts, ends)
         scale = (ends - starts) * weight((starts + ends) / 2)
         total = mass + scale @ typical

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from ... import checks, clock
+from ... import budget, checks
 from ...checks import Array
 from ..round_off import EXACT
 from .panels import NODES, ORDER, TO_SERIES, Panels, approximate, sample
@@ -89,7 +89,7 @@ def resolve(
     def sketch(times: Array) -> Array:
         parts = []
         for chunk in np.array_split(times, 1 + len(times) // CHUNK):
-            clock.tick()
+            budget.tick()
             values = function(chunk)
             if values.shape[1] > SKETCH:
                 mix = np.random.default_rng(0).normal(size=(values.shape[1], SKETCH))
@@ -149,7 +149,7 @@ def subdivide(nodes: Array, panels: Panels, coarse: Callable[[float, float], boo
     middles, halves = (panels.starts + panels.halves)[places], panels.halves[places]
     waiting = list(nodes[:0:-1])
     while waiting:
-        clock.tick()
+        budget.tick()
         start, end = found[-1], waiting[-1]
         if end - start < 10 * least or not coarse(start, end):
             found.append(waiting.pop())

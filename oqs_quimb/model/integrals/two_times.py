@@ -16,7 +16,7 @@ from math import isqrt
 import numpy as np
 from numpy.polynomial import legendre
 
-from ... import clock
+from ... import budget
 from ...checks import Array
 from ..round_off import EPSILON
 from .panels import DECAY, NotIntegrable, Panels, lobatto
@@ -174,7 +174,7 @@ def _sample(function: Function, tiles: Array) -> tuple[Array, Array]:
     s = np.minimum(s0 + (np.minimum(s1, t) - s0) * (NODES + 1) / 2, t)
     parts = []
     for chunk in np.array_split(np.stack(np.broadcast_arrays(t, s), axis=-1), 1 + len(t) // 100):
-        clock.tick()
+        budget.tick()
         parts.append(function(*chunk.reshape(-1, 2).T))
     values = np.concatenate(parts).reshape(*s.shape, -1)
     series = np.einsum("ia,nabk,jb->nijk", TO_SERIES, values, TO_SERIES, optimize=True)

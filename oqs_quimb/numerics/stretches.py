@@ -1,0 +1,102 @@
+"""Time under a pulse, in stretches short enough for a Taylor series."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import binom
+
+from .. import budget
+from ..checks import Array
+from ..model.integrals.panels import NODES, ORDER, TO_SERIES, Panels
+from ..model.problem import Problem
+from ..model.steering import Steering
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Within one slice and one panel of the drive.
+
+    Attributes:
+        weights: (2, powers, terms): the length times the weights of the controls and then of the
+            drive's terms, in powers of the part of the stretch from its start, and from its end.
+        kicks: The numbers of those that come at its end.
+    """
+
+    slice: int
+    length: float
+    weights: Array
+    kicks: tuple[int, ...] = ()
+
+
+def stretches(
+    problem: Problem, steering: Steering, norms: Array, angle: float, precision: float
+) -> list[Stretch]:
+    """In none does the state turn by more than `angle`.
+
+    Args:
+        norms: That of the constant generator, and then that of each term.
+    """
+    amplitudes, drive = steering.amplitudes, problem.drive
+    slices = np.linspace(0, problem.duration, len(amplitudes) + 1)
+    kicks = np.array([kick.time for kick in problem.kicks])
+    edges = np.unique(np.r_[slices, kicks, drive.panels.edges if drive else []])
+    found = []
+    for start, end in pairwise([0.0, *edges.tolist()]):
+        budget.tick()
+        n = min(int(slices.searchsorted(start, "right")), len(amplitudes)) - 1
+        own = norms[0] + np.abs(amplitudes[n]) @ norms[1 : 1 + amplitudes.shape[1]]
+        if drive and end > start:
+            panel = drive.panels[drive.panels.locate(np.array([start]))]
+            rates = own, norms[1 + amplitudes.shape[1] :]
+            found += [
+                Stretch(n, length, _joined(length * amplitudes[n], weights))
+                for length, weights in _driven(panel, start, end, *rates, angle, precision)
+            ]
+        elif count := math.ceil((end - start) * max(own / angle, 1 / problem.duration)):
+            weights = np.array([(end - start) / count * amplitudes[n : n + 1]] * 2)
+            found += [Stretch(n, (end - start) / count, weights)] * count
+        if len(kicks) and len(due := np.flatnonzero(kicks == end)):
+            found.append(Stretch(n, 0.0, np.zeros((2, 1, len(norms) - 1)), tuple(due.tolist())))
+    return found
+
+
+def _driven(
+    panel: Panels,
+    start: float,
+    end: float,
+    own: float,
+    norms: Array,
+    angle: float,
+    precision: float,
+) -> Iterator[tuple[float, Array]]:
+    """Higher powers count for more, so that the series of the state converges quickly."""
+    length = end - start
+    series = length * TO_SERIES @ panel(start + length * (NODES + 1) / 2)
+    sizes = np.abs(series) @ norms
+    count = 1 + np.flatnonzero(np.r_[True, sizes[1:] > precision + 1e-14 * sizes.max()])[-1]
+    weights = _powers()[:, :count, :count] @ series[:count]
+    turn = length * own + (np.abs(weights) @ norms @ 1.5 ** np.arange(count)).max()
+    if turn <= angle:
+        yield length, weights
+        return
+    for a, b in pairwise(np.linspace(start, end, 1 + min(math.ceil(turn / angle), 3))):
+        budget.tick()
+        yield from _driven(panel, a, b, own, norms, angle, precision)
+
+
+def _joined(controls: Array, drive: Array) -> Array:
+    weights = np.pad(drive, [(0, 0), (0, 0), (len(controls), 0)])
+    weights[:, 0, : len(controls)] = controls
+    return weights
+
+
+@cache
+def _powers() -> Array:
+    """From a Legendre series to powers of the distance from either end, in parts of the whole."""
+    n, k = np.arange(ORDER), np.arange(ORDER)[:, None]
+    from_end = (-1.0) ** k * binom(n, k) * binom(n + k, k)
+    return np.array([from_end * (-1.0) ** n, from_end])

@@ -1,0 +1,1 @@
+"""What users ask. Each question is an algorithm on an evolution, with its public function."""

@@ -1,1 +1,0 @@
-"""The questions that users ask, the choice of method, error control and results."""
