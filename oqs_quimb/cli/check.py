@@ -21,12 +21,13 @@ def register(commands: console.Commands) -> argparse.ArgumentParser:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from ..runs import allowance
     from ..runs.runfile import RunFile, naming
     from ..runs.sweeps import driver
 
     file = RunFile.read(arguments.file)
-    plan, model = driver.from_file(file) if file.spec.sweep else (None, file.model())
-    with naming(file.path):
+    with naming(file.path), allowance.within(file.allowed):
+        plan, model = driver.from_file(file) if file.spec.sweep else (None, file.model())
         costs = _costs(model, plan.count if plan else 1)
     if plan:
         axes = " x ".join(f"{len(axis.values)} {axis.name}" for axis in plan.axes)

@@ -72,8 +72,7 @@ def _of_file(path: Path, arguments: argparse.Namespace) -> "Figure":
 
 
 def _of_result(path: Path, arguments: argparse.Namespace) -> "Figure":
-    from ..solver.loading import load
-    from ..solver.result import Result
+    from .. import Result, load
 
     if arguments.steps is not None or arguments.tree:
         raise ValueError(f"--steps and --tree are for run files, and {path} is a result")
@@ -100,7 +99,7 @@ def _of_run_file(path: Path, arguments: argparse.Namespace) -> "Figure":
 
 
 def _edm(model: "Model") -> "EDM":
-    if model.question != "dynamics":
+    if not model._form.resumable:
         raise ValueError(f"only the dynamics has an EDM, not {model.question!r}: leave out --edm")
     if (edm := model.run().edm) is None:
         raise ValueError("the run ends at t = 0, and so has no EDM")

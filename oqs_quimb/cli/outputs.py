@@ -7,17 +7,15 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 from . import console
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..solver.result import Result
+    from ..runs.forms.base import Answer
     from ..storage.hdf5 import Entry
-
-Answer: TypeAlias = "Result | xr.Dataset"
 
 STDOUT = "-"
 SHOWN = 12
@@ -52,7 +50,7 @@ def check(arguments: argparse.Namespace) -> None:
         files.check_writable(arguments.csv, arguments.overwrite, "--overwrite")
 
 
-def write(answer: Answer, inputs: "Mapping[str, Entry]", arguments: argparse.Namespace) -> None:
+def write(answer: "Answer", inputs: "Mapping[str, Entry]", arguments: argparse.Namespace) -> None:
     """The table has standard output to itself."""
     from ..runs import figures
 
@@ -70,7 +68,7 @@ def write(answer: Answer, inputs: "Mapping[str, Entry]", arguments: argparse.Nam
     console.table(rows | _last_values(dataset), sys.stderr if arguments.csv == STDOUT else None)
 
 
-def _dataset(answer: Answer) -> "xr.Dataset":
+def _dataset(answer: "Answer") -> "xr.Dataset":
     import xarray as xr
 
     from ..storage import datasets
@@ -79,8 +77,7 @@ def _dataset(answer: Answer) -> "xr.Dataset":
         return answer
     size = answer.states.shape[-1]
     observables = datasets.observables_of(answer.inputs) or datasets.populations(size)
-    dataset = answer.to_xarray()
-    return datasets.with_expectations(dataset, observables)
+    return datasets.with_expectations(answer.to_xarray(), observables)
 
 
 def _write_table(dataset: "xr.Dataset", path: str, overwrite: bool) -> None:
@@ -100,6 +97,7 @@ def _write_table(dataset: "xr.Dataset", path: str, overwrite: bool) -> None:
 
 def _overview(dataset: "xr.Dataset") -> dict[str, str]:
     from ..runs import export
+    from ..runs.forms import form_of
 
     rows = {"question": dataset.attrs["question"]}
     for name in export.swept(dataset):
@@ -111,13 +109,7 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
         rows[str(points.dims[-1])] = f"{points.shape[-1]} from {span}".rstrip()
     if "finished" in dataset:
         rows["finished"] = f"{int(dataset['finished'].sum())} of {dataset['finished'].size} points"
-    if rows["question"] in ("gradient", "optimize") and "value" in dataset:
-        ends = {
-            f"{float(end):.6g}": None for end in (dataset["value"].min(), dataset["value"].max())
-        }
-        rows["value"] = " to ".join(ends)
-    if "stop" in dataset.attrs:
-        rows["stop"] = dataset.attrs["stop"]
+    rows |= form_of(dataset).summary(dataset)
     if "error" in dataset:
         rows["largest error"] = f"{float(dataset['error'].max()):.1e}"
     if "reductions" in dataset and (used := [t for t in dataset["reductions"].values.flat if t]):
@@ -129,20 +121,19 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
 def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
     """At the last time that has a state."""
     from ..runs import export
+    from ..runs.forms import form_of
 
+    form = form_of(dataset)
     if export.swept(dataset):
         return _last_yields(dataset)
-    if "fidelity" in dataset:
-        last = dataset.isel(time=-1)
-        return {f"fidelity at t = {float(last['time']):g}": f"{float(last['fidelity']):.6g}"}
-    if (shown := dataset.get("expectation", dataset.get("current"))) is None:
+    if (shown := dataset.get(form.printed)) is None:
         return {}
     when = ""
     if "time" in dataset.dims:
-        held = shown.notnull().all(shown.dims[-1:]).values.nonzero()[0]
+        held = shown.notnull().all([dim for dim in shown.dims if dim != "time"]).values.nonzero()[0]
         dataset = dataset.isel(time=held[-1] if len(held) else -1)
         when = f" at t = {float(dataset['time']):g}"
-    curves = export.currents(dataset) or [(f"<{n}>", v) for n, v in export.curves(dataset)]
+    curves = form.curves(dataset) or [(f"<{n}>", v) for n, v in export.curves(dataset)]
     curves = curves[:SHOWN] + export.yields(dataset)[:SHOWN]
     return {name + when: f"{values.flat[-1]:.6g}" for name, values in curves}
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from . import console, outputs
 
 if TYPE_CHECKING:
+    from ..runs.forms.base import Answer
     from ..runs.questions import Model
     from ..runs.runfile import RunFile
-    from ..storage.hdf5 import Entry
 
 SWEEP_OPTIONS = ("workers", "threads", "scheduler")
 DYNAMICS_OPTIONS = ("edm", "checkpoint", "checkpoint_every")
@@ -46,15 +46,28 @@ def execute(arguments: argparse.Namespace) -> int:
         _refuse(arguments, DYNAMICS_OPTIONS, "a sweep, which keeps each finished point")
         return _sweep(file, arguments)
     _refuse(arguments, SWEEP_OPTIONS, "a run file without a [sweep] table")
-    if (question := file.spec.question.kind) != "dynamics":
-        _refuse(arguments, DYNAMICS_OPTIONS, f"the question {question!r}")
+    if not file.spec.question.resumable:
+        _refuse(arguments, DYNAMICS_OPTIONS, f"the question {file.spec.question.kind!r}")
     if arguments.edm and arguments.output is None:
         raise ValueError("--edm needs --output, the file to save it in")
     _check_distinct(file, arguments)
-    model, digest = file.model(), file.digest()
-    if not (arguments.resume and _complete(digest, arguments)):
-        _single(model, {"digest": digest, **file.attachments()}, arguments)
+    model = _read(file)
+    if not (arguments.resume and _complete(str(model.record["digest"]), arguments)):
+        _single(model, arguments)
     return 0
+
+
+def _read(file: "RunFile") -> "Model":
+    """The model, with what is stored beside its answer, and the limits that reading has left."""
+    from dataclasses import replace
+
+    from ..runs import allowance
+    from ..runs.runfile import naming
+
+    with naming(file.path), allowance.within(file.allowed):
+        model = file.model()
+        record = {**model.record, "digest": file.digest(), **file.attachments()}
+        return replace(model, record=record)._with_what_is_left()
 
 
 def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], what: str) -> None:
@@ -70,9 +83,7 @@ def _check_distinct(file: "RunFile", arguments: argparse.Namespace) -> None:
     outputs.check_distinct(written, [file.path, *file.data_files().values()])
 
 
-def _single(model: "Model", record: "dict[str, Entry]", arguments: argparse.Namespace) -> None:
-    from dataclasses import replace
-
+def _single(model: "Model", arguments: argparse.Namespace) -> None:
     from ..runs.runfile import naming
     from ..storage import files
     from .resuming import checkpointing
@@ -80,8 +91,7 @@ def _single(model: "Model", record: "dict[str, Entry]", arguments: argparse.Name
     if arguments.output is not None:
         files.check_writable(arguments.output, arguments.overwrite, "--overwrite")
     outputs.check(arguments)
-    model = replace(model, record={**model.record, **record})
-    with checkpointing(arguments, model.question == "dynamics") as (checkpoint, stoppable):
+    with checkpointing(arguments, model._form.resumable) as (checkpoint, stoppable):
         with stoppable, naming(arguments.file):
             progress = False if arguments.quiet else None
             answer = model.run(progress=progress, checkpoint=checkpoint)
@@ -90,21 +100,27 @@ def _single(model: "Model", record: "dict[str, Entry]", arguments: argparse.Name
         outputs.write(answer, model.record, arguments)
 
 
-def _save(answer: outputs.Answer, model: "Model", arguments: argparse.Namespace) -> None:
-    from ..solver.result import Result
+def _save(answer: "Answer", model: "Model", arguments: argparse.Namespace) -> None:
+    from .. import Result
     from ..storage import hdf5
 
-    if isinstance(answer, Result):
-        answer.save(arguments.output, overwrite=arguments.overwrite, edm=bool(arguments.edm))
-    else:
-        groups = {"inputs": model.inputs()}
-        hdf5.save_dataset(answer, arguments.output, groups, overwrite=arguments.overwrite)
+    path, overwrite = arguments.output, arguments.overwrite
+    if not isinstance(answer, Result):
+        hdf5.save_dataset(answer, path, {"inputs": model.inputs()}, overwrite=overwrite)
+        return
+    try:
+        answer.save(path, overwrite=overwrite, edm=bool(arguments.edm))
+    except (TimeoutError, MemoryError) as error:
+        if arguments.edm:  # Building it may take a run of its own.
+            answer.save(path, overwrite=overwrite)
+            error.add_note(f"{path} holds the result without its EDM.")
+        raise
 
 
 def _complete(digest: str, arguments: argparse.Namespace) -> bool:
     """Finish a run that was stopped after it had saved its result."""
+    from .. import load
     from ..runs.checkpoint import Checkpoint
-    from ..solver.loading import load
     from ..storage import hdf5
     from .resuming import checkpoint_path
 

@@ -22,8 +22,8 @@ def register(commands: console.Commands) -> argparse.ArgumentParser:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from .. import load
     from ..runs.sweeps.driver import complaints
-    from ..solver.loading import load
     from ..storage import hdf5
 
     inputs = hdf5.load_inputs(arguments.file)

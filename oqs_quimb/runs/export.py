@@ -1,7 +1,6 @@
 """The curves in a dataset, by name, and as a CSV table."""
 
 import csv
-import json
 from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING, TextIO
@@ -9,6 +8,8 @@ from typing import TYPE_CHECKING, TextIO
 import numpy as np
 
 from ..checks import Array
+from .forms import form_of
+from .forms.base import Curves, swept
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,10 +17,6 @@ if TYPE_CHECKING:
 ABSCISSAS = {"time": "t", "frequency": "frequency"}
 VARYING = "_by_point"
 """Ends the name of a coordinate that differs between the points of a sweep."""
-
-
-def swept(dataset: "xr.Dataset") -> list[str]:
-    return list(json.loads(dataset.attrs.get("sweep", "[]")))
 
 
 def points(dataset: "xr.Dataset") -> Iterator[tuple[list[float | str], "xr.Dataset"]]:
@@ -51,11 +48,9 @@ def abscissa(point: "xr.Dataset") -> tuple[str, "xr.DataArray"] | None:
     return None
 
 
-def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
+def curves(point: "xr.Dataset") -> Curves:
     """Real curves by name. A complex one gives two."""
-    found = [(name, point[name].values) for name in ("correlation", "spectrum") if name in point]
-    found += currents(point)
-    found += _steering(point)
+    found = form_of(point).curves(point)
     if "expectation" in point:
         names = [str(name) for name in point["observable"].values]
         sets = [("", point["expectation"].values)]
@@ -76,34 +71,7 @@ def curves(point: "xr.Dataset") -> list[tuple[str, Array]]:
     return parts
 
 
-def currents(point: "xr.Dataset") -> list[tuple[str, Array]]:
-    """A curve for each bath. A sweep's function may give the name `current` to anything else."""
-    if "current" not in point or point["current"].dims[-1:] != ("bath",):
-        return []
-    of = point["current"].attrs.get("of", "current")
-    names = [name if isinstance(name, str) else f"bath {name}" for name in point["bath"].values]
-    columns = np.moveaxis(point["current"].values, -1, 0)
-    return [(f"{of} into {name}", values) for name, values in zip(names, columns)]
-
-
-def _steering(point: "xr.Dataset") -> list[tuple[str, Array]]:
-    """A channel's elements, or its fidelity alone; a pulse's amplitudes and gradients."""
-    if "input_row" in point.dims and "fidelity" in point:
-        return [("fidelity", point["fidelity"].values)]
-    found = []
-    for name, last in (
-        ("channel", "input_column"),
-        ("amplitudes", "operator"),
-        ("gradient", "operator"),
-    ):
-        if name in point and point[name].dims[-1:] == (last,):
-            values, count = point[name].values, 4 if name == "channel" else 1
-            for index in np.ndindex(values.shape[-count:]):
-                found.append((f"{name}[{' '.join(map(str, index))}]", values[(..., *index)]))
-    return found
-
-
-def yields(point: "xr.Dataset") -> list[tuple[str, Array]]:
+def yields(point: "xr.Dataset") -> Curves:
     """A curve for each loss. A sweep's function may give the name `yields` to anything else."""
     if "yields" not in point or point["yields"].dims[-1:] != ("loss",):
         return []

@@ -9,20 +9,20 @@ import numpy as np
 from ..checks import Array
 from ..paths import FilePath
 from ..storage import files
+from ..storage.datasets import loss_names, observables_of
 from . import export
+from .forms import form_of
+from .forms.base import PANELS, Answer, axis_label, swept
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from ..solver.result import Result
+    from .. import Result
 
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
-PANELS = 12
 CURVES = 50
 LEGEND = 10
-MAPPED = 5
-"""With fewer values of a parameter, lines show more than colours do."""
 
 Line = tuple[str, tuple[str, Array], list[tuple[str, Array]], dict[str, Array]]
 """Its legend, the label and values of x, its curves by name, and their errors."""
@@ -34,73 +34,25 @@ def file_format(path: FilePath) -> str:
     return suffix
 
 
-def save_figure(answer: "Result | xr.Dataset", path: FilePath, overwrite: bool) -> None:
+def save_figure(answer: Answer, path: FilePath, overwrite: bool) -> None:
     import xarray as xr
 
-    if not isinstance(answer, xr.Dataset):
-        figure = _dynamics(answer)
-    elif answer.attrs.get("question") == "optimize" and not export.swept(answer):
-        figure = _pulse(answer)
+    if isinstance(answer, xr.Dataset):
+        figure = form_of(answer).figure(answer) or _curves(answer)
     else:
-        figure = _maps(answer) if _is_map(answer) else _curves(answer)
+        figure = _of_result(answer)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=file_format(path), dpi=150)
     files.write(path, buffer.getbuffer(), overwrite)
 
 
-def _label(name: str, unit: object) -> str:
-    return f"{name} / {unit}" if unit else name
-
-
-def _dynamics(result: "Result") -> "Figure":
+def _of_result(result: "Result") -> "Figure":
     from ..render.plots import plot_result
-    from ..storage.datasets import loss_names, observables_of
 
-    label = _label("t", result.inputs.get("time_unit"))
+    unit = result.inputs.get("time_unit")
     observables, losses = observables_of(result.inputs) or None, loss_names(result.inputs)
+    label = f"t / {unit}" if unit else "t"
     return plot_result(result, observables, time_label=label, loss_names=losses)
-
-
-def _is_map(dataset: "xr.Dataset") -> bool:
-    """Whether it has steady currents over a plane of two parameters."""
-    axes = [dataset[name].values for name in export.swept(dataset)]
-    plane = len(axes) == 2 and all(a.dtype.kind in "if" and len(a) >= MAPPED for a in axes)
-    return plane and bool(export.currents(dataset)) and dataset["current"].ndim == 3
-
-
-def _maps(dataset: "xr.Dataset") -> "Figure":
-    """One panel for each current, with the first parameter to the right."""
-    from ..render.figures import new_figure
-    from ..render.lettering import shortened, write
-
-    names = export.swept(dataset)
-    dataset = dataset.sortby(names)
-    currents = export.currents(dataset)[:PANELS]
-    figure = new_figure(6.4, 0.8 + 3.6 * len(currents))
-    panels = figure.subplots(len(currents), sharex=True, squeeze=False)[:, 0]
-    for panel, (title, values) in zip(panels, currents):
-        top = np.abs(values[np.isfinite(values)]).max(initial=0) or 1
-        panel.set_facecolor("grey")
-        mesh = panel.pcolormesh(
-            *(dataset[name] for name in names), values.T, cmap="RdBu_r", vmin=-top, vmax=top
-        )
-        label = _label(shortened(title), dataset["current"].attrs.get("units"))
-        write(figure.colorbar(mesh).ax.set_ylabel(""), label)
-        for text, name in zip((panels[-1].set_xlabel(""), panel.set_ylabel("")), names):
-            write(text, _label(name, dataset[name].attrs.get("units")))
-    return figure
-
-
-def _pulse(dataset: "xr.Dataset") -> "Figure":
-    from ..render.pulses import plot_pulse
-
-    times, amplitudes = dataset["time"], dataset["amplitudes"]
-    edges = 2 * float(times[0]) * np.arange(len(times) + 1)
-    labels = (
-        _label("t", times.attrs.get("units")),
-        _label("amplitude", amplitudes.attrs.get("units")),
-    )
-    return plot_pulse(edges, amplitudes.values, dataset["history"].values, None, *labels)
 
 
 def _curves(dataset: "xr.Dataset") -> "Figure":
@@ -111,7 +63,7 @@ def _curves(dataset: "xr.Dataset") -> "Figure":
     from ..render.figures import legend, new_figure, span
     from ..render.lettering import shortened, write
 
-    names = export.swept(dataset)
+    names = swept(dataset)
     lines = _lines(dataset, names)
     titles = [name for name, _ in lines[0][2]][:PANELS]
     if not titles:
@@ -164,9 +116,7 @@ def _lines(dataset: "xr.Dataset", names: list[str]) -> list[Line]:
             for name, k in index.items()
         )
         label, x = (along, point[along]) if along else export.abscissa(point) or ("", None)
-        axis = (
-            (_label(label, x.attrs.get("units")), x.values) if x is not None else ("", np.zeros(1))
-        )
+        axis = ("", np.zeros(1)) if x is None else (axis_label(label, x), x.values)
         lines.append((legend, axis, export.yields(point) + export.curves(point), _errors(point)))
     return lines
 

@@ -10,13 +10,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .. import budget
+from ..checks import Array
 from ..paths import FilePath
 from ..tables import limits
 from ..tables.text import UNDECODED, read_text
-from . import schema
+from . import allowance
+from .forms import Spec
+from .model.reader import locate
+from .schema.keys import Mistake, validate
+from .schema.sections import FORMAT
 
 if TYPE_CHECKING:
-    from ..checks import Array
     from .questions import Model
 
 DOTTED = re.compile(r"""(?:\.\s*+(?:[\w-]++|"[^"\n]{0,80}+"|'[^'\n]{0,80}+')\s*+){32}""")
@@ -34,13 +41,18 @@ HINTS = (
 
 @dataclass(frozen=True)
 class RunFile:
-    """A run file whose keys are valid. Only its text travels between processes."""
+    """A run file whose keys are valid. Only its text travels between processes.
+
+    Attributes:
+        allowed: Its `time_limit` and `memory_limit`, where it sets them.
+    """
 
     path: Path
     folder: Path
     text: str
     document: dict[str, Any]
-    spec: schema.RunFile
+    spec: Spec
+    allowed: Mapping[str, float]
 
     @classmethod
     def read(cls, path: FilePath) -> "RunFile":
@@ -51,38 +63,38 @@ class RunFile:
     def parse(cls, path: Path, folder: Path, text: str) -> "RunFile":
         with naming(path):
             document = _parse(text)
-            spec = schema.validate(document)
-        return cls(path, folder, UNDECODED.sub("\ufffd", text), document, spec)
+            if isinstance(given := document.get("format"), int) and given != FORMAT:
+                problem = f"this version of oqs_quimb reads format {FORMAT}, not {given}"
+                raise Mistake("format", problem)
+            spec = validate(Spec, document)
+            allowed = allowance.read(spec.method)
+        return cls(path, folder, UNDECODED.sub("\ufffd", text), document, spec, allowed)
 
     def __reduce__(self) -> tuple[object, ...]:
         return RunFile.parse, (self.path, self.folder, self.text)
 
     def model(self, parameters: Mapping[str, float | str] | None = None) -> "Model":
-        from .model.build import build
+        from .build import build
 
-        with naming(self.path):
-            model = build(self.spec, self.folder, parameters or {})
+        with naming(self.path), allowance.within(self.allowed):
+            model = build(self.spec, self.folder, parameters or {}, self.allowed)
         record = {"run_file": self.text, **model.record}
         record |= {f"parameter:{name}": str(value) for name, value in (parameters or {}).items()}
         return replace(model, record=record)
 
     def data_files(self) -> dict[str, Path]:
         """By the names that the run file gives them."""
-        from .model.reader import locate
-
         names = (value for key, value in _leaves(self.document) if key == "file")
         paths = {name: locate(name, self.folder) for name in sorted(names)}
         return {name: path for name, path in paths.items() if path.is_file()}
 
-    def attachments(self) -> "dict[str, Array]":
+    def attachments(self) -> dict[str, Array]:
         """The data files' bytes, to store with the result. Large arrays are left out."""
-        import numpy as np
-
-        return {
-            f"file:{name}": np.frombuffer(path.read_bytes(), np.uint8)
-            for name, path in self.data_files().items()
-            if path.stat().st_size <= limits.TABLE_BYTES
+        kept = {
+            n: p for n, p in self.data_files().items() if p.stat().st_size <= limits.TABLE_BYTES
         }
+        budget.reserve(2 * sum(p.stat().st_size for p in kept.values()), "saving the data files")
+        return {f"file:{name}": np.frombuffer(p.read_bytes(), np.uint8) for name, p in kept.items()}
 
     def digest(self) -> str:
         """Changes with the model and its data, but not with comments, budgets or the sweep."""
@@ -93,8 +105,12 @@ class RunFile:
         text = json.dumps([model, order], sort_keys=True)
         total = hashlib.sha256(text.encode())
         for path in self.data_files().values():
+            own = hashlib.sha256()
             with open(path, "rb") as file:
-                total.update(hashlib.file_digest(file, "sha256").digest())
+                while block := file.read(2**20):
+                    budget.tick()
+                    own.update(block)
+            total.update(own.digest())
         return total.hexdigest()
 
 
@@ -108,7 +124,8 @@ def naming(path: FilePath) -> Iterator[None]:
             raise
         raise ValueError(f"{path}: {error}") from error
     except MemoryError as error:
-        raise MemoryError(f"{path}: {str(error) or 'out of memory'}") from error
+        problem = str(error).removeprefix(f"{path}: ") or "out of memory"
+        raise MemoryError(f"{path}: {problem}") from error
     except RecursionError:
         raise ValueError(f"{path}: its values are nested deeper than the limit") from None
 

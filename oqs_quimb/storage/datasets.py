@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from .. import checks
 from ..checks import Array
 from .hdf5 import Entry
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 OBSERVABLE = "observable:"
 """Starts the names of the entries of `Result.inputs` that are observables."""
@@ -31,7 +34,7 @@ def loss_names(inputs: Mapping[str, Entry]) -> list[str] | None:
     return json.loads(str(inputs[LOSS_NAMES])) if LOSS_NAMES in inputs else None
 
 
-def with_loss_names(dataset: xr.Dataset, inputs: Mapping[str, Entry]) -> xr.Dataset:
+def with_loss_names(dataset: "xr.Dataset", inputs: Mapping[str, Entry]) -> "xr.Dataset":
     names = loss_names(inputs)
     return dataset.assign_coords(loss=np.array(names, object)) if names else dataset
 
@@ -40,7 +43,7 @@ def populations(size: int) -> dict[str, Array]:
     return {f"P{k}": np.diag(row) for k, row in enumerate(np.eye(size))}
 
 
-def with_expectations(dataset: xr.Dataset, observables: Mapping[str, Array]) -> xr.Dataset:
+def with_expectations(dataset: "xr.Dataset", observables: Mapping[str, Array]) -> "xr.Dataset":
     """Add Tr(observable rho) for the dataset's states: real if every observable is Hermitian."""
     if not observables:
         return dataset
@@ -65,8 +68,10 @@ def axis(name: str, values: Array, unit: str | None) -> tuple[str, Array, dict[s
     return name, np.asarray(values), {"units": unit} if unit else {}
 
 
-def of_slices(edges: Array, **columns: Array) -> xr.Dataset:
+def of_slices(edges: Array, **columns: Array) -> "xr.Dataset":
     """Arrays of (slices, operators), against the middle of each slice."""
+    import xarray as xr
+
     count = next(iter(columns.values())).shape[1]
     coords = {"time": (edges[1:] + edges[:-1]) / 2, "operator": np.arange(count)}
     return xr.Dataset({name: (tuple(coords), values) for name, values in columns.items()}, coords)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
+from .. import budget
+
 GROUPED = r"[1-9][0-9]{0,2}(?:%s[0-9]{3})+"
 MANTISSA = r"(?:%s(?:%s[0-9]*)?|%s[0-9]+)"
 EXPONENT = r"(?:(?:[eEdDqQ]|\*\^)[+-]?[0-9]+)?"
@@ -39,6 +41,7 @@ def marks(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    budget.tick()
     return bool(marks(cell))
 
 
@@ -72,6 +75,7 @@ def decimal_mark(cells: Sequence[tuple[int, str]], width: int) -> str:
     sure: dict[str, tuple[int, str]] = {}
     doubtful: dict[str, list[int]] = {}
     for k, (line, cell) in enumerate(cells):
+        budget.tick()
         if len(found := marks(cell)) == 1:
             sure.setdefault(found, (line, cell))
         elif EITHER.fullmatch(cell):

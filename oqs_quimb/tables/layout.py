@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from typing import Literal
 
+from .. import budget
 from . import cells, limits
 from .blocks import untitled
 from .margins import data_rows
@@ -84,6 +85,7 @@ def _lines(text: str) -> tuple[dict[int, str], dict[int, str], dict[int, str]]:
         text = re.sub(r"[\[{(]|[\]})]+,?", lambda m: "\n" * (m[0] not in "[{("), text)
     lines, comments, asides, rules = {}, {}, {}, {}
     for number, line in enumerate(text.split("\n"), 1):
+        budget.tick()
         if comment := COMMENT_LINE.match(line.strip()):
             comments[number] = comment[1]
             continue
@@ -114,6 +116,7 @@ def _plain(match: re.Match[str]) -> str:
 
 
 def split(line: str, separator: str) -> list[str]:
+    budget.tick()
     if separator == " ":
         line = " ".join(line.split())
     if '"' not in line:

@@ -3,6 +3,7 @@
 import re
 from itertools import groupby, pairwise
 
+from .. import budget
 from . import cells
 from .labels import is_units_row
 from .rows import Row, counts_up
@@ -29,6 +30,7 @@ def data_rows(rows: list[Row], usual: tuple[int, ...], separator: str) -> list[R
     _check_triangle(rows[:end])
     _check_titles(rows[:start], usual, separator, len(body))
     for row in body:
+        budget.tick()
         if TOTAL.fullmatch(label := next(filter(None, row.cells), "")):
             raise ValueError(f"line {row.line}: {label!r} is not data. Start the line with #")
     for row in rows[whole[-1] + 1 :]:

@@ -5,12 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import budget
 from ..checks import Array
 from ..paths import FilePath, require_file
 from . import limits, units
 from .rows import Row, counts_up
 from .scales import check_remarks
 from .table import Table, open_table
+
+READ_RATE = 2e9
+"""Bytes in a second from a fast disk, so that no array is refused that could be read in time."""
 
 
 def read_matrix(
@@ -116,7 +120,10 @@ def read_array(path: FilePath, *, largest: int = limits.ARRAY_BYTES // 8) -> Arr
     if mapped.dtype.kind not in "iufc":
         raise ValueError(f"{path} must hold numbers, but holds {mapped.dtype}")
     limits.check(mapped.size, largest, f"the number of elements in {path}")
-    array = np.array(mapped, complex if mapped.dtype.kind == "c" else float)
+    kind = np.dtype(complex if mapped.dtype.kind == "c" else float)
+    budget.reserve((kind.itemsize + 1) * mapped.size, f"reading {path}")  # With a flag for each.
+    budget.afford(mapped.nbytes / READ_RATE, f"reading {path}")
+    array = np.array(mapped, kind)
     if not np.isfinite(array).all():
         place = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         raise ValueError(f"{path} must hold finite numbers, but element {place} is {array[place]}")

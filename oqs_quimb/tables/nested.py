@@ -4,6 +4,7 @@ import json
 import re
 from typing import TypeAlias
 
+from .. import budget
 from . import cells, limits
 from .rows import Layout, Row, numeric_columns
 
@@ -41,6 +42,7 @@ def parse(text: str, sure: bool) -> Json | None:
 
 
 def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    budget.tick()
     found: dict[str, object] = {}
     for key, value in pairs:
         if key in found:
@@ -50,6 +52,7 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def _texts(value: object) -> Json:
+    budget.tick()
     if isinstance(value, list):
         return [_texts(member) for member in value]
     if isinstance(value, dict):
@@ -165,6 +168,7 @@ def _alike(rows: Cells) -> Cells:
 
 
 def _flat(value: Json) -> list[str]:
+    budget.tick()
     if isinstance(value, str):
         return [value]
     if isinstance(value, list):

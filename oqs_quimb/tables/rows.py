@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from .. import budget
 from . import cells
 
 
@@ -20,6 +21,7 @@ class Row:
         return tuple(k for k, cell in enumerate(self.cells) if cells.is_number(cell))
 
     def cell(self, column: int) -> str:
+        budget.tick()
         return self.cells[column] if column < len(self.cells) else ""
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .. import budget
 from ..checks import Array
 from . import labels, remarks, units
 from .labels import Label
@@ -179,6 +180,7 @@ def check_remarks(
     known = [unit for unit in used if unit]
     lines = {text: line for line, text in layout.remarks if line not in skipped}
     for text, line in lines.items():
+        budget.tick()
         if words := remarks.scale_in(text):
             raise ValueError(
                 f"line {line}: {words!r} may be a scale for the numbers. Put it in the header, as"

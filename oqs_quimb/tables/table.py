@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from .. import budget, checks
 from ..checks import Array
 from ..paths import FilePath
 from ..spelling import advice
 from . import cells, labels, limits, nested, scales
 from .layout import Content, find_layout
 from .rows import Layout, Row, counts_up
-from .text import read_text
+from .text import COPIES, read_text
 
 Columns = Sequence[int | str] | None
 Roles = Mapping[str, str]
@@ -27,6 +27,10 @@ UNCERTAINTY = re.compile(
     r"(?:.*[ _])?(?:err|errors?|std\w*|sigma|σ|uncertaint\w+|±)(?:\W.*)?", re.I
 )
 COUNT = r"counts?|degeneracy|(?:n_?|number of )?equiv\w*(?: nuclei)?|copies"
+
+LINE_BYTES, CELL_BYTES = 400, 150
+"""What reading takes for each line and each cell, beside their text."""
+SPACED = bytes(ord(" " if chr(code) in " \t\n,;|" else "x") for code in range(256))
 
 
 @dataclass(frozen=True)
@@ -254,6 +258,7 @@ def open_table(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', but is {decimal!r}")
     text = read_text(path, limits.TABLE_BYTES)
+    budget.reserve(_price(text), f"reading {path}")
     document = None
     try:
         document = nested.parse(text, sure=Path(path).suffix.lower() == ".json")
@@ -265,6 +270,13 @@ def open_table(
         message = str(error) if document is None else _by_entry(str(error))
         joint = "," if message.startswith(("line", "entr")) else ":"
         raise ValueError(f"{path}{joint} {message}") from None
+
+
+def _price(text: str) -> int:
+    """The bytes that reading takes. A row of JSON need not have a line of its own."""
+    count = text.encode("ascii", "replace").translate(SPACED).count(b" x")
+    rows = max(text.count("\n"), text.count("]"), text.count("}"))
+    return COPIES * len(text) + LINE_BYTES * min(rows, limits.TABLE_LINES) + CELL_BYTES * count
 
 
 def _by_entry(message: str) -> str:
@@ -290,6 +302,7 @@ def _recognise(heading: Row, roles: Roles) -> dict[str, int]:
 
 
 def _number(line: int, cell: str, mark: str, real: bool) -> complex:
+    budget.tick()
     if not cell:
         raise ValueError(f"line {line}: a number is missing")
     if mark not in (possible := cells.marks(cell)):

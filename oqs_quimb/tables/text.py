@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from .. import budget
 from ..paths import FilePath, require_file
 
 MARKS = (
@@ -21,6 +22,8 @@ FOREIGN = {
 }
 UNDECODED = re.compile("[\udc80-\udcff]")
 FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)
+COPIES = 3
+"""Of a file, while it is decoded."""
 
 
 def read_text(path: FilePath, limit: int) -> str:
@@ -38,8 +41,11 @@ def read_text(path: FilePath, limit: int) -> str:
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
     require_file(path)
-    with open(path, "rb") as file:
-        data = file.read(limit + 1) if Path(path).stat().st_size <= limit else None
+    data, size = None, Path(path).stat().st_size
+    if size <= limit:
+        budget.reserve(COPIES * size, f"reading {path}")
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
     if data is None or len(data) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
     return data

@@ -9,8 +9,8 @@ import oqs_quimb as oq
 from benchmarks.misses.answers import fermions
 from benchmarks.misses.answers.fermions import Lead
 from oqs_quimb.model.problem import pose
-from oqs_quimb.runs import figures
 from oqs_quimb.runs.fingerprint import difference, fingerprint
+from oqs_quimb.runs.forms import form_of
 from tests.exact import distance
 
 LEVEL = """
@@ -67,15 +67,14 @@ def test_a_spectral_function(write):
 
 
 def test_a_sweep_of_steady_currents_becomes_a_map(write, monkeypatch):
-    monkeypatch.setattr(figures, "MAPPED", 2)
+    monkeypatch.setattr("oqs_quimb.runs.forms.currents.MAPPED", 2)
     grid = '[sweep]\ngate = ["1 rad/ps", "0.5 rad/ps"]\nbias = ["-1 rad/ps", "2 rad/ps"]'
     with oq.sweep(write(STEADY + grid), output="s.h5", workers=1, progress=False) as dataset:
         exact = [
             [fermions.landauer(gate * np.eye(1), leads(bias))["particles"][0] for gate in (0.5, 1)]
             for bias in (-1, 2)
         ]
-        assert figures._is_map(dataset)
-        panel = figures._maps(dataset).axes[0]
+        panel = form_of(dataset).figure(dataset).axes[0]
     assert np.allclose(panel.collections[0].get_array(), exact, rtol=1e-3, atol=0)
     assert panel.get_ylabel() == "bias / rad/ps"
 

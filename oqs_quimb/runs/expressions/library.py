@@ -100,8 +100,10 @@ def _exp(_: Size, x: Value) -> Value:
         return Value(cmath.exp(data))
     from scipy.linalg import expm
 
-    if not np.abs(values.square(x, "the argument of exp")).max() < 1e15:
+    largest = np.abs(values.square(x, "the argument of exp")).max()
+    if not largest < 1e15:
         raise OverflowError
+    values.afford(len(data), largest, "the exponential of a matrix")
     return Value(expm(data))
 
 

@@ -1,13 +1,14 @@
 """Give an expression its value, or make it a function of the times that it uses."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 import numpy as np
 
+from ... import budget
 from ...model.operators import embed
 from ...spelling import advice
 from ...tables import limits, units
@@ -44,6 +45,21 @@ def combine(function: Callable[..., Value], terms: Sequence[Term]) -> Term:
         frozenset().union(*(term.variables for term in varying)),
         cost,
     )
+
+
+def bytes_of(term: Term) -> int:
+    return term.data.nbytes if isinstance(term, Value) and term.is_matrix else 0
+
+
+def gathered(terms: Iterable[Term]) -> list[Term]:
+    """Terms that are evaluated one by one, as long as they fit beside what is made of them."""
+    found, size = [], 0
+    for term in terms:
+        found.append(term)
+        size += bytes_of(term)
+        budget.tick()
+        budget.reserve(2 * size, "a list of values")
+    return found
 
 
 @contextmanager
@@ -128,6 +144,7 @@ class Scope:
     def _term(self, node: syntax.Node) -> Term:
         if self.trace.depth > DEEPEST:
             raise ValueError("the expression and the names in it are nested deeper than the limit")
+        budget.tick()
         self.trace.depth += 1
         try:
             match node:
@@ -180,7 +197,7 @@ class Scope:
         scopes = [self] * count
         if node.name == "kron" and count == len(self.factors):
             scopes = [self.on(size) for size in self.factors]
-        terms = [scope._term(argument) for scope, argument in zip(scopes, node.arguments)]
+        terms = gathered(scope._term(argument) for scope, argument in zip(scopes, node.arguments))
         size = self._orbitals if function.orbitals else self._size
         return combine(lambda *given: function.apply(size, *given), terms)
 
@@ -204,6 +221,7 @@ class Scope:
     def _chain(self, node: syntax.Chain) -> Term:
         """The constant start is reduced as it is read, so that a long sum holds one matrix."""
         terms, operators = [self._term(node.operands[0])], []
+        held = 0
         for symbol, operand in zip(node.operators, node.operands[1:]):
             term, operator = self._term(operand), values.OPERATORS[symbol]
             if len(terms) == 1 and isinstance(terms[0], Value) and isinstance(term, Value):
@@ -211,6 +229,8 @@ class Scope:
             else:
                 terms.append(term)
                 operators.append(operator)
+                held += bytes_of(term)
+                budget.reserve(held, "an expression that depends on time")
 
         def fold(total: Value, *rest: Value) -> Value:
             for operator, value in zip(operators, rest):

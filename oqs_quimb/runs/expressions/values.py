@@ -1,12 +1,23 @@
 """Numbers and matrices that know their physical dimension, and their arithmetic."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ... import budget
 from ...tables import limits, units
+
+BYTES = 16
+"""Of a complex number."""
+
+PRODUCT_SECONDS = 1e-10
+"""A product of n x n matrices takes n^3 times this on a fast core, so no price is too high."""
+
+SMALL = 64
+"""Functions of matrices up to this dimension are too quick to be worth a price."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,14 @@ def matrix(data: Any, power: float | None = 0) -> Value:
 
 def check_dimension(size: float) -> None:
     limits.check(size, limits.MATRIX_DIMENSION, "the dimension of the matrix")
+    budget.reserve(BYTES * size**2, f"a matrix of dimension {size:g}")
+
+
+def afford(size: int, exponent: float, what: str) -> None:
+    """A power or an exponential is found by squaring, in log2(exponent) products or more."""
+    if size > SMALL:
+        budget.reserve(4 * BYTES * size**2, what)
+        budget.afford(PRODUCT_SECONDS * size**3 * math.log2(2 + exponent), what)
 
 
 def pure(value: Value, what: str) -> Any:
@@ -136,7 +155,8 @@ def raise_to(a: Value, b: Value) -> Value:
     if a.is_matrix:
         if (count := whole(b, "the exponent of a matrix")) < 0:
             raise ValueError(f"the exponent of a matrix must not be negative, but is {count}")
-        data = np.linalg.matrix_power(square(a, "the base of a power"), count)
+        afford(len(square(a, "the base of a power")), count, "the power of a matrix")
+        data = np.linalg.matrix_power(a.data, count)
     else:
         data = a.data**exponent
     if not a.power:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import budget
 from ...checks import Array
 from ...model import spectra
 from ...model.baths.base import Bath
@@ -16,16 +17,19 @@ from ...model.baths.gaussian import GaussianBath, TabulatedCorrelation
 from ...model.baths.tree import TreeBath
 from ...tables import limits, readers, units
 from ...tables.spins import find_spins
-from .. import schema
 from ..expressions import values
 from ..expressions.scope import Varying
 from ..expressions.values import Value
+from ..schema import baths as schema
+from ..schema.keys import Mistake
+from ..schema.values import File, TableFile
 from .reader import ANY, ENERGY, PURE, TIME, Reader, variable
 
 
 def build_baths(reader: Reader, sources: list[Any], size: int) -> list[Bath]:
     baths = []
     for place, source in list(reader.each(sources)):
+        budget.tick()
         with place.blame():
             baths.append(BUILDERS[source.kind](place, source, size))
     return baths
@@ -162,7 +166,7 @@ def _cumulant(reader: Reader, source: schema.CumulantBath, size: int) -> Bath:
 
 def _one_cumulant(reader: Reader, given: Any, order: int, bath: schema.CumulantBath) -> Any:
     """The bath's `unit` is that of B, so that a cumulant of order n is in its nth power."""
-    if isinstance(given, schema.File):
+    if isinstance(given, File):
         value = reader.constant(given, ANY)
         if bath.unit and not value.power:
             factor = units.of_power(bath.unit, ENERGY).factor(reader.scope.clock)
@@ -215,7 +219,7 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
 
     couplings: Array | list[Array]
     place, given, stated = reader["couplings"], source.couplings, None
-    if isinstance(given, schema.TableFile) and not given.file.lower().endswith(".npy"):
+    if isinstance(given, TableFile) and not given.file.lower().endswith(".npy"):
         with place["file"].blame():
             path, clock = place.path(given.file), reader.scope.clock.name
             couplings, stated, unit, _ = find_spins(
@@ -246,7 +250,7 @@ def _spins(reader: Reader, given: Array | None, stated: Array | None) -> Array:
         return np.array(0.5) if stated is None else stated
     if stated is not None and given.shape in ((), stated.shape) and (given != stated).any():
         k = int(np.argmax(given != stated))
-        raise schema.Mistake(
+        raise Mistake(
             reader.key, f"the file of couplings gives {stated[k]:g} for spin {k}. Leave spins out"
         )
     return given

@@ -4,19 +4,21 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ... import budget
 from ...checks import Array
 from ...tables import limits, units
 from ...tables.matrices import matrix_table, read_array
-from .. import schema
 from ..expressions import values
-from ..expressions.scope import Scope, Term, Varying, arithmetic, combine
+from ..expressions.scope import Scope, Term, Varying, arithmetic, bytes_of, combine, gathered
 from ..expressions.values import Value
-from ..schema import Mistake
+from ..schema import values as schema
+from ..schema.keys import Mistake
 
 ENERGY, TIME, PURE, ANY = 1, -1, 0, None
 
@@ -27,6 +29,11 @@ class Ledger:
 
     with_unit: str | None = None
     bare: str | None = None
+
+    @cached_property
+    def held(self) -> int:
+        """The bytes of the arrays read so far. A field would enter the identity of a sweep."""
+        return 0
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,7 @@ class Reader:
             with self.blame():
                 limits.check(count, limits.BATHS, "the number of members")
             for reader in [self[i]] if ks is None else map(self[i].counting, ks):
+                budget.tick()
                 yield reader, member
 
     def range(self, repeat: schema.Repeat, limit: int) -> range:
@@ -104,16 +112,14 @@ class Reader:
     def term(self, source: Any) -> Term:
         """The value of an expression, of nested lists of them, or of a file."""
         with self.blame(), arithmetic():
-            if isinstance(source, schema.File):
-                return self._in_unit(Value(self._file(source)), source.unit)
-            if isinstance(source, schema.Values):
-                return self._nested(source.values, source.unit)
-            if isinstance(source, schema.Series):
-                ks = self.range(source, limits.BATHS)
-                return _stack([self.counting(k)._nested(source.value, source.unit) for k in ks])
-            if isinstance(source, schema.Range):
-                return self._spaced(source)
-            return self._nested(source, None)
+            term = self._evaluate(source)
+        self.hold(bytes_of(term))
+        return term
+
+    def hold(self, size: int) -> None:
+        """Count bytes that the model will keep."""
+        self.ledger.held += size
+        budget.reserve(self.ledger.held, f"the model as far as {self.key}")
 
     def constant(self, source: Any, power: float | None) -> Value:
         term = self.term(source)
@@ -235,6 +241,18 @@ class Reader:
             vars(function)["landmarks"] = self.landmarks
         return function
 
+    def _evaluate(self, source: Any) -> Term:
+        if isinstance(source, schema.File):
+            return self._in_unit(Value(self._file(source)), source.unit)
+        if isinstance(source, schema.Values):
+            return self._nested(source.values, source.unit)
+        if isinstance(source, schema.Series):
+            places = map(self.counting, self.range(source, limits.BATHS))
+            return _stack(gathered(place._nested(source.value, source.unit) for place in places))
+        if isinstance(source, schema.Range):
+            return self._spaced(source)
+        return self._nested(source, None)
+
     def _file(self, source: schema.File) -> Array:
         path = self.path(source.file)
         if path.suffix.lower() == ".npy":
@@ -253,7 +271,7 @@ class Reader:
             return self._in_unit(self.scope.evaluate(source), unit)
         if all(isinstance(member, int | float) for member in source):
             return self._in_unit(Value(np.array(source, complex), 0 if any(source) else None), unit)
-        return _stack([self._nested(member, unit) for member in source], scalars=source)
+        return _stack(gathered(self._nested(member, unit) for member in source), scalars=source)
 
     def _spaced(self, source: schema.Range) -> Value:
         ends = [
@@ -268,6 +286,7 @@ class Reader:
                 raise ValueError(f"must be at least 2, but is {count}. For one, list its value")
         if source.scale == "log" and not (start > 0 and end > 0):
             raise ValueError("a log scale needs a positive start and end")
+        budget.reserve(values.BYTES * count, f"the range of {self.key}")
         spaced = np.geomspace if source.scale == "log" else np.linspace
         return Value(spaced(start, end, count), values.common_power(ends))
 

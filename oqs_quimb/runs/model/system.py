@@ -14,16 +14,18 @@ from ...model.states import Correlated
 from ...model.system import System, Varying
 from ...model.system import _loss as checked_loss
 from ...tables import limits, units
-from .. import schema
 from ..expressions import syntax, values
 from ..expressions.scope import Scope, Term, combine, is_built_in
 from ..expressions.values import Value
-from ..schema import Mistake
+from ..schema import system as schema
+from ..schema.keys import Mistake
+from ..schema.sections import Sections
+from ..schema.values import Range
 from ..units import PICOSECOND
 from .reader import ENERGY, PURE, TIME, Reader, variable
 
 
-def open_reader(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any]) -> Reader:
+def open_reader(spec: Sections, folder: Path, parameters: Mapping[str, Any]) -> Reader:
     """The top of a run file, once its unit of time and the system's dimension are known."""
     clock = _clock(_reader(spec, folder, parameters, (2,), PICOSECOND), spec.time)
     draft = _reader(spec, folder, parameters, (2,), clock)
@@ -33,7 +35,7 @@ def open_reader(spec: schema.RunFile, folder: Path, parameters: Mapping[str, Any
 
 
 def _reader(
-    spec: schema.RunFile,
+    spec: Sections,
     folder: Path,
     parameters: Mapping[str, Any],
     factors: tuple[int, ...],
@@ -97,7 +99,7 @@ def _clock(reader: Reader, time: Any) -> units.Unit:
     if unit := getattr(time, "unit", None):
         with reader["time"]["unit"].blame():
             return units.of_power(unit, TIME)
-    if isinstance(time, schema.Range):
+    if isinstance(time, Range):
         reader["time"]["end"].term(time.end)
     elif time is not None:
         reader["time"].term(time)
@@ -155,6 +157,7 @@ def _of_time(
     first = reader.square(Value(function(0.0)), size)
     if isinstance(term, Value):
         return first, first
+    reader.hold(first.nbytes)
     return reader.marked(lambda time: reader.square(Value(function(time)), len(first))), first
 
 

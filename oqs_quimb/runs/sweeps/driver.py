@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import checks
+from ... import budget, checks
 from ...checks import Array, OperatorLike
 from ...paths import FilePath
 from ...progress import progress_bar
 from ...storage import files, hdf5
+from .. import allowance
 from ..export import labels
 from ..runfile import RunFile, naming
 from . import cluster, grid, shipping, sources
@@ -136,9 +137,8 @@ def from_file(file: RunFile, values: Grid | None = None) -> tuple[Sweep, "Model"
     model, digest = _valid_model(file, axes), file.digest()
 
     def task(workers: int | None) -> FileTask:
-        import psutil
-
-        return FileTask(file, digest, workers and 0.8 * psutil.virtual_memory().available / workers)
+        with allowance.within({}):
+            return FileTask(file, digest, workers and budget.present().memory / workers)
 
     inputs = {k: v for k, v in model.record.items() if not k.startswith("parameter:")}
     return Sweep(axes, task, {digest: None}, model.question, inputs | file.attachments()), model
@@ -150,7 +150,7 @@ def _valid_model(file: RunFile, axes: Sequence[Axis]) -> "Model":
     for number in np.unique(np.linspace(0, count - 1, TRIED).round().astype(int)):
         try:
             return file.model(grid.point(axes, number))
-        except ValueError as error:
+        except (ValueError, MemoryError, TimeoutError) as error:
             errors.append(error)
     raise errors[0]
 
@@ -258,7 +258,7 @@ def complaints(dataset: "xr.Dataset") -> list[tuple[type[Warning], str]]:
         if name == "failure":
             found.append((RuntimeWarning, message))
         else:
-            from ...solver.control import AccuracyWarning
+            from ... import AccuracyWarning
 
             found.append((AccuracyWarning, message))
     return found

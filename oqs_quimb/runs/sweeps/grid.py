@@ -12,10 +12,11 @@ import numpy as np
 
 from ... import checks
 from ...tables import limits, units
-from .. import schema
 from ..expressions.scope import Scope
 from ..expressions.values import Value
 from ..model.reader import ANY, Reader
+from ..schema import values as schema
+from ..schema.keys import Mistake
 
 RESERVED = {
     *("time", "frequency", "row", "column", "observable", "hermitian", "layer", "inputs"),
@@ -85,7 +86,7 @@ def _count(reader: Reader, source: Any) -> int:
         return reader["points"].whole(source.points)
     listed = source.values if isinstance(source, schema.Values) else source
     if not isinstance(listed, list):
-        raise schema.Mistake(reader.key, "must be a list of values")
+        raise Mistake(reader.key, "must be a list of values")
     return len(listed)
 
 

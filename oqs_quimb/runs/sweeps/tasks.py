@@ -2,17 +2,19 @@
 
 import json
 import os
+import threading
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...checks import Array
-from ..questions import RECORDING
+from ...storage.datasets import with_expectations
+from .. import allowance
 from ..runfile import RunFile
 from . import sources
 from .grid import Parameters
@@ -21,6 +23,9 @@ from .shipping import Shipment, unpack
 
 if TYPE_CHECKING:
     import xarray as xr
+
+RECORDING = threading.RLock()
+"""Python records warnings for the whole process at once, so only one thread may at a time."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +58,12 @@ class FileTask:
     memory: float | None = None
 
     def __call__(self, parameters: Parameters) -> Finished:
-        model = self.file.model(parameters)
-        if self.file.digest() != self.digest:
-            raise ValueError("a data file has changed since the sweep began")
-        if self.memory:
-            model = replace(model, budgets={"memory_limit": self.memory, **model.budgets})
+        share = {"memory_limit": self.memory} if self.memory else {}
+        with allowance.within({**share, **self.file.allowed}):
+            model = self.file.model(parameters)
+            if self.file.digest() != self.digest:
+                raise ValueError("a data file has changed since the sweep began")
+            model = model._with_what_is_left()
         return Finished(_timed(lambda: model.run(progress=False), {}, []), {}, os.getcwd())
 
 
@@ -65,7 +71,7 @@ def _timed(
     solve: Callable[[], object], observables: Mapping[str, Array], known: Sequence[str]
 ) -> bytes:
     """A worker's warnings would be lost in its log, so those of accuracy are kept as data."""
-    from ...solver.control import AccuracyWarning
+    from ... import AccuracyWarning
 
     with RECORDING, warnings.catch_warnings(record=True) as caught:
         start = time.perf_counter()
@@ -83,8 +89,7 @@ def _timed(
 def _as_dataset(answer: object, observables: Mapping[str, Array]) -> "xr.Dataset":
     import xarray as xr
 
-    from ...solver.result import Result
-    from ...storage.datasets import with_expectations
+    from ... import Result
 
     if isinstance(answer, Result):
         dataset = answer.to_xarray().drop_vars(["layer_bonds", "sub_bath"], errors="ignore")

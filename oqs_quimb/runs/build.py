@@ -1,0 +1,102 @@
+"""A whole run file, as the arguments of one question."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..model.operators import spread
+from ..spelling import advice
+from ..storage.datasets import LOSS_NAMES, populations
+from ..tables import limits
+from .expressions import syntax
+from .forms import Spec
+from .forms.base import Case
+from .model.baths import build_baths
+from .model.method import build_method, read_settings
+from .model.reader import ANY, TIME, Reader
+from .model.system import build_state, build_system, open_reader
+from .questions import Model
+from .schema.keys import Mistake
+
+
+def build(
+    spec: Spec, folder: Path, parameters: Mapping[str, Any], allowed: Mapping[str, float]
+) -> Model:
+    """The method comes last, since it loads the tensor libraries, and mistakes should show fast."""
+    spec.question.check(spec)
+    if spec.observables and not spec.question.observed:
+        raise Mistake(
+            "observables", f"the question {spec.question.kind!r} has none, so remove them"
+        )
+    reader = open_reader(spec, folder, parameters)
+    times = None if spec.time is None else _times(reader["time"], spec.time)
+    system = build_system(reader["system"], spec.system)
+    size, start = system.dimension, spec.system.initial_state
+    state = None if start is None else build_state(reader["system"]["initial_state"], start, size)
+    baths = build_baths(reader["bath"], spec.bath, size)
+    if times is None and (system.driven or system.pulses):
+        raise Mistake("system", "a stationary question needs constant operators and no pulses")
+    if times is not None and (baths or system.driven):
+        phase = times[-1] * spread(system.hamiltonian_at(0.0))
+        with reader["time"].blame():
+            limits.check(phase, limits.PHASE, "the duration times the system's largest frequency")
+    observables = _observables(reader["observables"], spec, size)
+    case = Case(system, baths, state, times, observables)
+    arguments = spec.question.read(reader["question"], case)
+    with (place := reader["method"]["tol"]).blame():
+        tol = checks.positive(place.number(spec.method.tol), "tol")
+    settings = read_settings(reader["method"], spec.method, times, size)
+    _check_parameters(reader, spec, parameters)
+    if reader.ledger.with_unit:
+        case.record["time_unit"] = reader.scope.clock.name
+    if isinstance(spec.system.losses, dict) and spec.system.losses:
+        case.record[LOSS_NAMES] = json.dumps(list(spec.system.losses))
+    return Model(
+        system=system,
+        baths=baths,
+        initial_state=state,
+        times=times,
+        method=build_method(reader["method"], spec.method.kind, settings),
+        observables=observables,
+        question=spec.question.kind,
+        arguments=arguments,
+        budgets={"tol": tol, **allowed},
+        record=case.record | ({"title": spec.title} if spec.title else {}),
+    )
+
+
+def _check_parameters(reader: Reader, spec: Spec, given: Mapping[str, Any]) -> None:
+    """A value that is set or swept to no effect is most likely misspelt."""
+    used = set(reader.scope.trace.names)
+    for name in given:
+        if syntax.normalise(name) not in used:
+            hint = advice(name, sorted(used & reader.scope.own))
+            key = f"{'sweep' if name in spec.sweep else 'parameters'}.{name}"
+            raise Mistake(key, f"nothing in the model depends on {name}. {hint}".rstrip())
+    for name in reader.scope.own - used:
+        reader.scope.definitions[name]()
+
+
+def _times(reader: Reader, source: Any) -> Array:
+    times = np.atleast_1d(reader.reals(source, TIME))
+    with reader.blame():
+        return checks.increasing_times(times)
+
+
+def _observables(reader: Reader, spec: Spec, size: int) -> dict[str, Array]:
+    """Without any, the populations."""
+    if not spec.observables and spec.question.observed:
+        return populations(size)
+    with reader.blame():
+        limits.check(len(spec.observables), limits.OBSERVABLES, "the number of observables")
+    for name in spec.observables:
+        if not name.strip() or name == "t" or name in spec.sweep:
+            raise Mistake(reader[name].key, "needs a name that no other column of the table has")
+        if any(character < " " for character in name):
+            raise Mistake(reader[repr(name)].key, "a name must not contain control characters")
+    return {name: reader[name].operator(o, ANY, size) for name, o in spec.observables.items()}
