@@ -76,6 +76,10 @@ def time_left() -> float:
     return present().deadline - time.monotonic()
 
 
+def memory_limit() -> float:
+    return present().memory
+
+
 def tick() -> None:
     """Raises `OutOfTime` if the time is up."""
     budget = _PRESENT.get()
@@ -120,9 +124,7 @@ def within(
         with _using(budget):
             yield
     except OutOfTime as error:
-        raise TimeoutError(
-            f"no run finished: {error}. Raise time_limit, or ask for less."
-        ) from None
+        raise TimeoutError(f"no run finished: {error}. Raise time_limit, or ask for less.") from None
     except OutOfMemory as error:
         raise MemoryError(f"no run is possible: {error}") from None
 

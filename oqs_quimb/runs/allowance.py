@@ -49,7 +49,7 @@ def within(limits: Mapping[str, float]) -> Iterator[None]:
 def before_saving(count: int) -> dict[str, float]:
     """The limits of a question whose answer has `count` numbers. It keeps half the time or more."""
     budget.reserve(SAVED_BYTES * count, "saving the answer")
-    seconds, left = budget.time_left(), {"memory_limit": budget.present().memory}
+    seconds, left = budget.time_left(), {"memory_limit": budget.memory_limit()}
     budget.tick()
     if seconds < math.inf:
         left["time_limit"] = seconds - min(SAVING_SECONDS * count, seconds / 2)

@@ -28,7 +28,7 @@ UNCERTAINTY = re.compile(
 )
 COUNT = r"counts?|degeneracy|(?:n_?|number of )?equiv\w*(?: nuclei)?|copies"
 
-LINE_BYTES, CELL_BYTES = 400, 150
+LINE_BYTES, CELL_BYTES = 400, 180
 """What reading takes for each line and each cell, beside their text."""
 SPACED = bytes(ord(" " if chr(code) in " \t\n,;|" else "x") for code in range(256))
 

@@ -58,7 +58,7 @@ def gathered(terms: Iterable[Term]) -> list[Term]:
         found.append(term)
         size += bytes_of(term)
         budget.tick()
-        budget.reserve(2 * size, "a list of values")
+        budget.reserve(2 * size, "an expression or a list")
     return found
 
 

@@ -138,7 +138,7 @@ def from_file(file: RunFile, values: Grid | None = None) -> tuple[Sweep, "Model"
 
     def task(workers: int | None) -> FileTask:
         with allowance.within({}):
-            return FileTask(file, digest, workers and budget.present().memory / workers)
+            return FileTask(file, digest, workers and budget.memory_limit() / workers)
 
     inputs = {k: v for k, v in model.record.items() if not k.startswith("parameter:")}
     return Sweep(axes, task, {digest: None}, model.question, inputs | file.attachments()), model
