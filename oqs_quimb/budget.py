@@ -124,9 +124,13 @@ def within(
         with _using(budget):
             yield
     except OutOfTime as error:
-        raise TimeoutError(f"no run finished: {error}. Raise time_limit, or ask for less.") from None
+        raise TimeoutError(
+            f"no run finished: {error}. Raise time_limit, or ask for less."
+        ) from None
     except OutOfMemory as error:
         raise MemoryError(f"no run is possible: {error}") from None
+    except OutOfReach as error:
+        raise RuntimeError(f"no run is possible: {error}") from None
 
 
 def sparing(seconds: float) -> AbstractContextManager[None]:
