@@ -10,6 +10,7 @@ A budget within another gets no more than the outer one has left. Outside any th
 """
 
 import math
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -157,8 +158,13 @@ def _using(budget: Budget) -> Iterator[None]:
         _PRESENT.reset(token)
 
 
-@cache
 def thread_pools() -> ThreadpoolController:
+    return _thread_pools("scipy.linalg" in sys.modules)
+
+
+@cache
+def _thread_pools(with_scipy: bool) -> ThreadpoolController:
+    """It knows only the libraries that are loaded, and SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 

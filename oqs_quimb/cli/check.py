@@ -43,7 +43,7 @@ def _costs(model: "Model", points: int) -> dict[str, str]:
     from ..progress import duration
 
     rows, seen = {}, Counter[str]()
-    for found in model._climbers():
+    for found in model._entrants():
         name, quote = found.name, found.quote
         total = f"; {duration(max(quote.remaining * points, 1))} for the sweep" * (points > 1)
         memory = f"{max(quote.memory / 1e6, 1):,.0f} MB for the first run"

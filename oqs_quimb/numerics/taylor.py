@@ -36,13 +36,13 @@ def taylor(
         tails: For each j from 1 on, a bound on the norms of G_j and of all later ones together.
     """
     budget.tick()
-    terms, sizes = [x], [np.vdot(x, x).real ** 0.5]
+    terms, sizes = [x], [math.sqrt(np.vdot(x, x).real)]
     least = max(error, 1e-16) * sizes[0]
     while sizes[0] < LARGEST and (n := len(terms)) <= MOST_TERMS:
         new = slope(terms)
         new *= 1 / n
         terms.append(new)
-        sizes.append(np.vdot(new, new).real ** 0.5)
+        sizes.append(math.sqrt(np.vdot(new, new).real))
         drift = sum(tail * size for tail, size in zip(tails, sizes[-2::-1])) if len(tails) else 0
         if sizes[-1] * min(angle / n, 1) <= least and drift <= least:
             return terms, sizes

@@ -75,7 +75,9 @@ def answered(posed: Formulation, method: Method | None, tol: float) -> tuple[Est
     return estimate, answer
 
 
-def forecast(posed: Formulation, method: Method | None, tol: float, everyone: bool = True) -> list[Entrant]:
+def forecast(
+    posed: Formulation, method: Method | None, tol: float, everyone: bool = True
+) -> list[Entrant]:
     """Each method or reduction that could run, with its first price, the cheapest first."""
     if not posed.problem.duration:
         return []

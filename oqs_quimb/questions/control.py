@@ -233,7 +233,9 @@ class Control(Summarised):
         else:
             goal = Goal(checked_target(target, size)[None])
         steering = replace(self._steering, amplitudes=amplitudes, goal=goal)
-        return Formulation(started(self._problem.steered(steering), initial_state), Gradient(steering))
+        return Formulation(
+            started(self._problem.steered(steering), initial_state), Gradient(steering)
+        )
 
     def _summary(self) -> dict[str, str]:
         slices, operators = self._steering.amplitudes.shape

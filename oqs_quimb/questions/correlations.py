@@ -182,7 +182,9 @@ def multi_time(
     return estimate if details else estimate.values
 
 
-def _inserted(problem: Problem, insertions: list[Kick], observable: Array, times: Array) -> Formulation:
+def _inserted(
+    problem: Problem, insertions: list[Kick], observable: Array, times: Array
+) -> Formulation:
     """Every operator is scaled to norm 1. An insertion follows the pulses at its time."""
 
     def unit(operator: Array) -> Array:

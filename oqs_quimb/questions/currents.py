@@ -177,7 +177,7 @@ def pose_currents(
 
 
 def pose_steady_currents(system: System, baths: Baths, of: str) -> Formulation:
-    problem = pose_steady(system, baths := listed(baths))
+    problem = pose_steady(system, baths := listed(baths)).problem
     _check(problem, baths, of)
     thermal = [bath for bath in baths if isinstance(bath, BosonBath | FermionBath)]
     potentials = {bath.chemical_potential for bath in baths if isinstance(bath, FermionBath)}

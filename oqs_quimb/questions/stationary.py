@@ -113,7 +113,7 @@ def steady_state(
            [0., 1.]])
     """
     with within(time_limit, memory_limit, progress):
-        estimate = ask(Formulation(pose_steady(system, baths), SteadyState()), method, tol)
+        estimate = ask(pose_steady(system, baths), method, tol)
     return estimate if details else estimate.values
 
 
@@ -255,7 +255,7 @@ def spectral_function(
     return estimate if details else estimate.values
 
 
-def pose_steady(system: System, baths: Baths) -> Problem:
+def pose_steady(system: System, baths: Baths) -> Formulation:
     """The first horizon is a few periods of the system, or very short if it has no motion."""
     describe(system, [], 1.0)
     if system.driven or system.pulses:
@@ -271,13 +271,13 @@ def pose_steady(system: System, baths: Baths) -> Problem:
     problem = pose(system, baths, mixed, [30 / system._pace if system._pace else 1e-15])
     if problem.driven:
         raise ValueError("a steady state needs each bath's mean to be constant: use solve")
-    return replace(problem, endless=partial(describe, system, baths))
+    return Formulation(replace(problem, endless=partial(describe, system, baths)), SteadyState())
 
 
 def _spectrum(
     system: System, baths: Baths, operator: OperatorLike, frequencies: ArrayLike, absorbed: bool
 ) -> Formulation:
-    problem, w = pose_steady(system, baths), checks.real_array(frequencies, "frequencies")
+    problem, w = pose_steady(system, baths).problem, checks.real_array(frequencies, "frequencies")
     if not w.size:
         raise ValueError("frequencies must hold at least one number")
     a = checks.square(operator, "operator", system.dimension)

@@ -36,7 +36,7 @@ class PureDephasing(ClosedForm):
 
     def candidate(self, request: Request) -> Exact | None:
         product = find(request.problem)
-        return product and Exact(Dephased(request.problem, product), product.cost)
+        return Exact(Dephased(request.problem, product), product.cost) if product else None
 
 
 class Dephased(Forward):

@@ -5,7 +5,6 @@ beforehand. Nothing stops the saving, so the clock never costs a finished answer
 """
 
 import math
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -41,8 +40,6 @@ def within(limits: Mapping[str, float]) -> Iterator[None]:
     if "time_limit" in limits:
         _ = oq.solve
     with budget.within(limits.get("time_limit"), limits.get("memory_limit")):
-        if "scipy.linalg" not in sys.modules:  # Its BLAS would be missing from the list for good.
-            budget.thread_pools.cache_clear()
         yield
 
 

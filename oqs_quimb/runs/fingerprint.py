@@ -71,7 +71,7 @@ def _parts(problem: Problem) -> Parts:
     others = len(environment.sources) - len(environment.noises) - len(environment.clusters)
     yield "the baths of other kinds", np.ones(others)
     yield "the current", _flat(list((problem.current or "").encode()))
-    yield "the controls", _flat([problem.steering and problem.steering.controls])
+    yield "the controls", _flat([problem.steering.controls if problem.steering else None])
     yield "the end", np.ones(1 if problem.endless else 0)
     for k, lead in enumerate(environment.fermions):
         yield from _fermions(lead, f"fermion bath {k}")

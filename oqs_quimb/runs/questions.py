@@ -14,12 +14,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .. import Result
-    from ..methods.context import Checkpoints
-    from ..methods.contract import Method, Quote
+    from ..accuracy.controller import Entrant
+    from ..interfaces.candidate import Quote
+    from ..interfaces.method import Method
+    from ..interfaces.resuming import Checkpoints
     from ..model.baths.base import Bath
     from ..model.states import StateLike
     from ..model.system import System
-    from ..solver.race import Climber
     from ..storage.hdf5 import Entry
 
 Insertion = tuple[float, Array, Array]
@@ -68,13 +69,12 @@ class Model(Summarised):
         """
         from ..methods.weave.method import Weave
 
-        return [(found.method or Weave(), found.quote) for found in self._climbers()]
+        return [(found.method or Weave(), found.quote) for found in self._entrants()]
 
-    def _climbers(self) -> "list[Climber]":
-        from ..solver.control import forecast
-        from ..solver.limits import check_tol
+    def _entrants(self) -> "list[Entrant]":
+        from ..questions.asking import forecast
 
-        return forecast(self._form.pose(self._case), self.method, check_tol(self.budgets["tol"]))
+        return forecast(self._form.pose(self._case), self.method, self.budgets["tol"])
 
     def inputs(self) -> "dict[str, Entry]":
         """What is stored with the answer, beyond what `solve` records."""

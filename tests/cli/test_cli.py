@@ -82,7 +82,7 @@ def test_the_spin_boson_example_meets_its_reference(write, command):
 def test_bad_outputs_are_refused_before_the_run(
     write, command, dephasing, monkeypatch, words, message
 ):
-    monkeypatch.setattr("oqs_quimb.solver.dynamics.converge", lambda *_: pytest.fail("it ran"))
+    monkeypatch.setattr("oqs_quimb.questions.dynamics.answered", lambda *_: pytest.fail("it ran"))
     write("precious", "kept")
     status, _, err = command("run", write(dephasing), *words.split())
     assert status == 2 and message in err

@@ -34,9 +34,6 @@ ADDED_MEMBERS = {"Explorer": {"bond", "position", "widget"}}
 RECOMPUTED = {"5177d7b/checkpoints/python_fold.zip"}
 """The stored checkpoints that can no longer be resumed, as "COMMIT/checkpoints/NAME.zip"."""
 
-CRASHING = {f"872db85/checkpoints/python_weave_{name}.zip" for name in ("ladder", "observables")}
-"""Weave loses the initial state when it restores an MPS in Heisenberg's picture."""
-
 
 def label(path):
     return path.relative_to(ROOT).as_posix()
@@ -45,9 +42,7 @@ def label(path):
 def stored(pattern):
     paths = sorted(ROOT.glob(f"*/{pattern}"))
     assert paths, pattern
-    crash = pytest.mark.xfail(raises=AttributeError, strict=True)
-    marked = [pytest.param(p, marks=[crash] if label(p) in CRASHING else []) for p in paths]
-    return pytest.mark.parametrize("path", marked, ids=label)
+    return pytest.mark.parametrize("path", paths, ids=label)
 
 
 def read(path):

@@ -114,7 +114,8 @@ class Eigenbasis(Stepwise[Eigenstate, Eigenstate], Metered):
                 energies, vectors = _skew_eigenbasis(block)
                 systems.append(Eigensystem(energies, vectors, la.inv(vectors)))
             else:
-                systems.append(Eigensystem(*la.eigh(block, driver="evd"), None))
+                energies, vectors = la.eigh(block, driver="evd")
+                systems.append(Eigensystem(energies, vectors, None))
         skew = max(1.0 if s.inverse is None else np.abs(s.inverse).max() for s in systems)
         turns = row_norm(self._hamiltonian) * self.problem.duration
         self.round_off = float(1e-15 * (10 + self._space.size + turns) * max(1, skew) ** 2)

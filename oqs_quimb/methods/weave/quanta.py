@@ -136,7 +136,7 @@ class ModesCandidate(Candidate[Filling]):
         return max(mode.quanta(problem.duration), min(resonant, RESONANT))
 
     def _cost(self, fock: Fock) -> Cost:
-        problem, frequencies = self._problem, [abs(mode.frequency) for mode in self._modes]
+        problem, frequencies = self._problem, np.abs([mode.frequency for mode in self._modes])
         links = min(len(self._modes), 0.5 + np.log10(fock.count))
         size = fock.count * joint_dimension(problem) * self._start.vectors
         turns = problem.duration * (self._rate + 0.8 * (frequencies * fock.highest).max(initial=0))

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ... import Estimate, Result
+    from ...interfaces.question import Formulation
     from ...model.baths.base import Bath
-    from ...model.problem import Problem
     from ...model.states import StateLike
     from ...model.system import System
 
@@ -125,11 +125,12 @@ class Form(Kind):
         return {}
 
     @classmethod
-    def pose(cls, case: Case) -> "Problem":
+    def pose(cls, case: Case) -> "Formulation":
         """The problem whose cost is forecast."""
+        from ...interfaces.question import Formulation, States
         from ...model.problem import pose
 
-        return pose(*case.start, case.times)
+        return Formulation(pose(*case.start, case.times), States())
 
     @classmethod
     def count(cls, case: Case) -> int:
@@ -183,8 +184,8 @@ class Stationary(Form):
         self.require_fold(sections, problem)
 
     @classmethod
-    def pose(cls, case: Case) -> "Problem":
-        from ...solver.stationary import pose_steady
+    def pose(cls, case: Case) -> "Formulation":
+        from ...questions.stationary import pose_steady
 
         return pose_steady(*case.model)
 

@@ -18,7 +18,7 @@ from .base import Arguments, Case, Curves, Form, elements, judged, labelled
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ...model.problem import Problem
+    from ...interfaces.question import Formulation
 
 
 class WithGate(Form):
@@ -55,8 +55,8 @@ class Channel(WithGate):
     printed = "fidelity"
 
     @classmethod
-    def pose(cls, case: Case) -> "Problem":
-        from ...solver.channels import pose_channel
+    def pose(cls, case: Case) -> "Formulation":
+        from ...questions.channels import pose_channel
 
         return pose_channel(*case.model, case.times)
 

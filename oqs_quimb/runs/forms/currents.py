@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from ...model.problem import Problem
+    from ...interfaces.question import Formulation
 
 Carried: Any = one_of("particles", "energy")
 
@@ -79,8 +79,8 @@ class Current(Currents):
         self.require_fold(sections, "currents need a state that keeps its trace: use jumps")
 
     @classmethod
-    def pose(cls, case: Case) -> "Problem":
-        from ...solver.currents import pose_currents
+    def pose(cls, case: Case) -> "Formulation":
+        from ...questions.currents import pose_currents
 
         return pose_currents(*case.start, case.times, case.arguments["of"])
 
@@ -100,8 +100,8 @@ class SteadyCurrent(Currents, Stationary):
     name = "steady_current"
 
     @classmethod
-    def pose(cls, case: Case) -> "Problem":
-        from ...solver.currents import pose_steady_currents
+    def pose(cls, case: Case) -> "Formulation":
+        from ...questions.currents import pose_steady_currents
 
         return pose_steady_currents(*case.model, case.arguments["of"])
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from ...model.problem import Problem
+    from ...interfaces.question import Formulation
 
 Optimizer: Any = one_of("L-BFGS-B", "SLSQP", "trust-constr")
 
@@ -73,7 +73,7 @@ class Steered(WithGate):
         return found
 
     @classmethod
-    def pose(cls, case: Case) -> "Problem":
+    def pose(cls, case: Case) -> "Formulation":
         """Of a search, its first gradient."""
         idle = np.zeros((len(case.times) - 1, len(case.arguments["operators"])))
         amplitudes = case.arguments.get("amplitudes", case.arguments.get("guess", idle))

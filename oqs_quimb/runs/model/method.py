@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...checks import Array
-from ...methods.contract import Method
+from ...interfaces.method import Method
 from ...tables import limits
 from ..schema.methods import Automatic
 from .reader import ANY, TIME, Reader
@@ -35,7 +35,7 @@ def read_settings(
 def build_method(reader: Reader, kind: str, settings: dict[str, Any]) -> Method | None:
     if kind == "auto":
         return None
-    from ...solver.choice import make_method
+    from ...methods.choice import make_method
 
     with reader.blame():
         return make_method(kind.capitalize(), **settings)

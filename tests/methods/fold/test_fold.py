@@ -1,6 +1,5 @@
 """`Fold`, against closed forms, reference curves and evolution of the whole system."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +8,12 @@ from scipy.linalg import expm
 from scipy.special import erf
 
 import oqs_quimb as oq
-from oqs_quimb.methods.context import Context, OutOfTime
-from oqs_quimb.methods.contract import Run
+from oqs_quimb.interfaces.question import Formulation, States
+from oqs_quimb.interfaces.resuming import keeping
 from oqs_quimb.methods.fold.hierarchy import Hierarchy
-from oqs_quimb.methods.fold.patterns import Patterns, census
+from oqs_quimb.methods.fold.patterns import census, kept
 from oqs_quimb.model.problem import Kick, pose
+from oqs_quimb.questions.asking import ask
 from tests.exact import (
     LOWER,
     ONE,
@@ -48,10 +48,8 @@ def check(result, expected, tol):
     assert error / 2 - 1e-9 <= result.error <= tol
 
 
-def final(problem, method=FOLD, tol=1e-5, context=None):
-    for event in method._ladder(problem, tol, context or Context()):
-        if isinstance(event, Run) and (event.errors is None or event.errors.max() <= tol):
-            return event
+def final(problem, method=FOLD, tol=1e-5):
+    return ask(Formulation(problem, States()), method, tol)
 
 
 class Cavity:
@@ -235,8 +233,8 @@ def test_units_change_neither_the_answer_nor_the_runs(scale, shift):
 def test_patterns_are_counted_exactly():
     """The growth from run to run, and with it the error estimate, relies on the count."""
     baths = [OHMIC, Cavity(0.3 * LOWER).bath()]
-    modes = Hierarchy(pose(oq.System(SX), baths, UP, TIMES), Context()).fitted(1e-4).baths
-    found = [len(Patterns(modes, budget, Context())) for budget in range(0, 61, 5)]
+    modes = Hierarchy(pose(oq.System(SX), baths, UP, TIMES)).fitted(1e-4).baths
+    found = [len(kept(modes, depth)) for depth in range(0, 61, 5)]
     assert found == list(census(modes, 60)[::5])
 
 
@@ -265,17 +263,16 @@ class Interrupting:
 def test_a_resumed_run_equals_an_unbroken_one(hamiltonian, bath):
     system = oq.System(hamiltonian, pulses=[(0.7, 2 * SY), (4, 2 * SZ)])
     problem, method = pose(system, bath, UP, TIMES), oq.Fold(fit=1e-4, threshold=1e-8)
-    context = Context(checkpoints=Interrupting())
-    with pytest.raises(KeyboardInterrupt):
-        final(problem, method, context=context)
-    resumed = final(problem, method, context=context)
+    with keeping(Interrupting()):
+        with pytest.raises(KeyboardInterrupt):
+            final(problem, method)
+        resumed = final(problem, method)
     np.testing.assert_allclose(resumed.values, final(problem, method).values, atol=1e-13)
 
 
 def test_limits_are_kept():
-    problem = pose(oq.System(SX), OHMIC, UP, TIMES)
-    with pytest.raises(OutOfTime):
-        final(problem, context=Context(deadline=time.monotonic() - 1))
+    with pytest.raises(TimeoutError):
+        oq.solve(oq.System(SX), OHMIC, UP, TIMES, method=FOLD, time_limit=1e-9)
     with pytest.raises(MemoryError, match="memory_limit"):
         oq.solve(oq.System(SX), OHMIC, UP, TIMES, method=oq.Fold(threshold=1e-60), memory_limit=1e8)
 

@@ -108,7 +108,7 @@ def test_many_warm_lines_become_fewer_with_the_same_correlation():
 def test_the_patterns_left_out_are_counted_with_their_chance():
     means = np.random.default_rng(0).uniform(0.01, 0.4, 14)
     fock = Fock([None] * len(means), means, 30)
-    kept = poisson.pmf(fock.occupations, means).prod(axis=1).sum()
+    kept = poisson.pmf(fock.patterns.occupations, means).prod(axis=1).sum()
     assert fock.left_out == pytest.approx(1 - kept) and fock.left_out > 0.01
 
 

@@ -1,15 +1,14 @@
 """Both forms of Weave, against exact evolution and free fermions."""
 
-from itertools import islice
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import quimb.tensor as qtn
+from threadpoolctl import threadpool_limits
 
 import oqs_quimb as oq
-from oqs_quimb.methods.context import Context
-from oqs_quimb.methods.weave import hamiltonian
-from oqs_quimb.model.problem import pose
+from oqs_quimb.methods.weave import hamiltonian, samples
 from tests import exact
 from tests.exact import LOWER, PLUS, SX, SY, SZ, UP, distance, random_hermitian, random_state
 from tests.solvable import PROBLEMS, PULSES
@@ -115,13 +114,16 @@ def test_too_few_samples_are_named():
 
 
 def test_the_numbers_do_not_depend_on_the_number_of_threads(monkeypatch):
-    monkeypatch.setattr("oqs_quimb.methods.weave.plan.BATCH", 1)
+    monkeypatch.setattr("oqs_quimb.methods.weave.windows.BATCH", 1)
     monkeypatch.setattr("oqs_quimb.methods.weave.sampling.THREADED_SECONDS", 0)
-    method, problem = oq.Weave(samples=5), pose(*nuclei(0, 6))
-    one, two = (
-        [*islice(method._ladder(problem, 0.5, Context(threads=n)), 2)][1].values for n in (1, 2)
+    pools, states = [], []
+    monkeypatch.setattr(
+        samples, "ThreadPoolExecutor", lambda n: pools.append(n) or ThreadPoolExecutor(n)
     )
-    assert np.array_equal(one, two)
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            states.append(oq.solve(*nuclei(0, 6), method=oq.Weave(samples=5), tol=0.5).states)
+    assert set(pools) == {2} and np.array_equal(*states)
 
 
 def test_a_long_chain_agrees_with_free_fermions():
@@ -156,7 +158,7 @@ def test_stepping_by_hand():
 
 @pytest.mark.parametrize("method", [oq.Weave(0.1), oq.Weave(samples=6), None])
 def test_a_checkpoint_resumes(method, tmp_path, monkeypatch):
-    monkeypatch.setattr("oqs_quimb.solver.reducing.PRICING", 1e9)
+    monkeypatch.setattr("oqs_quimb.reductions.planning.PRICING", 1e9)
     baths = oq.SpinBath([0.3] * 3 + [0.5] * 4 if method is None else [0.3, 0.4, 0.5, 0.6])
     problem, options = (SYSTEMS["pulsed"], baths, UP, TIMES), {"method": method, "tol": 0.5}
     whole, save, saves = oq.solve(*problem, **options), oq.Checkpoint.save, []

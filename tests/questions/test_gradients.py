@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 import oqs_quimb as oq
 from oqs_quimb.methods.fold.hierarchy import Hierarchy
-from oqs_quimb.methods.joint import adjoint
+from oqs_quimb.numerics import adjoint
 from tests.exact import LOWER, ONE, SPIN, SX, SY, SZ, UP, distance, random_hermitian
 from tests.steering import Part, differences, draw, fermi
 

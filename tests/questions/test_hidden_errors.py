@@ -1,17 +1,16 @@
 """Errors that a comparison of runs does not show, and what users are told of long runs."""
 
 import contextlib
-import itertools
 import warnings
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import oqs_quimb as oq
-from oqs_quimb.methods.context import Context
+from oqs_quimb import budget
 from tests import exact
+from tests.clock import count_checks
 from tests.exact import LOWER, PLUS, SX, SY, SZ, UP, distance
 
 TIMES = np.linspace(0, 10, 11)
@@ -143,11 +142,7 @@ def test_a_long_run_says_so_at_its_start(capsys):
 
 
 def test_under_a_time_limit_the_early_times_get_an_estimate(monkeypatch):
-    """The clock here counts the checks of the time, so that the machine's speed does not matter."""
-    calls = itertools.count()
-    clock = SimpleNamespace(monotonic=lambda: next(calls) / 1000)
-    monkeypatch.setattr("oqs_quimb.methods.context.time", clock)
-    monkeypatch.setattr("oqs_quimb.solver.limits.time", clock)
+    count_checks(monkeypatch)
     table, bath = exact.reference("gaudin.csv"), oq.SpinBath(exact.gaudin_couplings()[:9])
     with pytest.warns(oq.AccuracyWarning, match="tol holds up to t = "):
         result = oq.solve(MANY[0], bath, UP, table[:, 0], method=oq.Stack(), time_limit=7)
@@ -169,7 +164,7 @@ def test_the_set_up_keeps_to_the_time_limit():
 def test_the_edm_keeps_to_the_time_limit_of_its_solve(monkeypatch):
     result = oq.solve(oq.System(SX), oq.SpinBath([1, 0.6, 0.3]), UP, TIMES, time_limit=100)
     seen = []
-    monkeypatch.setattr(Context, "check_time", lambda self: seen.append(self.time_left) or 1 / 0)
+    monkeypatch.setattr(budget, "tick", lambda: seen.append(budget.time_left()) or 1 / 0)
     with pytest.raises(ZeroDivisionError):
         _ = result.edm
     assert 50 < seen[0] <= 100

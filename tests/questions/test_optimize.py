@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import oqs_quimb as oq
-from oqs_quimb.solver import referee
-from oqs_quimb.solver.search import OPTIMIZERS, Search
+from oqs_quimb.questions import validator
+from oqs_quimb.questions.search import OPTIMIZERS, Search
 from tests.exact import SX, SZ, UP, distance
 from tests.steering import draw
 
@@ -67,10 +67,12 @@ def test_a_poor_truncation_does_not_flatter_the_value(baths, method):
 
 
 def test_a_costly_search_starts_loose_and_ends_at_tol(monkeypatch):
-    monkeypatch.setattr(referee, "CHEAP", 0)
-    monkeypatch.setattr(referee.Referee, "_quoted", lambda self, method, tol: 1 / tol)
-    tols, judged = [], referee.judged
-    monkeypatch.setattr(referee, "judged", lambda *given: tols.append(given[2]) or judged(*given))
+    monkeypatch.setattr(validator, "CHEAP", 0)
+    monkeypatch.setattr(validator.Validator, "_quoted", lambda self, method, tol: 1 / tol)
+    tols, answered = [], validator.answered
+    monkeypatch.setattr(
+        validator, "answered", lambda *given: tols.append(given[2]) or answered(*given)
+    )
     case = draw(22, ["mode"], slices=2)
     optimum = case.control().optimize(case.state, case.target, bounds=(-2, 2))
     assert confirmed(optimum, case.value(optimum.amplitudes)) and optimum.stop == "converged"
@@ -96,7 +98,7 @@ def test_ctrl_c_keeps_the_best_pulse(monkeypatch, request):
 
 def test_a_second_ctrl_c_keeps_it_too(monkeypatch):
     def interrupt(*_):
-        monkeypatch.setattr(referee, "judged", interrupt)
+        monkeypatch.setattr(validator, "answered", interrupt)
         raise KeyboardInterrupt
 
     with pytest.warns(oq.AccuracyWarning, match="not checked"):
@@ -107,7 +109,7 @@ def test_a_second_ctrl_c_keeps_it_too(monkeypatch):
 def test_the_time_limit_leaves_time_for_the_check(monkeypatch):
     now, passed = time.monotonic(), [0]
     monkeypatch.setattr(time, "monotonic", lambda: now + passed[0])
-    monkeypatch.setattr(referee.Referee, "reserve", 10)
+    monkeypatch.setattr(validator.Validator, "reserve", 10)
     case, optimum = disturbed(monkeypatch, lambda: passed.insert(0, 95), time_limit=100)
     assert optimum.stop == "time_limit has passed" and optimum.value > optimum.history[0] + 0.01
     assert confirmed(optimum, case.value(optimum.amplitudes))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import oqs_quimb as oq
+from oqs_quimb.methods.choice import METHODS
 from oqs_quimb.model.baths.base import Bath, Environment, Source
 from oqs_quimb.progress import progress_bar
-from oqs_quimb.solver.choice import METHODS
 from tests.exact import LOWER, SX, SZ, UP, distance
 
 RATE, TIMES, W = 0.4, np.linspace(0, 3, 7), np.linspace(0, 2, 5)

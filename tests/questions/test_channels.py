@@ -8,8 +8,8 @@ import qutip
 from scipy.linalg import expm
 
 import oqs_quimb as oq
-from oqs_quimb.methods.fold.hierarchy import Hierarchy
-from oqs_quimb.solver import reducing
+from oqs_quimb.methods.fold.dynamics import Dynamics
+from oqs_quimb.questions import channels
 from tests.exact import LOWER, SX, SZ, distance, ohmic_dephasing, random_hermitian
 from tests.steering import draw
 
@@ -44,13 +44,13 @@ def test_stack_gives_it_too():
 
 @pytest.mark.parametrize("baths", [["damped"], ["lead"]])
 def test_a_large_system_goes_one_input_at_a_time(baths, monkeypatch):
-    monkeypatch.setattr(reducing, "LARGEST_COPIED", 1)
+    monkeypatch.setattr(channels, "LARGEST_COPIED", 1)
     check(draw(2, baths, slices=1))
 
 
 def test_one_run_gives_the_map(monkeypatch):
-    runs, run = [], Hierarchy.run
-    monkeypatch.setattr(Hierarchy, "run", lambda *given: runs.append(1) or run(*given))
+    runs, run = [], Dynamics._through
+    monkeypatch.setattr(Dynamics, "_through", lambda *given: runs.append(1) or run(*given))
     case = draw(3, ["damped"], size=3)
     oq.channel(case.system, case.baths, [1, 2], method=oq.Fold(threshold=1e-4))
     assert len(runs) == 1

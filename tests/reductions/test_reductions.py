@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 import oqs_quimb as oq
-from oqs_quimb.solver import reducing
+from oqs_quimb.reductions import conserved, planning
 from tests import exact
 from tests.exact import LOWER, PLUS, SPIN, SX, SY, SZ, UP, distance, random_hermitian, random_state
 
@@ -18,7 +18,7 @@ PULSES = [(0.4, expm(-0.5j * np.pi * SY)), (1.0, 2 * SX), (1.9, expm(-0.7j * SX)
 @pytest.fixture
 def reduced(monkeypatch):
     """However quick the whole problem would be."""
-    monkeypatch.setattr(reducing, "PRICING", 1e9)
+    monkeypatch.setattr(planning, "PRICING", 1e9)
 
 
 def check(result, answer, *words, tol=1e-3):
@@ -174,8 +174,8 @@ def test_one_flip_in_a_polarised_bath():
 
 
 def test_flips_by_pulses_and_damping_along_a_chain(monkeypatch):
-    monkeypatch.setattr(reducing.conserved, "LEAST_SIZE", 1)
-    monkeypatch.setattr(reducing.conserved, "LEAST_GAIN", 1.5)
+    monkeypatch.setattr(conserved, "LEAST_SIZE", 1)
+    monkeypatch.setattr(conserved, "LEAST_GAIN", 1.5)
     sites = [
         oq.FiniteBath(
             [(SX, SX), (SY, SY)][: 2 * (not k)], state=[0, 1], jumps=[0.5 * LOWER] * (k == 2)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import oqs_quimb as oq
-from oqs_quimb.methods.context import Context, OutOfTime
 from tests import exact
+from tests.clock import count_checks
 from tests.exact import SX, SZ, UP, distance
 
 TABLE = exact.reference("spin_boson_0.5.csv")[:41]
@@ -50,15 +50,9 @@ def test_a_small_max_bond_is_named_with_the_time_up_to_which_tol_holds():
 
 
 def test_the_time_limit_gives_the_best_result_so_far(monkeypatch):
-    calls = iter(range(10**6))
-
-    def check_time(self):
-        if next(calls) > 900:
-            raise OutOfTime("time_limit has passed")
-
-    monkeypatch.setattr(Context, "check_time", check_time)
+    count_checks(monkeypatch)
     with pytest.warns(oq.AccuracyWarning, match="time_limit has passed"):
-        result = oq.solve(*BOSON, method=oq.March(), tol=1e-6)
+        result = oq.solve(*BOSON, method=oq.March(), tol=1e-6, time_limit=2)
     assert distance(result.expect(SZ), TABLE[:, 3]) < 1e-3
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 from scipy.linalg import expm
 
 import oqs_quimb as oq
-from oqs_quimb.methods.fold import resolvent
+from oqs_quimb.numerics import resolvent
 from tests.exact import LOWER, SX, SY, SZ, UP
 
 W = np.linspace(-3, 3, 60)
