@@ -24,6 +24,12 @@ ORDER_WINDOW = 1.4
 DOUBLED_GRID = 0.025
 """A third grid that is coarser than the first leaves at least this part of the estimate of two."""
 
+OFF_NODES = 2.0
+"""Outputs with a short last step of their own spoil the next order, by about this factor."""
+
+STRETCHED_STEPS = 2.0
+"""Steps that were lengthened to save time err by so many times what their order suggests."""
+
 # Geometric law: the least ratio of successive errors that each knob is trusted to have
 
 SLOWEST_RATIO = 0.75
@@ -77,3 +83,11 @@ MISFIT_LEFT = 6.0
 
 FREE_DECAY = 0.5
 """Of the difference between the free induction decays of the spins and of their groups."""
+
+# How an error in the states shows in a small value
+
+FAINT_VALUE = 1e-2
+"""A spectrum below this part of its usual size needs closer states in proportion."""
+
+MOST_GAIN = 30.0
+"""In a gradient it counts at most so many times: most of a smooth error cancels there too."""

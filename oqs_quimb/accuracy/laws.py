@@ -40,14 +40,14 @@ class Power(Law):
 
     Attributes:
         gain: g.
-        trusted: The gain that two grids can count on, if steps are too long to have their order.
+        stretched: Whether the steps may be too long to have their order.
         nodes: If the first of three grids is too coarse to be read between its nodes: their rows.
         regular: False if outputs have short last steps of their own, which spoil the next order.
         early: The rows that all grids reach by the same short step, and the first that they do not.
     """
 
     gain: float
-    trusted: float | None = None
+    stretched: bool = False
     nodes: Array | None = None
     regular: bool = True
     early: range = range(0)
@@ -59,7 +59,9 @@ class Power(Law):
         if len(tables) < 2:
             return np.full(tables.shape[1], np.inf)
         changes = np.diff(tables, axis=0)
-        errors = factors.TWO_GRIDS * envelope(changes[-1]) / ((self.trusted or self.gain) - 1)
+        errors = factors.TWO_GRIDS * envelope(changes[-1]) / (self.gain - 1)
+        if self.stretched:
+            errors = errors * factors.STRETCHED_STEPS
         if len(changes) > 1 and changes[-1].any() and np.isfinite(changes).all():
             errors = self._with_three_grids(changes, errors)
         if self.early:
@@ -77,7 +79,7 @@ class Power(Law):
         if observed > self.gain * factors.ORDER_WINDOW:
             errors = np.minimum(plain, moved)
         elif observed > self.gain / factors.ORDER_WINDOW:
-            errors = moved * factors.THREE_GRIDS * (1 if self.regular else 2)
+            errors = moved * factors.THREE_GRIDS * (1 if self.regular else factors.OFF_NODES)
         else:
             errors = moved / max(observed - 1, 0.5)
         return errors if self.nodes is None else errors.clip(factors.DOUBLED_GRID * plain, plain)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..accuracy import factors
 from ..accuracy.estimate import Estimate, Settings
 from ..budget import within
 from ..checks import Array
@@ -20,7 +21,7 @@ from ..model.problem import Problem, listed, pose
 from ..model.states import StateLike
 from ..model.system import System
 from .asking import ask
-from .stationary import FAINT, pose_steady
+from .stationary import pose_steady
 
 Carried = Literal["particles", "energy"]
 
@@ -59,7 +60,8 @@ class SteadyCurrents(Currents):
         sizes, size = evolution.current_sizes, float(super().scale(values, evolution).size)
         if self.balanced:
             size = max(size, BALANCED * sizes.usual)
-        return Scale(size, max(1, sizes.sensitivity / size), sizes.sensitivity / size / FAINT)
+        gain = sizes.sensitivity / size
+        return Scale(size, max(1, gain), gain / factors.FAINT_VALUE)
 
 
 @overload

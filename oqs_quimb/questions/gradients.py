@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..accuracy import factors
 from ..budget import Unstable
 from ..checks import Array
 from ..interfaces.evolution import Evolution, Reversible, Scale
@@ -18,9 +19,6 @@ run would do near an optimum, where it vanishes."""
 
 FAINT = 1e-6
 """Nor does a value count as less than this part of the most that it could be."""
-
-MOST_GAIN = 30.0
-"""A smooth error of the states counts at most so many times: most cancels in a small value."""
 
 PASSES = 2.6
 """The runs forward and back with their overlaps, against one run forward."""
@@ -71,7 +69,7 @@ class Gradient(Question):
         steepest = max(np.abs(values[1:]).max(), FLAT * min(turn or 1.0, 1.0) * largest)
         magnification = float(bound * max(1 / largest, turn / steepest))
         sizes = np.r_[largest, np.full(len(values) - 1, steepest)]
-        return Scale(sizes, min(magnification, MOST_GAIN), magnification)
+        return Scale(sizes, min(magnification, factors.MOST_GAIN), magnification)
 
     def violation(self, values: Array, problem: Problem, scale: Scale) -> float:
         return float(max(abs(values[0]) - self.steering.goal.bound, 0) / np.ravel(scale.size)[0])

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..accuracy import factors
 from ..accuracy.estimate import Estimate, Settings
 from ..budget import within
 from ..checks import Array, OperatorLike
@@ -23,9 +24,6 @@ from ..model.parity import sign_of
 from ..model.problem import Problem, describe, listed, pose
 from ..model.system import System
 from .asking import ask
-
-FAINT = 1e-2
-"""A value below this part of its usual size needs closer states in proportion."""
 
 DARK = 1e-8
 """A state from which the operator takes nothing is judged by this part of the usual spectrum."""
@@ -70,7 +68,7 @@ class Fluctuations(Question):
         usual = norm**2 / max(evolution.rate, np.abs(self.frequencies).max())
         if np.abs(self._source(evolution)).max() <= 1e-14 * norm:
             return Scale(max(largest, DARK * usual))
-        return Scale(largest, max(1, FAINT * usual / largest), usual / largest)
+        return Scale(largest, max(1, factors.FAINT_VALUE * usual / largest), usual / largest)
 
     def violation(self, values: Array, problem: Problem, scale: Scale) -> Array | float:
         """Only a commutator's spectrum can be negative."""

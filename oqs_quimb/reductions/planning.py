@@ -76,8 +76,7 @@ def _field(
             exact = parts.misfit is None and not np.any(parts.left_out)
             if len(parts.problems) == 1 and exact and not problem.branching:
                 return [*_of_smaller(_smaller(request, parts)), _standby(partial(later, methods))]
-            planner = _of_part if len(parts.problems) > 1 else _of_smaller
-            mixture = mixtures.MixtureCandidate(reduction, parts, request, planner)
+            mixture = mixtures.MixtureCandidate(reduction, parts, request, _of_part)
             outdone = [method for method in methods if isinstance(method, parts.outdoes)]
             rivals = [method for method in methods if method not in outdone]
             standby = _standby(partial(_of_methods, outdone, request))

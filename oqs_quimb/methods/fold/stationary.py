@@ -3,6 +3,9 @@
 The modes are fitted up to a *horizon*. It starts at the system's relaxation time and grows from run
 to run, until the baths have forgotten within it. The modes' error is what they do within the
 horizon, of which the state remembers one relaxation time.
+
+A kernel k that has not begun to decay at the horizon, as from a narrow band, looks undamped to every
+run alike. If it does decay later, k times the square of the relaxation time is left out.
 """
 
 from dataclasses import replace
@@ -11,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import budget
+from ...accuracy import factors
 from ...budget import OutOfReach, Unstable
 from ...checks import Array
 from ...interfaces.candidate import Quote, Request, Review
@@ -55,6 +59,9 @@ TURNS = 1e5
 
 NEAR = 30.0
 """Within so many `tol`, a steady state is checked for disturbances that grow."""
+
+FLAT = 0.9
+"""A kernel that keeps more than this part over one stretch has not begun to decay."""
 
 GROWING = "a disturbance of the state that it finds grows, as in a laser above threshold"
 
@@ -133,6 +140,7 @@ class SteadyCandidate(HierarchyCandidate):
         assert isinstance(given, Method)
         self._problem, self._resolves = request.problem, issubclass(request.needs, Autonomous)
         self._horizons: dict[float, Hierarchy] = {}
+        self._needed = 0.0
         pilot = self._pilot(given, self._first_hierarchy())
         self._rate, self._lifetime, hierarchy = pilot.rate, pilot.lifetime, pilot.hierarchy
         gain = request.scale(pilot).gain if self._problem.current else 1.0
@@ -233,6 +241,32 @@ class SteadyCandidate(HierarchyCandidate):
     def _gain(self, run: Run[Extent]) -> float:
         return run.scale.gain * self._lifetime / run.settings.horizon
 
+    def left_out(self, run: Run[Extent]) -> Array | float:
+        hierarchy, horizon = self._at(run.settings), run.settings.horizon
+        weight = factors.HORIZON * run.scale.gain * self._lifetime**2
+        now, before = _tails(hierarchy, np.array([horizon, horizon / STRETCH])).T
+        flat = weight * np.maximum(now - FLAT * before, 0) / (1 - FLAT)
+        if flat.sum() > self._request.allowed / 10:
+            lags = self._far.problem.duration / STRETCH ** np.arange(MOST_STRETCHES + 1)
+            later = _tails(self._far, lags)
+            if len(later) == len(flat):  # or else some bath is felt only by then
+                decayed = later < now[:, None] / 2
+                flat = flat * decayed[:, 0]
+                self._needed = lags[decayed[flat.argmax()]].min(initial=lags[0]) * flat.any()
+        return super().left_out(run) + flat.sum()
+
+    @cached_property
+    def _far(self) -> Hierarchy:
+        """As far as the horizon may ever go."""
+        hierarchy = self._hierarchy
+        horizon, detail = hierarchy.problem.duration, max(n.detail for n in hierarchy.noises)
+        while (
+            horizon < STRETCH**MOST_STRETCHES * self._lifetime and STRETCH**2 * detail < MOST_DETAIL
+        ):
+            hierarchy = self._until(horizon := STRETCH**2 * horizon)
+            detail = max(noise.detail for noise in hierarchy.noises)
+        return hierarchy
+
     def review(self, run: Run[Extent], errors: Array, history: History[Extent]) -> Review:
         """The linear solve finds an unstable steady state too."""
         assert isinstance(run.evolution, Steady)
@@ -247,7 +281,10 @@ class SteadyCandidate(HierarchyCandidate):
         self._allowed = min(self._allowed, history.tol / history.scale.gain)
         hierarchy, fit = self._at(extent), extent.fit
         if not self._forgets(hierarchy):
+            if self._needed > extent.horizon:
+                self._longest = max(self._longest, STRETCH**3 * self._needed / self._lifetime)
             horizon = min(self._stretch * extent.horizon, self._longest * self._lifetime)
+            horizon = max(horizon, self._needed)
             if hierarchy.free and horizon == extent.horizon:
                 # Free fermions gain no patterns, and the same run again would prove nothing.
                 fit = max(rounded(fit / 3), 1e-12)
@@ -258,3 +295,10 @@ class SteadyCandidate(HierarchyCandidate):
         depth = faint if counts[faint] == counts[extent.depth] else extent.depth
         fit = self._given.fit or min(fit, self._fit(hierarchy))
         return self._deepened(extent, Extent(fit, depth, hierarchy.problem.duration), history)
+
+
+def _tails(hierarchy: Hierarchy, lags: Array) -> Array:
+    """(noises, lags): the largest size of each kernel between half of each lag and all of it."""
+    places = np.outer(lags, 1 - np.sqrt(2) * np.arange(64) % 0.5)
+    sizes = [np.abs(noise.kernel.integral(places.ravel(), 0)) for noise in hierarchy.noises]
+    return np.array([size.reshape(len(lags), -1).max(axis=1) for size in sizes])

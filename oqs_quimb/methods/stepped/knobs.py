@@ -154,9 +154,8 @@ class Step(Knob[SteppedMethod]):
         return grids
 
     def law(self, runs: Runs, settings: SteppedMethod) -> Power:
-        trusted = (self._gain + 1) / 2 if self._stretched else None
         if not runs[-1].timed:
-            return Power(self._gain, trusted, regular=settings._interpolates)
+            return Power(self._gain, self._stretched, regular=settings._interpolates)
         times, step = runs[-1].evolution.times, settings.step or 0
         first = min(int(np.searchsorted(times, step * (1 - 1e-9))), len(times) - 1)
         early, on_nodes = range(int(times[0] == 0), first + 1), np.ones(len(times), bool)
@@ -164,9 +163,9 @@ class Step(Knob[SteppedMethod]):
             nodes = runs[0].settings._grid(self._scales).nodes
             on_nodes = np.isin(times, [snap(node, times) for node in nodes])
         if settings in self._doubling:
-            return Power(self._gain, trusted, np.flatnonzero(on_nodes), early=early)
+            return Power(self._gain, self._stretched, np.flatnonzero(on_nodes), early=early)
         regular = bool(on_nodes.all()) or settings._interpolates
-        return Power(self._gain, trusted, regular=regular, early=early)
+        return Power(self._gain, self._stretched, regular=regular, early=early)
 
     def neglected(self, runs: Runs, settings: SteppedMethod) -> Array:
         """The error of outputs between nodes, and of features too faint for nodes of their own."""
