@@ -1,18 +1,39 @@
 """The cost of third and fourth cumulants, and of a finite memory at ten times the length.
 
-Run `python -m benchmarks.cumulants`. The noise is a two-level fluctuator's, cut off after 20 steps.
+The noise is a two-level fluctuator's, cut off after 20 steps. The error is the distance from the
+evolution with the whole fluctuator, and includes that of the step.
 """
 
-import time
-import tracemalloc
-from collections.abc import Callable
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 import oqs_quimb as oq
+from tests.exact import LOWER, ONE, SX, SZ, UP, evolve
+
+from .harness.suite import Job, Suite
+from .harness.targets import Verdict, finished
 
 STEP, MEMORY, DECAY = 0.1, 2.0, 4.0
-SX, SY, SZ = oq.spin_operators(0.5)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A qubit under the fluctuator's cumulants up to `order`, or with none under a Drude bath."""
+
+    order: int | None
+    steps: int = 200
+    stationary: bool = False
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.linspace(0, STEP * self.steps, 11)
+
+    def tiny(self) -> Self:
+        return replace(self, steps=10)
 
 
 def fluctuator(order: int) -> Callable[..., np.ndarray]:
@@ -31,44 +52,43 @@ def fluctuator(order: int) -> Callable[..., np.ndarray]:
     return cumulant
 
 
-def run(bath: object, steps: int) -> oq.Result:
-    times = np.linspace(0, STEP * steps, 11)
-    return oq.solve(oq.System(SX), bath, [1, 0], times, method=oq.March(STEP), progress=False)
+def run(problem: Noise) -> tuple:
+    if problem.order is None:
+        bath = oq.BosonBath(SZ, oq.Drude(0.1, DECAY), 5.0, memory=MEMORY)
+    else:
+        cumulants = {n: fluctuator(n) for n in range(2, problem.order + 1)}
+        bath = oq.CumulantBath([SZ], cumulants, MEMORY, stationary=problem.stationary)
+    method = oq.March(STEP)
+    result = oq.solve(oq.System(SX), bath, UP, problem.times, method=method, progress=False)
+    return problem.times, result.states
 
 
-def timed(bath: object, steps: int) -> tuple[float, oq.Result]:
-    start = time.process_time()
-    result = run(bath, steps)
-    return time.process_time() - start, result
+def jobs(options: Namespace) -> Iterator[Job]:
+    for order in (2, 3, 4):
+        yield Job(f"order-{order}", "march", __name__, Noise(order))
+    yield Job("order-4-stationary", "march", __name__, Noise(4, stationary=True))
+    for steps in (100, 1000):
+        yield Job(f"fourth-{steps}", "march", __name__, Noise(4, steps, True), traced=True)
+        yield Job(f"drude-{steps}", "march", __name__, Noise(None, steps), traced=True)
 
 
-def peak(bath: object, steps: int) -> float:
-    tracemalloc.start()
-    run(bath, steps)
-    size = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return size / 1e6
+def answer(job: Job) -> np.ndarray | None:
+    if job.problem.order is None:
+        return None
+    hamiltonian = np.kron(SX, ONE) + np.kron(SZ, np.diag([1.2, -0.3]))
+    jumps = [np.kron(ONE, np.sqrt(p * DECAY) * flip) for p, flip in [(0.8, LOWER), (0.2, LOWER.T)]]
+    whole = evolve(hamiltonian, np.kron(UP, np.diag([0.2, 0.8])), job.problem.times, jumps)
+    return np.einsum("tiaja->tij", np.reshape(whole, (-1, 2, 2, 2, 2)))
 
 
-def main() -> None:
-    lower = SX - 1j * SY
-    jumps = [np.sqrt(0.8 * DECAY) * lower, np.sqrt(0.2 * DECAY) * lower.T]
-    whole = oq.FiniteBath([(SZ, np.diag([1.2, -0.3]))], state=np.diag([0.2, 0.8]), jumps=jumps)
-    exact = oq.solve(oq.System(SX), whole, [1, 0], np.linspace(0, 200 * STEP, 11)).states
-    print("200 steps with a memory of 20")
-    for order, stationary in [(2, False), (3, False), (4, False), (4, True)]:
-        cumulants = {n: fluctuator(n) for n in range(2, order + 1)}
-        bath = oq.CumulantBath([SZ], cumulants, MEMORY, stationary=stationary)
-        seconds, result = timed(bath, 200)
-        error = np.abs(result.states - exact).max()
-        print(f"  to order {order}, {stationary=}: {seconds:5.1f} s, {error:.1e} from exact")
-    print("1,000 steps over 100")
-    gaussian = oq.BosonBath(SZ, oq.Drude(0.1, DECAY), 5.0, memory=MEMORY)
-    for name, noise in [("fourth order", bath), ("Drude bath", gaussian)]:
-        ratio = timed(noise, 1000)[0] / timed(noise, 100)[0]
-        long, short = peak(noise, 1000), peak(noise, 100)
-        print(f"  {name}: {ratio:.1f} times the time; {long:.1f} MB against {short:.1f} MB")
+def verdicts(results: list[dict]) -> Iterator[Verdict]:
+    done = finished(results, "march")
+    for name in ("fourth", "drude"):
+        if f"{name}-100" in done and f"{name}-1000" in done:
+            short, long = done[f"{name}-100"], done[f"{name}-1000"]
+            time, memory = (long[figure] / short[figure] for figure in ("cpu_seconds", "allocated"))
+            growth = f"{time:.1f} times the time, {memory:.2f} times the memory"
+            yield Verdict(name, "1,000 steps against 100", growth, "counted")
 
 
-if __name__ == "__main__":
-    main()
+SUITE = Suite(jobs, answer, verdicts=verdicts)

@@ -1,11 +1,15 @@
-"""The measured order of each step scheme. Run `python -m benchmarks.orders`.
+"""The measured order of each step scheme.
 
 The answers are `Fold`'s, which has no step: exact evolution for the spin, a hierarchy for the mode.
 """
 
+from argparse import Namespace
+
 import numpy as np
 
 import oqs_quimb as oq
+
+from .harness.tables import header, row
 
 SX, SY, SZ = oq.spin_operators(0.5)
 SPIN = oq.FiniteBath([(SZ, SX), (SX, 0.5 * SY)], hamiltonian=SZ, state=[0.6, 0.8])
@@ -19,9 +23,9 @@ PROBLEMS = {
 }
 
 
-def main() -> None:
+def main(options: Namespace) -> int:
     orders = [None, 1, 2, 3, 4, 5]
-    print(f"{'order':20}", *(f"{order!s:>5}" for order in orders))
+    print(header(["Order", *map(str, orders)]))
     for name, (system, bath) in PROBLEMS.items():
         problem = (system, bath, [1, 0], [0.5])
         answer = oq.solve(*problem, method=oq.Fold(), tol=1e-8).states
@@ -31,8 +35,5 @@ def main() -> None:
             runs = [method(step, order=order, cutoff=1e-12) for step in (0.1, 0.05)]
             errors = [np.abs(oq.solve(*problem, method=run).states - answer).max() for run in runs]
             slopes.append(np.log2(errors[0] / errors[1]))
-        print(f"{name:20}", *(f"{slope:5.2f}" for slope in slopes))
-
-
-if __name__ == "__main__":
-    main()
+        print(row([name, *(f"{slope:.2f}" for slope in slopes)]), flush=True)
+    return 0

@@ -10,9 +10,11 @@ import numpy as np
 
 import oqs_quimb as oq
 
+from ..harness.suite import quality
 from . import references
 from .model import Problem
 
+TOLERANCES = [1e-2, 1e-3, 1e-4]
 CHANGES = {
     "energies x 1e-6": {"scale": 1e-6},
     "energies x 1e9": {"scale": 1e9},
@@ -22,7 +24,7 @@ CHANGES = {
 
 @dataclass(frozen=True)
 class Case:
-    """One problem at one tolerance. `true_error` is uncertain by `good_to`."""
+    """One problem at one tolerance. `true_error` is uncertain by `good_to`. Seconds are of CPU."""
 
     problem: str
     tol: float
@@ -30,6 +32,7 @@ class Case:
     seconds: float
     true_error: float = np.nan
     estimate: float = np.nan
+    runs: int = 0
     method: str = ""
     warning: str = ""
     exception: str = ""
@@ -87,9 +90,9 @@ def _solve(
 
 def run(problem: Problem, tol: float, time_limit: float | None = None) -> Case:
     answer = references.load(problem)
-    start = time.perf_counter()
+    start = time.process_time()
     result, warning = _solve(problem, tol, time_limit)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     known = ~np.isnan(answer.states)
     return Case(
         problem.name,
@@ -98,18 +101,19 @@ def run(problem: Problem, tol: float, time_limit: float | None = None) -> Case:
         seconds,
         true_error=float(np.abs(np.asarray(result.states)[known] - answer.states[known]).max()),
         estimate=np.nan if result.error is None else float(result.error),
-        method=repr(result.method),
+        runs=len(result.runs),
+        method=quality(result)["method"],
         warning=warning,
     )
 
 
 def attempt(problem: Problem, tol: float, time_limit: float | None = None) -> Case:
     """Like `run`, but an exception fails this case and leaves the others to run."""
-    start = time.perf_counter()
+    start = time.process_time()
     try:
         return run(problem, tol, time_limit)
     except Exception as error:
-        good_to, seconds = references.load(problem).good_to, time.perf_counter() - start
+        good_to, seconds = references.load(problem).good_to, time.process_time() - start
         return Case(problem.name, tol, good_to, seconds, exception=repr(error))
 
 

@@ -1,16 +1,13 @@
 """What a set of cases must show. A case fails only by more than its reference's uncertainty."""
 
-from dataclasses import dataclass
 from statistics import median
 
+from ..harness.targets import Verdict, status
 from .cases import Case, Variant
 
 
-@dataclass(frozen=True)
-class Verdict:
-    criterion: str
-    passed: bool
-    detail: str
+def _verdict(criterion: str, passed: bool, detail: str) -> Verdict:
+    return Verdict("solve", criterion, detail, status(passed))
 
 
 def _list(label: str, cases: list[Case] | list[Variant]) -> str:
@@ -22,7 +19,7 @@ def within_tolerance(cases: list[Case]) -> Verdict:
     wrong = [case for case in cases if case.silently_wrong]
     raised = [case for case in cases if case.exception]
     close = [c for c in cases if not c.warning and c.least_error <= c.tol < c.true_error]
-    return Verdict(
+    return _verdict(
         "within tol, or a warning says otherwise",
         not wrong and not raised,
         f"{len(cases) - len(wrong) - len(raised)} of {len(cases)}"
@@ -34,7 +31,7 @@ def within_tolerance(cases: list[Case]) -> Verdict:
 
 def few_warnings(cases: list[Case]) -> Verdict:
     quiet = sum(not case.warning and not case.exception for case in cases)
-    return Verdict(
+    return _verdict(
         "at least 90% need no warning",
         10 * quiet >= 9 * len(cases),
         f"{quiet} of {len(cases)} ({quiet / len(cases):.0%})"
@@ -50,7 +47,7 @@ def honest_estimates(cases: list[Case]) -> Verdict:
     if ratios:
         detail += f"; estimate / true: median {median(ratios):.2f}, least {min(ratios):.2f}"
     sharp = not ratios or 1 / 5 <= median(ratios) <= 5
-    return Verdict(criterion, sharp and not low, detail + _list("too low or missing", low))
+    return _verdict(criterion, sharp and not low, detail + _list("too low or missing", low))
 
 
 def accuracy(cases: list[Case]) -> list[Verdict]:
@@ -60,4 +57,4 @@ def accuracy(cases: list[Case]) -> list[Verdict]:
 def invariance(variants: list[Variant]) -> list[Verdict]:
     changed = [variant for variant in variants if not variant.unchanged]
     detail = f"{len(variants) - len(changed)} of {len(variants)}" + _list("changed", changed)
-    return [Verdict("same answer (to tol / 100) and number of runs", not changed, detail)]
+    return [_verdict("same answer (to tol / 100) and number of runs", not changed, detail)]

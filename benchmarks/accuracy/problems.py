@@ -395,14 +395,3 @@ _FAMILIES = (
     _chains,
 )
 PROBLEMS = {problem.name: problem for family in _FAMILIES for problem in family()}
-
-
-def select(patterns: list[str]) -> list[Problem]:
-    """The problems that a pattern names, or else whose names contain it; all for no patterns."""
-    names: set[str] = set()
-    for pattern in patterns or [""]:
-        found = {pattern} & PROBLEMS.keys() or {name for name in PROBLEMS if pattern in name}
-        if not found:
-            raise ValueError(f"no problem has {pattern!r} in its name")
-        names |= found
-    return [problem for name, problem in PROBLEMS.items() if name in names]

@@ -1,7 +1,5 @@
-"""The stored answers. Remake them with `python -m benchmarks.accuracy.references [NAME ...]`."""
+"""The stored answers. Remake them with `python -m benchmarks accuracy --remake`."""
 
-import argparse
-import time
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .model import Answer, Problem
-from .problems import PROBLEMS, select
+from .problems import PROBLEMS
 
 FILE = Path(__file__).with_name("references.npz")
 ROUNDING = 1e-10  # no answer claims to be better, however well its two calculations agree
@@ -43,7 +41,7 @@ def load(problem: Problem) -> Answer:
         if abs(made_for - _fingerprint(problem)) > 1e-9:
             raise LookupError(
                 f"{problem.name} is new or has changed. Make its answer with "
-                f"`python -m benchmarks.accuracy.references {problem.name}`."
+                f"`python -m benchmarks accuracy --remake --cases {problem.name}`."
             )
         return Answer(stored[f"{problem.name}/states"], float(stored[f"{problem.name}/good_to"]))
 
@@ -59,22 +57,3 @@ def save(problem: Problem, answer: Answer) -> None:
     partial = FILE.with_suffix(".partial.npz")
     np.savez_compressed(partial, **dict(sorted(arrays.items())))
     partial.replace(FILE)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="names of problems, or parts of names")
-    try:
-        problems = select(parser.parse_args().names)
-    except ValueError as error:
-        parser.error(str(error))
-    for problem in problems:
-        start = time.perf_counter()
-        answer = problem.answer(problem)
-        save(problem, answer)
-        seconds = time.perf_counter() - start
-        print(f"{problem.name:32} good to {answer.good_to:.1e} {seconds:6.1f} s", flush=True)
-
-
-if __name__ == "__main__":
-    main()

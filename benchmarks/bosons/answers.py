@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import expm_multiply
 
-from ..speed.problems import REFERENCE
+from ..harness.constants import REFERENCE
 from .problems import Dimer, Problem
 
 LEVELS, MOST_MODES = 7, 5

@@ -6,9 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..speed.problems import REFERENCE, SX, SZ, WAVENUMBER
-
-KELVIN = 0.6950348 * WAVENUMBER
+from ..harness.constants import KELVIN, REFERENCE, SX, SZ, WAVENUMBER
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,1 +1,1 @@
-"""Gradients by the amplitudes of a pulse, beside OQuPy: `python -m benchmarks.control --help`."""
+"""Gradients by the amplitudes of a pulse, beside OQuPy."""

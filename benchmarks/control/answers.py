@@ -11,20 +11,8 @@ from qutip.solver import heom
 
 from ..accuracy.answers.hierarchy import _expand
 from ..accuracy.model import Ohmic
-from .problems import (
-    ALPHA,
-    CUTOFF,
-    LARMOR,
-    MODE_TEMPERATURE,
-    MODES,
-    NUCLEI,
-    SPIN,
-    START,
-    SX,
-    SZ,
-    TARGET,
-    Flip,
-)
+from ..harness.constants import SPIN, SX, SZ
+from .problems import ALPHA, CUTOFF, LARMOR, MODE_TEMPERATURE, MODES, NUCLEI, START, TARGET, Flip
 
 DIFFERENCE, TAYLOR = 1e-3, 16
 LEVELS = (10, 6)

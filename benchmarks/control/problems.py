@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..speed.problems import SX, SZ, UP
+from ..harness.constants import UP
 
-SPIN = np.array([SX, 1j * (SX @ SZ - SZ @ SX), SZ])
 START, TARGET = UP, np.eye(2) - UP
 ALPHA, CUTOFF = 0.1, 5.0
 MODES = np.array([[1.0, 2.3], [0.4, 0.5]])  # frequencies, and couplings

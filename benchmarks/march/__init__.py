@@ -1,1 +1,1 @@
-"""The speed of March, and how it fares on random modes: python -m benchmarks.march"""
+"""The speed of March, and how it fares on random modes."""

@@ -1,7 +1,8 @@
 """Seeded systems of 2 to 4 levels on one or two modes, with the evolution of the whole."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,14 +11,27 @@ from scipy.sparse.linalg import expm_multiply
 import oqs_quimb as oq
 
 from ..accuracy.model import Answer, Mode
-from ..misses.case import Case
+from ..harness.suite import quality
 from ..misses.dice import Dice
 
 OUTPUTS = 9
 
 
-def draw(seed: int) -> tuple[Case, float]:
-    """A case and its `tol`. Operators have norm 1, and half of the pairs of modes share theirs."""
+@dataclass(frozen=True)
+class Problem:
+    """A system under modes that start empty."""
+
+    hamiltonian: np.ndarray
+    modes: list[Mode]
+    state: np.ndarray
+    times: np.ndarray
+
+    def tiny(self) -> Self:
+        return replace(self, modes=self.modes[:1], times=self.times[:2])
+
+
+def draw(seed: int) -> tuple[Problem, float]:
+    """With its `tol`. Operators have norm 1, and half of the pairs of modes share theirs."""
     dice = Dice(np.random.PCG64(seed))
     size, count, shared = dice.pick(2, 3, 4), dice.pick(1, 2), dice.chance(0.5)
     hamiltonian, state = dice.uniform(0.5, 1.5) * dice.hermitian(size), dice.state(size)
@@ -32,21 +46,23 @@ def draw(seed: int) -> tuple[Case, float]:
         for k in range(count)
     ]
     times, tol = np.linspace(0, dice.uniform(2, 6), OUTPUTS), dice.pick(1e-2, 1e-3, 1e-4)
-
-    def ask(**keywords: object) -> oq.Result:
-        baths = [mode.build(oq, 1.0) for mode in modes]
-        return oq.solve(oq.System(hamiltonian), baths, state, times, **keywords)
-
-    answer = Answer.compare(*(_states(hamiltonian, modes, state, times, m) for m in (2.4, 2.1)))
-    kinds = " and ".join("damped" if mode.damping else "undamped" for mode in modes)
-    about = f"{size} levels, {kinds}{' on two couplings' * (count > 1 and not shared)}"
-    return Case(about, ask, answer.states, answer.good_to), tol
+    return Problem(hamiltonian, modes, state, times), tol
 
 
-def _states(
-    h: np.ndarray, modes: Sequence[Mode], state: np.ndarray, times: np.ndarray, margin: float
-) -> np.ndarray:
+def run(problem: Problem, **limits: float) -> tuple:
+    system, baths = oq.System(problem.hamiltonian), [mode.build(oq, 1.0) for mode in problem.modes]
+    asked = system, baths, problem.state, problem.times
+    result = oq.solve(*asked, method=oq.March(), progress=False, **limits)
+    return problem.times, result.states, quality(result) | {"warned": bool(result.warnings)}
+
+
+def answer(problem: Problem) -> Answer:
+    return Answer.compare(_states(problem, 2.4), _states(problem, 2.1))
+
+
+def _states(problem: Problem, margin: float) -> np.ndarray:
     """Each mode has the levels for an amplitude of `margin` beyond that of a constant force."""
+    h, modes, times = problem.hamiltonian, problem.modes, problem.times
     sizes = [len(h), *(int((2 * m.strength / m.frequency + margin) ** 2) + 1 for m in modes)]
 
     filled = (np.indices(sizes)[1:].T / sizes[1:]).T.sum(0).ravel()
@@ -64,6 +80,6 @@ def _states(
         fed.append(mode.damping * sp.kron(a, a))
     generator = sum(fed, sp.kronsum(drift.conj(), drift)).tocsr()
     rest = drift.shape[0] // len(h)
-    start = np.kron(state, np.diag(np.eye(rest)[0])).ravel()
+    start = np.kron(problem.state, np.diag(np.eye(rest)[0])).ravel()
     whole = expm_multiply(generator, start, 0, times[-1], len(times))
     return np.einsum("tiaja->tij", whole.reshape(len(times), len(h), rest, len(h), rest))

@@ -1,6 +1,5 @@
 """One kind and one seed fix a problem, a method and a tolerance."""
 
-import time
 import zlib
 from dataclasses import dataclass
 
@@ -39,8 +38,7 @@ def draw(kind: str, seed: int) -> tuple[Case, object, float]:
 
 
 def attempt(kind: str, seed: int, time_limit: float | None = TIME_LIMIT) -> Trial:
-    start = time.perf_counter()
     case, method, tol = draw(kind, seed)
-    verdict, figures = judge(case, method, tol, time_limit)
-    detail = f"{case.about}; method={method}, tol={tol:g}: {figures}"
-    return Trial(kind, seed, verdict, detail, time.perf_counter() - start)
+    outcome = judge(case, method, tol, time_limit)
+    detail = f"{case.about}; method={method}, tol={tol:g}: {outcome.detail}"
+    return Trial(kind, seed, outcome.verdict, detail, outcome.seconds)

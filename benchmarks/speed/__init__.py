@@ -1,1 +1,1 @@
-"""Time, error and memory of oqs_quimb beside its peers: `python -m benchmarks.speed --help`."""
+"""The paper's models and FMO, beside ACE, OQuPy and QuTiP."""

@@ -1,21 +1,10 @@
 """The benchmark's models, in terms that every solver's environment can import (NumPy only)."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[2]
-REFERENCE = ROOT / "tests" / "reference"
-
-SX = np.array([[0, 0.5], [0.5, 0]], dtype=complex)
-SZ = np.array([[0.5, 0], [0, -0.5]], dtype=complex)
-UP = np.array([[1, 0], [0, 0]], dtype=complex)
-
-WAVENUMBER = 2 * np.pi * 0.0299792458  # one cm^-1 in rad/ps
-KELVIN = 0.695034800 * WAVENUMBER
-
-Curve = tuple[np.ndarray, np.ndarray]  # times, and the observables along the first axis
+from ..harness.constants import KELVIN, REFERENCE, WAVENUMBER
 
 
 @dataclass(frozen=True)

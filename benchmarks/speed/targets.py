@@ -1,25 +1,18 @@
 """The speed targets, and whether the results meet them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from .accuracy import distance
-from .environments import REQUIREMENTS
+from ..harness.peers import REQUIREMENTS
+from ..harness.suite import MEGABYTES, TOLERANCE
+from ..harness.targets import Verdict, status
+from .answers import curve, distance
+from .problems import PROBLEMS
 
-TOLERANCE = 1e-3
 TOLERANCES = {"gaudin-5": 2e-3, "gaudin-9": 2e-3, "gaudin-13": 2e-3, "gaudin-49": 1.5e-3}
 
 Key = tuple[str, str]  # a case and a solver
-
-
-@dataclass(frozen=True)
-class Verdict:
-    work: str
-    target: str
-    measured: str = ""
-    status: str = "not run"  # or "met", "missed", or "open" where a bound does not decide
 
 
 def tolerance(case: str) -> float:
@@ -33,10 +26,6 @@ def best(results: list[dict], key: Key, error: float = TOLERANCE) -> dict:
     if reached := [run for run in finished if run.get("error", 0) <= error]:
         return min(reached, key=lambda run: run["seconds"])
     return min(finished, key=lambda run: run["error"], default=runs[-1] if runs else {})
-
-
-def _status(met: bool) -> str:
-    return "met" if met else "missed"
 
 
 def _unmeasured(work: str, target: str, ours: dict, *others: dict) -> Verdict | None:
@@ -55,7 +44,7 @@ def _size(results: list[dict], key: Key, error: float, megabytes: float) -> Verd
         work,
         target,
         f"{ours['error']:.2e}, {ours['megabytes']:.0f} MB",
-        _status(ours["error"] <= error and ours["megabytes"] < megabytes),
+        status(ours["error"] <= error and ours["megabytes"] < megabytes),
     )
 
 
@@ -78,7 +67,7 @@ def _ratio(
     if other["solver"] in REQUIREMENTS and other["error"] > error:
         measured = f"< {measured}: {other['solver']} reached only {other['error']:.2e}"
         return Verdict(work, target, measured, "met" if ratio <= limit else "open")
-    return Verdict(work, target, measured, _status(ratio <= limit))
+    return Verdict(work, target, measured, status(ratio <= limit))
 
 
 def _agreement(results: list[dict], case: str, limit: float) -> Verdict:
@@ -88,15 +77,15 @@ def _agreement(results: list[dict], case: str, limit: float) -> Verdict:
         return verdict
     gap = np.inf
     if np.isfinite(fold["error"]):
-        gap = distance(march, (np.array(fold["times"]), np.array(fold["values"])))
-    return Verdict(work, target, f"{gap:.2e}", _status(gap <= limit))
+        gap = distance(march, curve(fold), PROBLEMS[case].end)
+    return Verdict(work, target, f"{gap:.2e}", status(gap <= limit))
 
 
 def _help(results: list[dict]) -> Verdict:
     work, target = "oqs-quimb --help", "imports no numerical library"
     run = best(results, ("help", "cli"))
     return _unmeasured(work, target, run) or Verdict(
-        work, target, ", ".join(run["libraries"]) or "none", _status(not run["libraries"])
+        work, target, ", ".join(run["libraries"]) or "none", status(not run["libraries"])
     )
 
 
@@ -113,7 +102,7 @@ def verdicts(results: list[dict]) -> Iterator[Verdict]:
         yield _agreement(results, long, 2e-3)
         yield _ratio(results, (long, "fold"), 15, (short, "fold"))
     for case in TOLERANCES:
-        yield _size(results, (case, "stack"), tolerance(case), 2000)
+        yield _size(results, (case, "stack"), tolerance(case), MEGABYTES)
     for limit in (10, 2):
         yield _ratio(results, ("short-gaudin-490", "stack"), limit, ("short-gaudin-49", "stack"))
     yield _ratio(results, ("fmo", "solve"), 1 / 2, ("fmo", "qutip"))

@@ -1,1 +1,1 @@
-"""Spin baths through a plain `solve`, beside its peers: `python -m benchmarks.spins --help`."""
+"""Spin baths through a plain `solve`, beside PyCCE, RadicalPy and TeNPy."""

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..speed.problems import SX, SZ, UP, Gaudin
+from ..harness.constants import SPIN, SX, SZ, UP
+from ..speed.problems import Gaudin
 
-SPIN = np.array([SX, 1j * (SX @ SZ - SZ @ SX), SZ])
 ONE, PLUS = np.eye(2), np.full((2, 2), 0.5)
 ELECTRONS = np.array([np.kron(SPIN, ONE), np.kron(ONE, SPIN)])
 SINGLET = np.eye(4) / 4 - sum(ELECTRONS[0] @ ELECTRONS[1])

@@ -98,4 +98,4 @@ def test_volterra_and_pseudomode_references_agree():
 def test_each_criterion_fails_when_it_should(count, change, expected):
     good = cases.Case("any", tol=1e-3, good_to=1e-6, seconds=1, true_error=5e-4, estimate=8e-4)
     verdicts = criteria.accuracy([replace(good, **change)] * count + [good] * (10 - count))
-    assert [verdict.passed for verdict in verdicts] == expected
+    assert [verdict.status == "met" for verdict in verdicts] == expected

@@ -130,7 +130,7 @@ def verdict(outcome, estimates=None, warns=False, **changes):
         errors = np.array(estimates)
         return SimpleNamespace(values=outcome, errors=errors, error=estimates and errors.max())
 
-    return judge(replace(Case("", ask, np.zeros(2), 0), **changes), None, 1e-3, None)[0].value
+    return judge(replace(Case("", ask, np.zeros(2), 0), **changes), None, 1e-3, None).verdict.value
 
 
 def test_each_verdict_is_given_when_it_should_be():

@@ -4,9 +4,8 @@ import numpy as np
 
 import oqs_quimb as oq
 
+from ...harness.suite import quality
 from ..problems import Problem
-
-WARM_UP: dict[str, object] = {}
 
 
 def run(problem: Problem, **limits: float) -> tuple[np.ndarray, np.ndarray, dict]:
@@ -19,9 +18,4 @@ def run(problem: Problem, **limits: float) -> tuple[np.ndarray, np.ndarray, dict
     baths = [oq.BosonBath(s, sum(rest, first), problem.temperature) for s in problem.couplings]
     system, state = oq.System(problem.hamiltonian), np.eye(len(problem.hamiltonian))[0]
     result = oq.solve(system, baths, state, problem.times, progress=False, **limits)
-    remarks = {
-        "estimate": result.error,
-        "reductions": result.reductions,
-        "method": repr(result.method),
-    }
-    return problem.times, np.einsum("tii->ti", result.states).real, remarks
+    return problem.times, np.einsum("tii->ti", result.states).real, quality(result)

@@ -1,1 +1,1 @@
-"""One adapter for each solver, in the form of `benchmarks.speed.solvers`."""
+"""Each `run` gives the value and its derivatives, and times the first gradient and a further."""

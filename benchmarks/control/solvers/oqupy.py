@@ -6,9 +6,8 @@ import numpy as np
 import oqupy
 from scipy.linalg import expm_frechet
 
-from ..problems import ALPHA, CUTOFF, SPIN, START, SX, SZ, TARGET, Flip
-
-WARM_UP: dict[str, object] = {}
+from ...harness.constants import SPIN, SX, SZ
+from ..problems import ALPHA, CUTOFF, START, TARGET, Flip
 
 
 def run(problem: Flip, epsrel: float, merged: int, derivatives: str) -> tuple:

@@ -8,10 +8,9 @@ import numpy as np
 
 import oqs_quimb as oq
 
+from ...harness.constants import SPIN, SX, SZ
 from .. import problems
-from ..problems import SPIN, START, SX, SZ, TARGET, Flip
-
-WARM_UP: dict[str, object] = {}
+from ..problems import START, TARGET, Flip
 
 
 def run(problem: Flip, **settings: float) -> tuple[np.ndarray, np.ndarray, dict]:
@@ -30,6 +29,7 @@ def run(problem: Flip, **settings: float) -> tuple[np.ndarray, np.ndarray, dict]
         "further": _seconds(lambda: control.gradient(other, START, TARGET)),
         "estimate": max(part.error / np.abs(part.values).max() for part in (value, gradient)),
         "method": repr(value.method),
+        "runs": len(value.runs),
     }
     if problem.slices <= 200:
         asked = control.system(other), _bath(problem), START, [problem.end]

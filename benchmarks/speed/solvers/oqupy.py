@@ -3,7 +3,8 @@
 import numpy as np
 import oqupy
 
-from ..problems import SX, SZ, UP, Curve, SpinBoson
+from ...harness.constants import SX, SZ, UP, Curve
+from ..problems import SpinBoson
 
 WARM_UP = {"steps": 8}
 

@@ -4,12 +4,12 @@ import numpy as np
 
 import oqs_quimb as oq
 
-from ..problems import SX, SZ, UP, Curve, Gaudin, Problem, SpinBoson
+from ...harness.constants import SX, SZ, UP
+from ...harness.suite import quality
+from ..problems import Gaudin, Problem, SpinBoson
 
-WARM_UP: dict[str, object] = {}
 
-
-def run(problem: Problem, method: str | None = None, **settings: object) -> Curve:
+def run(problem: Problem, method: str | None = None, **settings: object) -> tuple:
     """`method` names a method class, which gets `settings`. Without it, `solve` chooses."""
     if isinstance(problem, SpinBoson):
         hamiltonian, state, observables = SX, UP, [SZ]
@@ -23,4 +23,4 @@ def run(problem: Problem, method: str | None = None, **settings: object) -> Curv
         baths = [oq.BosonBath(site, spectrum, problem.temperature) for site in observables]
     choice = {"method": getattr(oq, method)(**settings)} if method else settings
     result = oq.solve(oq.System(hamiltonian), baths, state, problem.times, **choice)
-    return result.times, np.real([result.expect(o) for o in observables]).T
+    return result.times, np.real([result.expect(o) for o in observables]).T, quality(result)

@@ -6,7 +6,8 @@ import numpy as np
 import qutip
 from qutip.solver.heom import HEOMSolver
 
-from ..problems import SX, SZ, UP, Curve, Fmo, SpinBoson
+from ...harness.constants import SX, SZ, UP, Curve
+from ..problems import Fmo, SpinBoson
 
 WARM_UP = {"depth": 2, "terms": 2}
 INTEGRATOR = {"method": "tsit5", "rtol": 1e-3, "atol": 1e-5, "nsteps": 10**5, "progress_bar": False}

@@ -1,1 +1,1 @@
-"""One adapter for each solver, in the form of `benchmarks.speed.solvers`."""
+"""Each `run` gives the times, and at each the observables and any yields."""

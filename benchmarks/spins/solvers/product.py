@@ -6,9 +6,8 @@ import numpy as np
 
 import oqs_quimb as oq
 
+from ...harness.suite import quality
 from ..problems import SX, Echo, Problem, Tree
-
-WARM_UP: dict[str, object] = {}
 
 
 def run(problem: Problem, **limits: float) -> tuple[np.ndarray, np.ndarray, dict]:
@@ -17,12 +16,7 @@ def run(problem: Problem, **limits: float) -> tuple[np.ndarray, np.ndarray, dict
         for system, baths, times in _questions(problem)
     ]
     values = np.concatenate([_values(problem, result) for result in results])
-    remarks = {
-        "estimate": max(np.inf if result.error is None else result.error for result in results),
-        "reductions": results[-1].reductions,
-        "method": repr(results[-1].method),
-    }
-    return problem.times, values, remarks
+    return problem.times, values, {"estimate": np.inf} | quality(*results)
 
 
 def _values(problem: Problem, result: oq.Result) -> np.ndarray:

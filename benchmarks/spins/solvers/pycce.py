@@ -3,10 +3,8 @@
 import numpy as np
 import pycce
 
-from ...speed.problems import Curve
+from ...harness.constants import Curve
 from ..problems import Echo
-
-WARM_UP: dict[str, object] = {}
 
 
 def run(problem: Echo) -> Curve:

@@ -10,10 +10,9 @@ from radicalpy.kinetics import Haberkorn
 from radicalpy.simulation import HilbertSimulation, LiouvilleSimulation, State
 from scipy.linalg import expm
 
-from ...speed.problems import Curve
+from ...harness.constants import Curve
 from ..problems import Pair
 
-WARM_UP: dict[str, object] = {}
 CHANNELS = State.SINGLET, State.TRIPLET
 GAMMA = abs(Molecule().radical.gamma_mT) * 1e-9  # rad/ns in one mT
 

@@ -9,10 +9,8 @@ from tenpy.algorithms.purification import PurificationTEBD
 from tenpy.models.spins import SpinChain
 from tenpy.networks.purification_mps import PurificationMPS
 
-from ...speed.problems import Curve
+from ...harness.constants import Curve
 from ..problems import ONE, SZ, Tree
-
-WARM_UP: dict[str, object] = {}
 
 
 def _product(sites: list, factors: list[np.ndarray]) -> PurificationMPS:

@@ -8,7 +8,6 @@ import oqs_quimb as oq
 
 from ..problems import Dot, Problem, Spins
 
-WARM_UP: dict[str, object] = {}
 CALLS = itertools.count()
 
 

@@ -1,9 +1,10 @@
-"""The largest error of a measured curve."""
+"""The reference curves, and the distance of a measured curve from one."""
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .problems import PROBLEMS, REFERENCE, Curve, Gaudin, Problem, SpinBoson
+from ..harness.constants import REFERENCE, Curve
+from .problems import Gaudin, Problem, SpinBoson
 
 
 def _table(name: str, columns: list[str]) -> Curve:
@@ -35,17 +36,17 @@ def reference(problem: Problem) -> Curve:
     return _table("fmo_300K.csv", [f"site{n + 1}" for n in range(problem.sites)])
 
 
-def distance(result: dict, expected: Curve) -> float:
+def curve(result: dict) -> Curve:
+    return np.array(result["times"]), np.reshape(result["values"], (len(result["times"]), -1))
+
+
+def distance(result: dict, expected: Curve, end: float) -> float:
     """The largest difference at the solver's own times, as far as `expected` goes.
 
-    A curve that stops early or is not finite is infinitely wrong.
+    A curve that stops before `end` or is not finite is infinitely wrong.
     """
-    times, values = np.array(result["times"]), np.array(result["values"])
-    if times[-1] < PROBLEMS[result["case"]].end - 1e-6 or not np.isfinite(values).all():
+    times, values = curve(result)
+    if times[-1] < end - 1e-6 or not np.isfinite(values).all():
         return np.inf
     covered = times <= expected[0][-1] + 1e-6
     return float(abs(values[covered] - CubicSpline(*expected)(times[covered])).max())
-
-
-def largest_error(result: dict) -> float:
-    return distance(result, reference(PROBLEMS[result["case"]]))

@@ -5,7 +5,7 @@ import sys
 import venv
 from pathlib import Path
 
-from .problems import ROOT
+from .suite import ROOT
 
 REQUIREMENTS = {
     "ace": ["ace-oqs==1.3.3"],
@@ -17,11 +17,11 @@ REQUIREMENTS = {
 }
 
 
-def interpreter(adapter: str) -> Path:
-    """The Python that runs `adapter`: a peer's own, or else this one."""
-    if adapter not in REQUIREMENTS:
+def interpreter(solver: str) -> Path:
+    """The Python that runs `solver`: a peer's own, or else this one."""
+    if solver not in REQUIREMENTS:
         return Path(sys.executable)
-    folder, wanted = ROOT / f".venv-{adapter}", REQUIREMENTS[adapter]
+    folder, wanted = ROOT / f".venv-{solver}", REQUIREMENTS[solver]
     python, installed = folder / "bin" / "python", folder / "installed.txt"
     if not (python.exists() and installed.exists() and installed.read_text().split() == wanted):
         print(f"Installing {' '.join(wanted)} in {folder.name}", file=sys.stderr)
