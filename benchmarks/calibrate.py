@@ -10,8 +10,8 @@ with `accuracy` and `misses`. The exit status is 1 if a case is missed at the pr
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import chain, product, starmap
 from statistics import median
@@ -27,6 +27,7 @@ from .accuracy.cases import TOLERANCES, can_judge
 from .accuracy.problems import PROBLEMS
 from .harness.options import UsageError, add_patterns, add_seeds, add_time_limit, positive, select
 from .harness.tables import header, row
+from .harness.worker import REPEAT_BELOW
 from .misses import trials
 from .misses.case import Case, Outcome, Verdict, judge
 from .misses.kinds import KINDS
@@ -36,19 +37,21 @@ LEAST_RATIO = 0.5
 NEGLIGIBLE = 0.01
 """An error below this part of `tol` says nothing about its estimate."""
 
-METHODS = {"solve": None, "March": oq.March(), "Stack": oq.Stack(), "Weave": oq.Weave()}
+METHODS = {"solve": None} | {m.__name__: m() for m in (oq.Fold, oq.March, oq.Stack, oq.Weave)}
 QUICK = {
     ("solve", 1e-2): """
         spin-boson-drude-warm spin-boson-s0.3-cold spin-boson-sharp-peak spin-boson-hard-edge
         two-baths-noncommuting emitter-s0.5 spins-with-bosons spins-gaudin-13
-        peaks/13 steady_states/28 steady_states/31 steady_leads/7""",
+        steady_states/28 steady_states/31 steady_leads/7""",
     ("solve", 1e-3): """
         dephasing-cpmg-s0.5 spin-boson-ohmic-biased spin-boson-s2-warm spin-boson-s3-cold
         spin-boson-drude-warm spin-boson-drude-cold driven-landau-zener d6-tilted-lattice
         d4-qubits-common-bath emitter-s3-bound-state emitter-ohmic-200-periods mode-rabi-undamped
         spins-gaudin-13 spins-equal-24 spins-ising-30-tunnelling chain-12-disordered-polarised
-        tiny_damping/1 frequency_ratios/0 free_leads/6 free_leads/9""",
+        free_leads/6 free_leads/9""",
     ("solve", 1e-4): "steady_states/24 heat/0",
+    ("Fold", 1e-2): "peaks/13",
+    ("Fold", 1e-3): "tiny_damping/1 frequency_ratios/0",
     ("March", 1e-2): "spin-boson-ohmic-0.1 spin-boson-drude-warm combs/4 strong_modes/14",
     ("March", 1e-3): "pulses/2 gated_noise/2 gated_cumulants/5",
     ("March", 1e-4): "tiny_damping/11",
@@ -180,8 +183,9 @@ def _scale(
         present = Response(*map(list, zip(*readers)))
         print(row([factor, f"{value:.3g}", *_cells(present, present), "present"]), flush=True)
         for scaled in (scale * value for scale in scales):
-            with patch.object(module, factor, scaled):
-                response = Response(present.probes, [p.run(time_limit) for p in present.probes])
+            change = patch.object(module, factor, scaled)
+            outcomes = [_rerun(probe, outcome, change, time_limit) for probe, outcome in readers]
+            response = Response(present.probes, outcomes)
             verdict = response.safety(present)
             print(row([factor, f"{scaled:.3g}", *_cells(response, present), verdict]), flush=True)
             if verdict == "safe":
@@ -192,16 +196,32 @@ def _scale(
         print(f"  {factor}, now {getattr(module, factor):.3g}: {'; '.join(values)}")
 
 
+def _rerun(
+    probe: Probe, present: Outcome, change: AbstractContextManager, time_limit: float | None
+) -> Outcome:
+    """The outcome under a change, with its seconds as they would have been when `present` ran.
+
+    A machine's speed drifts by more than most factors move the cost. So the same runs count as the
+    same time, and others are timed against the present value straight afterwards.
+    """
+    with change:
+        outcome = probe.run(time_limit)
+    if outcome.runs == present.runs and np.isclose(outcome.error, present.error, 1e-6, 0):
+        return replace(outcome, seconds=present.seconds)
+    drift = probe.run(time_limit).seconds / present.seconds
+    return replace(outcome, seconds=outcome.seconds / drift)
+
+
 def _survey(
     module: ModuleType, probes: Iterable[Probe], factors: list[str], time_limit: float | None
 ) -> Iterator[tuple[Probe, Outcome, set[str]]]:
-    """A second run is timed, since the first fills caches that the scaled runs will find."""
+    """Each probe with its outcome at the present values, and the factors that it reads."""
     print(header(["Case", "Verdict", "Figures", "CPU (s)", "Reads"]))
     for probe in probes:
         with noting_reads(module) as read:
             outcome = probe.run(time_limit)
         read = read.intersection(factors)
-        if read:
+        if read and outcome.seconds < REPEAT_BELOW:  # The first run also filled caches.
             outcome = probe.run(time_limit)
         figures = outcome.verdict.value, outcome.detail, f"{outcome.seconds:.2f}"
         print(row([probe.name, *figures, " ".join(sorted(read))]), flush=True)

@@ -69,6 +69,7 @@ class Outcome:
     detail: str
     error: float = np.nan
     estimate: float = np.nan
+    runs: int = 0
     seconds: float = 0.0
 
 
@@ -83,7 +84,9 @@ def judge(case: Case, method: object, tol: float, time_limit: float | None) -> O
             return Outcome(verdict, repr(error), seconds=time.process_time() - start)
     warned = any(issubclass(item.category, oq.AccuracyWarning) for item in caught)
     outcome = _compare(case, found, tol * (case.size or 1), warned)
-    return replace(outcome, seconds=time.process_time() - start)
+    return replace(
+        outcome, runs=len(getattr(found, "runs", ())), seconds=time.process_time() - start
+    )
 
 
 def hidden(least: float, estimate: float, tol: float, warned: bool) -> str:

@@ -209,7 +209,7 @@ def test_each_factor_is_scaled_on_the_cases_that_read_it(capsys):
     ]
     assert [row[-1][:8] for row in rows if row[0] == "| IDLE"][1:] == ["untested"] * 2
     assert [row[-1] for row in rows if row[0] == "| UNREAD"] == ["no case reads it |"]
-    assert asked.count("a") == asked.count("b") == 4
+    assert asked == ["a", "a", "b", "b"] * 2
     assert factors.SAFETY == 0.8 and type(factors) is ModuleType
 
 
