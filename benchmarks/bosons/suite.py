@@ -17,20 +17,16 @@ SECONDS |= dict.fromkeys(["modes-5", "modes-7", "modes-10"], 60)
 
 # About the most accurate settings that end within the peers' limit of time. For five modes none
 # was found, by either algorithm.
-ACE: dict[str, dict] = {
-    "dimer-77K": {"each": 2, "threshold": 2e-5},
-    "modes-5": {"each": 2, "threshold": 1e-2, "levels": 3},
-    "ohmic-long": {"each": 6, "threshold": 1e-6},
-    "sub-ohmic": {"each": 3, "threshold": 2e-6},
+PEERS = {
+    ("dimer-77K", "ace"): [{"each": 2, "threshold": 2e-5}],
+    ("modes-5", "ace"): [{"each": 2, "threshold": 1e-2, "levels": 3}],
+    ("ohmic-long", "ace"): [{"each": 6, "threshold": 1e-6}],
+    ("sub-ohmic", "ace"): [{"each": 3, "threshold": 2e-6}],
 }
 
 
-def jobs(options: Namespace) -> Iterator[Job]:
-    for case, problem in PROBLEMS.items():
-        tol = 1e-2 if case == "fmo" else TOLERANCE
-        limits = LIMITS | {"tol": tol, "time_limit": options.time_limit}
-        peers = [("ace", ACE[case])] if case in ACE else []
-        yield from beside_peers(__package__, case, problem, limits, peers)
+def limits(case: str, options: Namespace) -> dict:
+    return LIMITS | {"tol": 1e-2 if case == "fmo" else TOLERANCE, "time_limit": options.time_limit}
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -57,7 +53,7 @@ def verdicts(results: list[dict]) -> Iterator[Verdict]:
 
 
 SUITE = Suite(
-    jobs,
+    beside_peers(__package__, PROBLEMS, PEERS, limits),
     lambda job: answer(job.case, job.problem),
     verdicts=verdicts,
     add_options=add_options,

@@ -1,18 +1,17 @@
 """Time `Control`'s gradients beside OQuPy's."""
 
-from argparse import Namespace
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..harness.suite import LIMITS, MEGABYTES, TOLERANCE, Job, Suite, beside_peers
+from ..harness.suite import MEGABYTES, TOLERANCE, Job, Suite, beside_peers
 from ..harness.targets import Verdict, at_most, finished, within
 from .answers import answer
 from .problems import PROBLEMS
 
 # None of these reaches the tolerance, so the comparison with the quickest favours OQuPy.
-OQUPY = {
-    "ohmic": [
+PEERS = {
+    ("ohmic", "oqupy"): [
         {"epsrel": 1e-7, "merged": 1, "derivatives": "given"},
         {"epsrel": 1e-7, "merged": 2, "derivatives": "own"},
         {"epsrel": 1e-7, "merged": 2, "derivatives": "given"},
@@ -26,12 +25,6 @@ FIGURES = {
     "value_error": ("Error of the value", ".1e"),
     "gradient_error": ("Of the gradient", ".1e"),
 }
-
-
-def jobs(options: Namespace) -> Iterator[Job]:
-    for case, problem in PROBLEMS.items():
-        peers = [("oqupy", settings) for settings in OQUPY.get(case, [])]
-        yield from beside_peers(__package__, case, problem, LIMITS, peers)
 
 
 def errors(job: Job, result: dict, expected: np.ndarray) -> dict:
@@ -65,7 +58,7 @@ def _limits(ours: dict, base: dict, peers: list[dict]) -> Iterator[tuple[str, fl
 
 
 SUITE = Suite(
-    jobs,
+    beside_peers(__package__, PROBLEMS, PEERS),
     lambda job: answer(job.problem),
     errors,
     verdicts,

@@ -119,12 +119,30 @@ class Suite:
 
 
 def beside_peers(
-    package: str, case: str, problem: object, settings: dict, peers: Iterable[tuple[str, dict]]
+    package: str,
+    problems: Mapping[str, object],
+    peers: Mapping[tuple[str, str], list[dict]],
+    limits: Callable[[str, Namespace], dict] = lambda case, options: LIMITS,
+) -> Callable[[Namespace], Iterator[Job]]:
+    """The jobs of a plain call with these limits, and of the peers' settings by case and peer.
+
+    The package's folder `solvers` has the module `product`, and one for each peer.
+    """
+
+    def jobs(options: Namespace) -> Iterator[Job]:
+        for case, problem in problems.items():
+            yield Job(case, "solve", f"{package}.solvers.product", problem, limits(case, options))
+            yield from peer_jobs(package, case, problem, peers)
+
+    return jobs
+
+
+def peer_jobs(
+    package: str, case: str, problem: object, peers: Mapping[tuple[str, str], list[dict]]
 ) -> Iterator[Job]:
-    """The library's plain call and then each peer, by the modules in the package's `solvers`."""
-    yield Job(case, "solve", f"{package}.solvers.product", problem, settings)
-    for peer, chosen in peers:
-        yield Job(case, peer, f"{package}.solvers.{peer}", problem, chosen)
+    for peer in (peer for own, peer in peers if own == case):
+        for settings in peers[case, peer]:
+            yield Job(case, peer, f"{package}.solvers.{peer}", problem, settings)
 
 
 def quality(*found: "Result | Estimate") -> dict:

@@ -12,8 +12,8 @@ class Verdict:
 
     work: str
     target: str
-    measured: str = ""
-    status: str = "not run"
+    measured: str
+    status: str
 
 
 def status(met: bool) -> str:

@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from ..harness.constants import Curve
-from ..harness.suite import Job, Suite
+from ..harness.suite import Job, Suite, peer_jobs
 from .answers import distance, reference
 from .plot import plot
 from .problems import PROBLEMS
@@ -24,9 +24,7 @@ def jobs(options: Namespace) -> Iterator[Job]:
         for settings in (settings for own, settings in PRODUCT if own == case):
             solver = settings.get("method", "solve").lower()
             yield Job(case, solver, f"{SOLVERS}.product", problem, settings)
-        for peer in (peer for own, peer in PEERS if own == case):
-            for settings in PEERS[case, peer]:
-                yield Job(case, peer, f"{SOLVERS}.{peer}", problem, settings)
+        yield from peer_jobs(__package__, case, problem, PEERS)
 
 
 def answer(job: Job) -> Curve | None:

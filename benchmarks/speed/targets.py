@@ -1,12 +1,12 @@
 """The speed targets, and whether the results meet them."""
 
 from collections.abc import Iterator
-
-import numpy as np
+from dataclasses import replace
+from math import inf
 
 from ..harness.peers import REQUIREMENTS
 from ..harness.suite import MEGABYTES, TOLERANCE
-from ..harness.targets import Verdict, status
+from ..harness.targets import Verdict, at_most, finished, status, within
 from .answers import curve, distance
 from .problems import PROBLEMS
 
@@ -19,91 +19,69 @@ def tolerance(case: str) -> float:
     return TOLERANCES.get(case, TOLERANCE)
 
 
-def best(results: list[dict], key: Key, error: float = TOLERANCE) -> dict:
-    """The fastest run within `error`; else the most accurate; else a failed one; else {}."""
-    runs = [result for result in results if (result["case"], result["solver"]) == key]
-    finished = [run for run in runs if "failure" not in run]
-    if reached := [run for run in finished if run.get("error", 0) <= error]:
+def best(results: list[dict], key: Key, error: float = TOLERANCE) -> dict | None:
+    """The fastest run within `error`, or else the most accurate."""
+    runs = [r for r in results if (r["case"], r["solver"]) == key and "error" in r]
+    if reached := [run for run in runs if run["error"] <= error]:
         return min(reached, key=lambda run: run["seconds"])
-    return min(finished, key=lambda run: run["error"], default=runs[-1] if runs else {})
+    return min(runs, key=lambda run: run["error"], default=None)
 
 
-def _unmeasured(work: str, target: str, ours: dict, *others: dict) -> Verdict | None:
-    """The verdict where a run that the target needs is absent or failed."""
-    if ours and "failure" in ours:
-        return Verdict(work, target, ours["failure"], "missed")
-    if not ours or any(not other or "failure" in other for other in others):
-        return Verdict(work, target)
-    return None
-
-
-def _size(results: list[dict], key: Key, error: float, megabytes: float) -> Verdict:
-    work, target = ", ".join(key), f"error <= {error:g}, under {megabytes:g} MB"
-    ours = best(results, key, error)
-    return _unmeasured(work, target, ours) or Verdict(
-        work,
-        target,
-        f"{ours['error']:.2e}, {ours['megabytes']:.0f} MB",
-        status(ours["error"] <= error and ours["megabytes"] < megabytes),
-    )
+def _size(results: list[dict], key: Key, megabytes: float) -> Iterator[Verdict]:
+    error = tolerance(key[0])
+    if ours := best(results, key, error):
+        yield replace(within(ours, error=error, megabytes=megabytes), work=", ".join(key))
 
 
 def _ratio(
     results: list[dict], key: Key, limit: float, rival: Key, error: float = TOLERANCE
-) -> Verdict:
+) -> Iterator[Verdict]:
     """Our time at `error` is at most `limit` times that of `rival`.
 
     Where a peer stays above the error, its most accurate run bounds its time from below.
     """
-    name = rival[1] if rival[0] == key[0] else rival[0]
-    work, target = ", ".join(key), f"time <= {limit:g} x {name}, at error {error:g}"
     ours, other = best(results, key, error), best(results, rival, error)
-    if verdict := _unmeasured(work, target, ours, other):
-        return verdict
+    if not (ours and other):
+        return
     ratio = ours["seconds"] / other["seconds"]
-    measured = f"{ratio:.3g} x" + (f" ({1 / ratio:.3g} times faster)" if ratio < 1 else "")
+    measured, outcome = f"{ratio:.3g} x", status(ratio <= limit)
     if ours["error"] > error:
-        return Verdict(work, target, f"{measured}, but error {ours['error']:.2e}", "missed")
-    if other["solver"] in REQUIREMENTS and other["error"] > error:
+        measured, outcome = f"{measured}, but error {ours['error']:.2e}", "missed"
+    elif other["solver"] in REQUIREMENTS and other["error"] > error:
         measured = f"< {measured}: {other['solver']} reached only {other['error']:.2e}"
-        return Verdict(work, target, measured, "met" if ratio <= limit else "open")
-    return Verdict(work, target, measured, status(ratio <= limit))
-
-
-def _agreement(results: list[dict], case: str, limit: float) -> Verdict:
-    work, target = f"{case}, march", f"within {limit:g} of fold throughout"
-    march, fold = best(results, (case, "march")), best(results, (case, "fold"))
-    if verdict := _unmeasured(work, target, march, fold):
-        return verdict
-    gap = np.inf
-    if np.isfinite(fold["error"]):
-        gap = distance(march, curve(fold), PROBLEMS[case].end)
-    return Verdict(work, target, f"{gap:.2e}", status(gap <= limit))
-
-
-def _help(results: list[dict]) -> Verdict:
-    work, target = "oqs-quimb --help", "imports no numerical library"
-    run = best(results, ("help", "cli"))
-    return _unmeasured(work, target, run) or Verdict(
-        work, target, ", ".join(run["libraries"]) or "none", status(not run["libraries"])
+        outcome = "met" if ratio <= limit else "open"
+    name = rival[1] if rival[0] == key[0] else rival[0]
+    yield Verdict(
+        ", ".join(key), f"time <= {limit:g} x {name}, at error {error:g}", measured, outcome
     )
+
+
+def _agreement(results: list[dict], case: str, limit: float) -> Iterator[Verdict]:
+    march, fold = best(results, (case, "march")), best(results, (case, "fold"))
+    if march and fold:
+        gap = distance(march, curve(fold), PROBLEMS[case].end) if fold["error"] < inf else inf
+        yield at_most(f"{case}, march", "distance from fold throughout", gap, limit)
 
 
 def verdicts(results: list[dict]) -> Iterator[Verdict]:
     for alpha in (0.1, 0.5, 1.0):
         case = f"spin-boson-{alpha}"
         solve, march = (case, "solve"), (case, "march")
-        yield _ratio(results, solve, 1 / 20, (case, "ace"))
-        yield _ratio(results, solve, 1 / 20, (case, "oqupy"))
-        yield _size(results, march, TOLERANCE, 500)
+        yield from _ratio(results, solve, 1 / 20, (case, "ace"))
+        yield from _ratio(results, solve, 1 / 20, (case, "oqupy"))
+        yield from _size(results, march, 500)
     for alpha in (0.1, 0.5):
         long, short = f"long-{alpha}", f"spin-boson-{alpha}"
-        yield _ratio(results, (long, "march"), 25, (short, "march"), error=2e-3)
-        yield _agreement(results, long, 2e-3)
-        yield _ratio(results, (long, "fold"), 15, (short, "fold"))
+        yield from _ratio(results, (long, "march"), 25, (short, "march"), error=2e-3)
+        yield from _agreement(results, long, 2e-3)
+        yield from _ratio(results, (long, "fold"), 15, (short, "fold"))
     for case in TOLERANCES:
-        yield _size(results, (case, "stack"), tolerance(case), MEGABYTES)
+        yield from _size(results, (case, "stack"), MEGABYTES)
     for limit in (10, 2):
-        yield _ratio(results, ("short-gaudin-490", "stack"), limit, ("short-gaudin-49", "stack"))
-    yield _ratio(results, ("fmo", "solve"), 1 / 2, ("fmo", "qutip"))
-    yield _help(results)
+        yield from _ratio(
+            results, ("short-gaudin-490", "stack"), limit, ("short-gaudin-49", "stack")
+        )
+    yield from _ratio(results, ("fmo", "solve"), 1 / 2, ("fmo", "qutip"))
+    for run in finished(results, "cli").values():
+        target, found = "imports no numerical library", ", ".join(run["libraries"])
+        yield Verdict("oqs-quimb --help", target, found or "none", status(not found))

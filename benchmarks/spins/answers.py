@@ -8,6 +8,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 
 from tests.exact import kron, place, reference
 
+from ..accuracy.model import spin as spin_matrices
 from .problems import PROBLEMS, SPIN, Central, Echo, Problem, Radical, Tree
 
 DENSE = 600  # the largest dimension that is evolved as a matrix
@@ -65,14 +66,8 @@ def _free_fermions(problem: Tree) -> np.ndarray:
     ]
 
 
-def _spin(j: float) -> np.ndarray:
-    m = j - np.arange(round(2 * j + 1))
-    up = np.diag(np.sqrt(j * (j + 1) - m[1:] * (m[1:] + 1)), 1)
-    return np.array([(up + up.T) / 2, (up - up.T) / 2j, np.diag(m)])
-
-
 def _nuclei(problem: Central | Radical) -> np.ndarray | None:
-    nuclei = [(spin, a, _spin(j)) for spin, own in problem.baths for a, j in own]
+    nuclei = [(spin, a, np.array(spin_matrices(j))) for spin, own in problem.baths for a, j in own]
     terms = [
         {0: s, k: field}
         for k, (spin, tensor, nucleus) in enumerate(nuclei, 1)

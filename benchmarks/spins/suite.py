@@ -27,19 +27,19 @@ SECONDS = {
 }
 
 # The peers' settings are the cheapest that were found to reach the tolerance.
-_RADICALPY = [("radicalpy", {"space": space}) for space in ("liouville", "hilbert")]
-PEERS: dict[str, list[tuple[str, dict]]] = {
-    **{case: [("pycce", {})] for case in ("hahn", "cpmg", "hahn-scan", "cpmg-scan")},
-    **dict.fromkeys(["pair-3", "pair-5", "pair-12"], _RADICALPY),
-    "chain-40": [("tenpy", {"cutoff": 1e-4, "spins": 15})],
+PEERS: dict[tuple[str, str], list[dict]] = {
+    **{(case, "pycce"): [{}] for case in ("hahn", "cpmg", "hahn-scan", "cpmg-scan")},
+    **{
+        (f"pair-{n}", "radicalpy"): [{"space": "liouville"}, {"space": "hilbert"}]
+        for n in (3, 5, 12)
+    },
+    ("chain-40", "tenpy"): [{"cutoff": 1e-4, "spins": 15}],
 }
 TO_BEAT = {"pycce", "radicalpy"}
 
 
-def jobs(options: Namespace) -> Iterator[Job]:
-    limits = LIMITS | {"time_limit": options.time_limit}
-    for case, problem in PROBLEMS.items():
-        yield from beside_peers(__package__, case, problem, limits, PEERS.get(case, []))
+def limits(case: str, options: Namespace) -> dict:
+    return LIMITS | {"time_limit": options.time_limit}
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -84,7 +84,7 @@ def verdicts(results: list[dict]) -> Iterator[Verdict]:
 
 
 SUITE = Suite(
-    jobs,
+    beside_peers(__package__, PROBLEMS, PEERS, limits),
     lambda job: answer(job.problem),
     verdicts=verdicts,
     add_options=add_options,

@@ -1,30 +1,24 @@
 """Time leads and currents beside QuTiP's hierarchy."""
 
-from argparse import Namespace
-from collections.abc import Iterator
-
 import numpy as np
 
-from ..harness.suite import LIMITS, Job, Suite, beside_peers
+from ..harness.suite import Suite, beside_peers
 from .answers import answer
 from .problems import PROBLEMS, Problem, blocks
 
 # Each list ends with the cheapest settings that were found to reach the tolerance, or for the
 # impurities with the largest that were tried, which still fall short. `wait` finds the steady state
 # by evolving for so long, in place of the direct solver.
-QUTIP: dict[str, list[dict[str, int]]] = {
-    "level": [{"depth": 2, "pade": 7}, {"depth": 2, "pade": 8}],
-    "impurity": [{"depth": 3, "pade": 3}, {"depth": 3, "pade": 4}],
-    "cold-impurity": [{"depth": 2, "pade": 8, "wait": 40}, {"depth": 3, "pade": 5, "wait": 40}],
-    "heat": [{"depth": 3, "pade": 2}, {"depth": 2, "pade": 1}],
-    "cold-heat": [{"depth": 3, "pade": 4}],
+PEERS = {
+    ("level", "qutip"): [{"depth": 2, "pade": 7}, {"depth": 2, "pade": 8}],
+    ("impurity", "qutip"): [{"depth": 3, "pade": 3}, {"depth": 3, "pade": 4}],
+    ("cold-impurity", "qutip"): [
+        {"depth": 2, "pade": 8, "wait": 40},
+        {"depth": 3, "pade": 5, "wait": 40},
+    ],
+    ("heat", "qutip"): [{"depth": 3, "pade": 2}, {"depth": 2, "pade": 1}],
+    ("cold-heat", "qutip"): [{"depth": 3, "pade": 4}],
 }
-
-
-def jobs(options: Namespace) -> Iterator[Job]:
-    for case, problem in PROBLEMS.items():
-        peers = [("qutip", settings) for settings in QUTIP.get(case, [])]
-        yield from beside_peers(__package__, case, problem, LIMITS, peers)
 
 
 def error(problem: Problem, values: np.ndarray, expected: np.ndarray) -> float:
@@ -36,7 +30,7 @@ def error(problem: Problem, values: np.ndarray, expected: np.ndarray) -> float:
 
 
 SUITE = Suite(
-    jobs,
+    beside_peers(__package__, PROBLEMS, PEERS),
     lambda job: answer(job.problem),
     lambda job, result, expected: {"error": error(job.problem, result["values"], expected)},
     time_limit=600,

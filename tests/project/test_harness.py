@@ -242,7 +242,7 @@ def test_a_curves_error_is_the_largest_difference_or_else_infinite():
         ((1, 5e-4), [(30, 5e-4), (1, 5e-3)], "met"),  # but not one above the error
         ((1, 5e-4), [(30, 5e-3)], "met"),  # the peer would need longer still
         ((2, 5e-4), [(30, 5e-3)], "open"),
-        ((1, 5e-4), [], "not run"),
+        ((1, 5e-4), [], None),
     ],
 )
 def test_twenty_times_faster_than_a_peer(ours, peer, status):
@@ -250,7 +250,7 @@ def test_twenty_times_faster_than_a_peer(ours, peer, status):
     found = speed.verdicts(
         [{"case": CASE, "solver": n, "seconds": s, "error": e} for n, s, e in runs]
     )
-    assert [v.status for v in found if v.work.startswith(CASE) and "ace" in v.target] == [status]
+    assert [verdict.status for verdict in found] == ([status] if status else [])
 
 
 @pytest.mark.parametrize("case", spins.PROBLEMS)
