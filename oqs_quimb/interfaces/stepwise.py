@@ -120,13 +120,21 @@ class Passage(Generic[State, Outputs]):
         return min(int(TICKS * self._time / self._problem.duration), TICKS - 1)
 
     def advance(self) -> None:
+        """Until there is something new to store."""
+        before, x = self._outputs, self._move()
+        while self._outputs == before and not self._evolution._stored(x):
+            budget.tick()
+            x = self._move()
+
+    def _move(self) -> State:
+        """Through a kick, or towards the next."""
         evolution, problem = self._evolution, self._problem
         x = evolution._initial(problem) if self._state is None else self._state
         kicks, times = problem.kicks[self._kicks :], problem.times[self._outputs :]
         if kicks and kicks[0].time <= self._time:
             self._state = evolution.insert(x, kicks[0].left, kicks[0].right)
             self._kicks += 1
-            return
+            return self._state
         end = problem.duration
         if kicks:
             end, times = kicks[0].time, times[times < kicks[0].time]
@@ -135,6 +143,7 @@ class Passage(Generic[State, Outputs]):
         self._time, self._state, outputs = evolution._step(x, self._time, end, times)
         self.values.append(self._read(outputs, times))
         self._outputs += len(self.values[-1])
+        return self._state
 
     def snapshot(self) -> Snapshot:
         assert self._state is not None

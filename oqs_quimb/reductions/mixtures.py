@@ -40,7 +40,7 @@ PRICED, PART_SECONDS = 4, 5e-3
 """So many parts are priced, and each takes these seconds besides its runs."""
 
 USUAL_RUNS, FURTHER = 3, 1.5
-"""An inexact reduction usually needs so many sizes, and after those so many times the next run."""
+"""An inexact reduction is priced for up to so many sizes, and later by this factor more."""
 
 IDLE_SIZES = 2.0
 """A size is skipped if so many times more of the misfit is left than it has moved."""
@@ -259,18 +259,22 @@ class MixtureCandidate(Candidate[Split]):
         return self._prices[split]
 
     def quote(self, settings: Split, history: History[Split]) -> Quote:
-        """Parts are priced for all the question's passes, which the controller counts itself."""
-        quote, size = self._price(settings), settings.size
-        remaining = quote.seconds
-        if self.parts(size).misfit is not None and len(history.runs) >= USUAL_RUNS - 1:
-            remaining *= FURTHER
+        """Only the run after one that leaves out less than `tol` can confirm it."""
+        quote, size, runs = self._price(settings), settings.size, len(history.runs) + 1
+        remaining, earlier = quote.seconds, history.path[:-1]
+        close = bool(earlier) and self._is_close(earlier[-1].size)
         with suppress(OutOfReach):
-            for _ in range(len(history.runs) + 1, USUAL_RUNS):
-                if self.parts(size).misfit is not None:
-                    size = self.after(size)
-                    remaining += self._price(replace(settings, size=size)).seconds
+            while self.parts(size).misfit is not None and not close and runs < USUAL_RUNS:
+                close, size, runs = self._is_close(size), self.after(size), runs + 1
+                remaining += self._price(replace(settings, size=size)).seconds
+        if self.parts(size).misfit is not None and earlier:
+            remaining *= FURTHER
+        # The parts' prices hold all the question's passes, which the controller counts itself.
         passes = self.request.question.passes
         return Quote(quote.seconds / passes, remaining / passes, quote.memory)
+
+    def _is_close(self, size: int) -> bool:
+        return bool(np.max(self.parts(size).left_out) <= self.request.tol)
 
     def build(self, settings: Split) -> Mixed:
         return Mixed(self, settings)

@@ -178,7 +178,7 @@ class Step(Knob[SteppedMethod]):
 
     def looks_again(self, settings: SteppedMethod, history: Past) -> bool:
         run, own = history.runs[settings], history.errors[self]
-        rest = sum(history.errors.values()) - own
+        rest = sum(error for knob, error in history.errors.items() if knob is not self)
         hopeful = (factors.DOUBLED_GRID * own + rest).max() < history.tol
         capped = is_capped(history.runs[replace(settings, halvings=settings.halvings - 1)])
         if settings.halvings != 1 or capped or not (hopeful and run.timed):
