@@ -1,8 +1,11 @@
-"""The search for a pulse: SciPy's optimiser on one truncation, which fresh runs keep honest.
+"""The search for a pulse, as in GRAPE: SciPy's optimiser on the gradients of one truncation.
+
+    merit(u) = value(u) - smoothing * integral of (du/dt)^2
 
 An optimiser needs a smooth function, so it gets the runs of one fixed truncation. It will also
 exploit that truncation's errors. So the best pulse is run afresh now and then, and at the end. If
-the two values differ, the search goes on with the truncation that the fresh run has chosen.
+the two values differ, the search goes on with the truncation that the fresh run has chosen. The
+maximum that it finds is a local one.
 """
 
 import warnings
@@ -31,12 +34,18 @@ FIRST_CHECK = 8
 STALL, LEAST_GAIN = 20, 0.03
 """The search has converged if so many iterations gain less than this part of `tol`."""
 
+FTOL, GTOL, BARRIER = 1e-6, 1e-4, 1e-3
+"""SciPy's tolerances and its first barrier, against `tol`. Smaller ones cost more iterations."""
+
+CORRECTIONS = 30
+"""The steps that L-BFGS-B remembers: a better curvature, but more work in each iteration."""
+
 FAILURES = (OutOfReach, TimeoutError, MemoryError, RuntimeError)
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A pulse, its value, and that less the price of its roughness. Fresh ones have `estimate`."""
+    """A pulse, its value, and that less the penalty for roughness. Fresh ones have `estimate`."""
 
     amplitudes: Array
     value: float
@@ -117,13 +126,11 @@ class Search:
         return f"{iterations} iterations are done"
 
     def _minimize(self, optimizer: str, iterations: int) -> None:
+        ftol, gtol, barrier = FTOL * self._tol, GTOL * self._tol, BARRIER * self._tol
         options = {
-            "L-BFGS-B": {"ftol": 1e-6 * self._tol, "gtol": 1e-4 * self._tol, "maxcor": 30},
-            "SLSQP": {"ftol": 1e-6 * self._tol},
-            "trust-constr": {
-                "gtol": 1e-4 * self._tol,
-                "initial_barrier_parameter": 1e-3 * self._tol,
-            },
+            "L-BFGS-B": {"ftol": ftol, "gtol": gtol, "maxcor": CORRECTIONS},
+            "SLSQP": {"ftol": ftol},
+            "trust-constr": {"gtol": gtol, "initial_barrier_parameter": barrier},
         }[optimizer]
         low, high = ((side / self._units).ravel() for side in self._bounds)
         self._merits = []
@@ -140,25 +147,29 @@ class Search:
             )
 
     def _loss(self, x: Array) -> tuple[float, Array]:
+        """What SciPy minimises, -merit / size, and its gradient by the scaled amplitudes x."""
         amplitudes = x.reshape(self._bounds[0].shape) * self._units
         with budget.sparing(self._validator.reserve):
             values = self._again(Gradient(replace(self._steering, amplitudes=amplitudes)))
-        price, slope = self._roughness(amplitudes)
-        within = np.clip(amplitudes, *self._bounds)
-        if values[0] - price > self._best.merit and np.allclose(within, amplitudes, 1e-13, 0):
-            self._best = Point(within, values[0], values[0] - price)
+        penalty, slope = self._roughness(amplitudes)
+        within, merit = np.clip(amplitudes, *self._bounds), values[0] - penalty
+        if merit > self._best.merit and np.allclose(within, amplitudes, 1e-13, 0):
+            self._best = Point(within, values[0], merit)
         gradient = (slope - values[1:].reshape(slope.shape)) * self._units
-        return (price - values[0]) / self._size, gradient.ravel() / self._size
+        self._last_loss = -merit / self._size
+        return self._last_loss, gradient.ravel() / self._size
 
     def _roughness(self, amplitudes: Array) -> tuple[float, Array]:
+        """The penalty, smoothing * sum (u_(n+1) - u_n)^2 / width, and its gradient."""
         steps = np.diff(amplitudes, axis=0)
         weight = self._smoothing / self._steering.width
         slope = -2 * weight * np.diff(steps, axis=0, prepend=0, append=0)
         return weight * float(np.sum(steps**2)), slope
 
-    def _iterated(self, intermediate_result: OptimizeResult) -> None:
+    def _iterated(self, intermediate_result: OptimizeResult | Array) -> None:
+        """SciPy's callback. Before version 1.17, SLSQP gives only the point that it last tried."""
         self._history.append(self._best.value)
-        self._merits.append(-intermediate_result.fun)
+        self._merits.append(-getattr(intermediate_result, "fun", self._last_loss))
         self._bar.set_description_str(f"optimize, at {self._best.value:.6g}", refresh=False)
         self._bar.update()
         if len(self._history) > self._next_check:
