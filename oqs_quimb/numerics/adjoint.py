@@ -1,8 +1,10 @@
 """A gradient by the adjoint method: one run forward, and one of the adjoint equation back.
 
-With dx/dt = (G + sum w_k T_k) x, the derivative by a control's weight w_k in some stretch of time
-is the integral there of <y, T_k x>, where y is the target carried back: one open arm. Within a
-stretch x and y are Taylor series about its two ends, so the integral is a sum of beta functions.
+    dx/dt = (G + sum w_k T_k) x,    dy/dt = -(G + sum w_k T_k)^+ y
+
+The derivative by a control's weight w_k in some stretch of time is the integral there of
+Re <y, T_k x>, where y is the target carried back: one open arm. Within a stretch x and y are Taylor
+series about its two ends, so the integral is a sum of beta functions. It misses only their tails.
 """
 
 import math
@@ -18,6 +20,7 @@ from scipy.special import beta
 from .. import budget
 from ..checks import Array
 from ..model.problem import Problem
+from ..model.round_off import NEGLIGIBLE
 from ..model.steering import Steering
 from .sparse import Sparse, row_norm
 from .stretches import Stretch, stretches
@@ -31,6 +34,19 @@ VECTORS, FEW_VECTORS = 130, 55
 
 KEPT_BYTES = 6e8
 """The run forward leaves no more than this for the run back, which computes the rest again."""
+
+FEW_KEPT, FEWEST_KEPT = 30, 4
+"""Yet it leaves the first number of vectors if they fit, and the second in any case."""
+
+SERIES_BYTES, LONG_ERROR = 1e9, 1e-10
+"""Stretches are long only while their series take less than the first, and may miss the second."""
+
+MARGIN, MAGNIFIED_MARGIN, COARSEST = 300, 10, 1e-5
+"""The series miss `tol` over the first, or over the second after magnification if that is less, and
+the third at most. Each factor of ten costs about one more term."""
+
+DRIVE_MARGIN, OVERLAP_MARGIN = 1e4, 10
+"""Powers of a drive, and terms of an overlap, are dropped at so many times below the error."""
 
 Objective = Callable[[Array], tuple[float, Array]]
 """The value of the last x, and its derivative by x."""
@@ -58,15 +74,18 @@ class Flow:
 
 
 def products(problem: Problem, steering: Steering, rate: float) -> float:
-    """About how many products with G a pass forward takes, if that has this norm."""
+    """About how many products with G a pass forward takes, if that has this norm.
+
+    It counts 7 for a stretch, of which a drive's panel has 8, and 2.5 for a radian.
+    """
     turns = rate * problem.duration + np.abs(steering.amplitudes).sum(axis=0) @ steering.turns
     count = len(steering.amplitudes) + (8 * len(problem.drive.panels.ends) if problem.drive else 0)
     return float(7 * count + 2.5 * turns)
 
 
 def precision(tol: float, magnification: float = 1.0) -> float:
-    """What the series may leave out in all. Each factor of ten costs about one more term."""
-    return float(np.clip(tol / max(300, 10 * magnification), 1e-14, 1e-5))
+    """What the series may leave out in all."""
+    return float(np.clip(tol / max(MARGIN, MAGNIFIED_MARGIN * magnification), NEGLIGIBLE, COARSEST))
 
 
 class Passes:
@@ -87,14 +106,14 @@ class Passes:
         self._sides = [_Side(flow, backward) for backward in (False, True)]
         self._norms = np.array([row_norm(term) for term in flow.terms])
         rates = np.r_[flow.norm + row_norm(flow.own), self._norms]
-        roomy = VECTORS * size < min(memory / 2, 1e9)
+        roomy = VECTORS * size < min(memory / 2, SERIES_BYTES)
         budget.reserve(26 * products(problem, steering, rates[0]), "the list of time steps")
-        angle = ANGLE if roomy and error > 1e-10 else SHORT_ANGLE
-        self._stretches = stretches(problem, steering, rates, angle, error / 1e4)
+        angle = ANGLE if roomy and error > LONG_ERROR else SHORT_ANGLE
+        self._stretches = stretches(problem, steering, rates, angle, error / DRIVE_MARGIN)
         self.length = len(self._stretches)
-        self._precision, self._error = error / self.length, error / 10
+        self._precision, self._error = error / self.length, error / OVERLAP_MARGIN
         free = memory - (VECTORS if roomy else FEW_VECTORS) * size
-        self._room = int(max(min(free / 2, max(KEPT_BYTES, 30 * size)) / size, 4))
+        self._room = int(max(min(free / 2, max(KEPT_BYTES, FEW_KEPT * size)) / size, FEWEST_KEPT))
 
     def value(self, x: Array, objective: Objective) -> float:
         for stretch in self._stretches:
@@ -115,8 +134,8 @@ class Passes:
     def _reversed(self, x: Array, first: int, last: int, room: int) -> Iterator[Array]:
         """x after these stretches, and then the series of each, from the last to the first.
 
-        This is checkpointed reversal. About `room` vectors are kept on the way:
-        whole series while there is plenty of it.
+        This is recursive checkpointing. About `room` vectors are kept on the way, and whole series
+        if there is room for them. The rest is computed again.
         """
         count = last - first
         parts = count if count <= room else max(2, min(room // 2, math.isqrt(count) + 1))
@@ -126,7 +145,7 @@ class Passes:
             for stretch in self._stretches[a:b]:
                 series, x = self._carried(x, stretch)
             whole = parts == count and len(series) <= spare
-            spare -= whole * len(series)
+            spare -= len(series) if whole else 0
             kept.append((a, b, series if whole else start[None], whole))
         yield x
         while kept:
@@ -173,7 +192,10 @@ class Passes:
         return np.array(terms[:count]), sum(terms[-2::-1], terms[-1])
 
     def _overlaps(self, ys: Array, xs: Array) -> Array:
-        """For each control, the mean of <y, T x> over the stretch."""
+        """For each control, the mean of Re <y, T x> over the stretch, from the two series.
+
+        With x = sum x_n s^n and y = sum y_m (1 - s)^m, it is sum B(m + 1, n + 1) Re <y_m, T x_n>.
+        """
         real = xs.reshape(len(xs), -1).view(xs.real.dtype)
         zs = _betas()[: len(ys), : len(xs)].astype(real.dtype) @ real
         ys, zs = (v.reshape(-1, *xs.shape[2:]) for v in (ys, zs.view(xs.dtype)))
@@ -185,7 +207,7 @@ class Passes:
 
 
 class _Side:
-    """The flow forward, or its adjoint."""
+    """The matrices of a `Flow` for the run forward, or their adjoints for the run back."""
 
     def __init__(self, flow: Flow, backward: bool) -> None:
         def turned(matrix: Sparse) -> Sparse:

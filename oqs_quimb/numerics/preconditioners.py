@@ -1,6 +1,12 @@
-"""Rough inverses of a generator, which go from the fullest patterns down.
+"""Preconditioners for GMRES on a hierarchy: incomplete LU factors, and block Gauss-Seidel sweeps.
 
-`quanta` gives the number of quanta in the pattern of each entry of the vector.
+Both go from the fullest patterns down. A tier is all patterns with one number of quanta, and
+`quanta` gives that number for each entry of the vector. With D the blocks within the tiers, and L
+and U those between neighbours, the sweeps invert
+
+    (D + L) D^-1 (D + U) = matrix + L D^-1 U
+
+What a preconditioner misses costs iterations, and does not change the solution.
 """
 
 from collections.abc import Callable
@@ -12,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .. import budget
 from ..checks import Array
+from ..model.round_off import NEGLIGIBLE
 from .sparse import Sparse
 
 Solver = Callable[[Array], Array]
@@ -22,6 +29,15 @@ DAMPING = 0.02
 """Against the system's rate. It stands for what the other tiers do to a mode that hardly decays."""
 MOST_WORK = 3e11
 """For the cubes of a tier's blocks. Their factors may then take ten seconds at a stretch."""
+FILL = 4
+"""Incomplete factors have at most about so many times the matrix's elements."""
+PIVOT = 0.1
+"""A diagonal pivot will do at this part of its column's largest: less fill, but more round-off."""
+
+
+def exact(matrix: Sparse) -> Solver:
+    """By sparse LU factors. Raises `RuntimeError` if it is singular."""
+    return spla.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=PIVOT).solve
 
 
 def incomplete(matrix: Sparse, quanta: Array) -> Solver:
@@ -35,18 +51,18 @@ def incomplete(matrix: Sparse, quanta: Array) -> Solver:
     ordered.data[(sizes < DROPPED / 2 * roots[rows] * roots[columns]) & (rows != columns)] = 0
     ordered.eliminate_zeros()
     try:
-        factors = spla.spilu(ordered, DROPPED, 4, permc_spec="NATURAL", diag_pivot_thresh=0)
+        factors = spla.spilu(ordered, DROPPED, FILL, permc_spec="NATURAL", diag_pivot_thresh=0)
     except RuntimeError:
         return lambda vector: vector
     return lambda vector: factors.solve(vector[order].astype(matrix.dtype))[back]
 
 
 def by_tier(matrix: Sparse, quanta: Array) -> Solver | None:
-    """Gauss and Seidel's sweeps down and up, with each tier exact and the lowest two as one."""
+    """The sweeps, with each tier exact and the lowest two as one. `None` if that is too dear."""
     tiers = [np.flatnonzero(np.maximum(quanta, 1) == n) for n in range(max(quanta.max(), 1), 0, -1)]
     rows = [matrix[tier] for tier in tiers]
     blocks = [
-        row[:, tier] + sp.diags_array(1e-14 + DAMPING / 20 * (quanta[tier] > 1))
+        row[:, tier] + sp.diags_array(NEGLIGIBLE + DAMPING / 20 * (quanta[tier] > 1))
         for tier, row in zip(tiers, rows)
     ]
     labels = (connected_components(abs(block), directed=False)[1] for block in blocks)
@@ -56,7 +72,7 @@ def by_tier(matrix: Sparse, quanta: Array) -> Solver | None:
     solvers = []
     for block in blocks:
         budget.tick()
-        solvers.append(spla.splu(block.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1).solve)
+        solvers.append(exact(block))
     downs = [row[:, above] for row, above in zip(rows[1:], tiers)]
     ups = [row[:, below] for row, below in zip(rows, tiers[1:])]
 

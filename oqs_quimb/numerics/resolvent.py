@@ -1,8 +1,12 @@
 """Linear solves with the generator: the steady state, and Laplace transforms of the dynamics.
 
 The generator G conserves the trace, and so is singular. Everything here uses
-G' = G - rate |e><trace|, for a state e of unit trace. It equals G on vectors of zero trace, and
-G' x = -rate e has the steady state as its solution.
+
+    G' = G - rate |e><trace|,    G' x = -rate e for the steady state x,
+
+where e is the first population. G' equals G on vectors of zero trace. Short vectors get sparse LU
+factors, and long ones preconditioned GMRES. Many frequencies share a solver by shift-and-invert
+Arnoldi. Iterations stop at a small residual, so a motion that hardly decays magnifies their error.
 """
 
 from functools import cache, cached_property
@@ -16,7 +20,7 @@ from .. import budget
 from ..budget import OutOfReach
 from ..checks import Array
 from .krylov import arnoldi
-from .preconditioners import Solver, by_tier
+from .preconditioners import Solver, by_tier, exact
 from .sparse import Sparse
 
 SMALL, LARGE = 3000, 15_000
@@ -28,6 +32,14 @@ SPREAD = 100
 BASIS, SLOWEST = 60, 12
 """The sizes of the Krylov spaces for a Laplace transform, and for finding the slowest motions."""
 
+FEW_CYCLES, MOST_CYCLES = 3, 40
+"""Of GMRES: before exact factors take over, and before it gives up where those are too large."""
+POWER_STEPS = 4
+"""Solves for a lifetime. More bring it closer from below."""
+RITZ_ERROR = 0.05
+"""A slow motion counts once it is known to this, and grows only by more than this of its size."""
+TOGETHER = 200
+"""About so many frequencies are solved for at once: fewer calls, but more memory."""
 
 NOT_UNIQUE = (
     "the steady state is not unique: something is conserved, or relaxes too slowly to tell, so the"
@@ -63,6 +75,7 @@ class Resolvent:
         return self._solver(0.0)
 
     def steady(self) -> Array:
+        """The x with G x = 0 and unit trace."""
         return self._at_zero(np.eye(1, self._length)[0])
 
     def lifetime(self) -> float:
@@ -70,7 +83,7 @@ class Resolvent:
         head, longest = len(self._unit), 0.0
         vector, unit = np.zeros(self._length), self._unit
         vector[:head] = np.random.default_rng(0).normal(size=head)
-        for _ in range(4):
+        for _ in range(POWER_STEPS):
             vector[:head] -= unit * (unit @ vector[:head]) / unit.sum()
             if not (norm := la.norm(vector)):
                 break
@@ -79,7 +92,10 @@ class Resolvent:
         return float(longest / self.rate)
 
     def grows(self, rate: float) -> bool:
-        """Whether one of the slowest motions grows faster than this, so that nothing is steady."""
+        """Whether one of the slowest motions grows faster than this, so that nothing is steady.
+
+        They are the Ritz values of Arnoldi's method on the inverse of G'.
+        """
         start = np.random.default_rng(0).normal(size=self._length)
 
         def solve(vector: Array) -> Array:
@@ -87,9 +103,9 @@ class Resolvent:
 
         _, small = arnoldi(solve, start / la.norm(start) + 0j, min(SLOWEST, self._length - 1))
         times, vectors = la.eig(small[:-1].real)
-        known = np.abs(small[-1, -1] * vectors[-1]) < 0.05 * np.abs(times.real)
+        known = np.abs(small[-1, -1] * vectors[-1]) < RITZ_ERROR * np.abs(times.real)
         growth = -self.rate / times[known]
-        return bool((growth.real > np.maximum(rate, 0.05 * np.abs(growth))).any())
+        return bool((growth.real > np.maximum(rate, RITZ_ERROR * np.abs(growth))).any())
 
     def laplace(self, source: Array, readout: Array, frequencies: Array) -> Array:
         """readout . (i w - G)^-1 source at each frequency, for a source of zero trace.
@@ -104,7 +120,7 @@ class Resolvent:
         while (left := np.flatnonzero(misses > SPREAD * RESIDUAL)).size:
             basis, small = arnoldi(self._solver(centre), start, min(2 * len(left), BASIS))
             images = small.T @ (basis[:, : len(readout)] @ readout)
-            for chunk in np.array_split(left, 1 + len(left) // 200):
+            for chunk in np.array_split(left, 1 + len(left) // TOGETHER):
                 budget.tick()
                 weights, misses[chunk] = _shifted(small, shifts[chunk] - centre)
                 values[chunk] = weights @ images
@@ -112,13 +128,15 @@ class Resolvent:
         return values * size / self.rate
 
     def _solver(self, shift: complex) -> Solver:
+        """The inverse of shift - G' / rate. If GMRES stalls, tiers and then exact factors serve."""
         budget.tick()
         matrix = self._matrix + shift * sp.eye_array(self._length)
         if self._direct:
             return self._factorise(matrix)
         budget.reserve(16.0 * self._length * (RESTART + BASIS), "the linear solver")
         factorised = cache(lambda: self._factorise(matrix))
-        precondition, spare = self._precondition(matrix, shift), self._quanta
+        precondition, untried = self._precondition(matrix, shift), self._quanta
+        cycles = FEW_CYCLES if self._length <= LARGE else MOST_CYCLES
 
         def both(vector: Array) -> Array:
             """From the right, so that the residual that GMRES watches is the true one."""
@@ -126,7 +144,7 @@ class Resolvent:
 
         @np.errstate(over="ignore", invalid="ignore")
         def solve(vector: Array) -> Array:
-            nonlocal precondition, spare
+            nonlocal precondition, untried
             if self._direct:
                 return factorised()(vector)
             solution, failed = spla.gmres(
@@ -134,18 +152,19 @@ class Resolvent:
                 vector,
                 rtol=RESIDUAL,
                 restart=RESTART,
-                maxiter=1 if spare is not None else 3 if self._length <= LARGE else 40,
+                maxiter=cycles if untried is None else 1,
                 callback=lambda _: budget.tick(),
                 callback_type="pr_norm",
             )
-            failed = failed or not np.isfinite(solution).all()
-            if failed and spare is not None:
-                precondition, spare = by_tier(matrix, spare) or precondition, None
-                return solve(vector)
-            if failed and self._length > LARGE:
+            if not failed and np.isfinite(solution).all():
+                return precondition(solution)
+            if untried is not None:
+                precondition, untried = by_tier(matrix, untried) or precondition, None
+            elif self._length > LARGE:
                 raise OutOfReach("the linear solver does not converge")
-            self._direct = bool(failed)
-            return solve(vector) if failed else precondition(solution)
+            else:
+                self._direct = True
+            return solve(vector)
 
         return solve
 
@@ -156,13 +175,12 @@ class Resolvent:
     def _factorise(self, matrix: Sparse) -> Solver:
         budget.reserve(8.0 * self._filled(matrix.shape[0]) ** 2, "the linear solver")
         try:
-            factors = spla.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+            return exact(matrix)
         except RuntimeError:
             raise ValueError(NOT_UNIQUE) from None
-        return factors.solve
 
     def _precondition(self, matrix: Sparse, shift: complex) -> Solver:
-        """Each pattern on its own: the empty pattern's block, plus the pattern's decay rate."""
+        """Block Jacobi: the empty pattern's block, plus each pattern's decay to a power of two."""
         head, populations = len(self._unit), np.flatnonzero(self._unit)
         firsts = np.arange(0, self._length, head)
         decays = np.abs(sum(self._decay[firsts + k, firsts] for k in populations))

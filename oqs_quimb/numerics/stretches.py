@@ -1,4 +1,11 @@
-"""Time under a pulse, in stretches short enough for a Taylor series."""
+"""Time under a pulse, in stretches short enough for a Taylor series.
+
+Within a stretch of length h the generator is a polynomial in s = (t - start) / h:
+
+    h G(t) = h G + sum_k sum_p w_pk s^p T_k
+
+A control has only p = 0. A drive's highest powers are missed, as far as they are below `precision`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,12 +20,19 @@ from .. import budget
 from ..checks import Array
 from ..model.integrals.panels import NODES, ORDER, TO_SERIES, Panels
 from ..model.problem import Problem
+from ..model.round_off import NEGLIGIBLE
 from ..model.steering import Steering
+
+PER_POWER = 1.5
+"""Each power of a drive counts so much more in the angle: more stretches, but shorter series."""
+
+MOST_PIECES = 3
+"""A driven stretch is cut into no more at once, since its higher powers shrink faster than it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Within one slice and one panel of the drive.
+    """An interval of time within one slice of the pulse and one panel of the drive.
 
     Attributes:
         weights: (2, powers, terms): the length times the weights of the controls and then of the
@@ -35,7 +49,7 @@ class Stretch:
 def stretches(
     problem: Problem, steering: Steering, norms: Array, angle: float, precision: float
 ) -> list[Stretch]:
-    """In none does the state turn by more than `angle`.
+    """The whole duration, as stretches in which the state turns by `angle` at most.
 
     Args:
         norms: That of the constant generator, and then that of each term.
@@ -73,17 +87,17 @@ def _driven(
     angle: float,
     precision: float,
 ) -> Iterator[tuple[float, Array]]:
-    """Higher powers count for more, so that the series of the state converges quickly."""
+    """The length and the drive's weights of each stretch from `start` to `end`."""
     length = end - start
     series = length * TO_SERIES @ panel(start + length * (NODES + 1) / 2)
     sizes = np.abs(series) @ norms
-    count = 1 + np.flatnonzero(np.r_[True, sizes[1:] > precision + 1e-14 * sizes.max()])[-1]
+    count = 1 + np.flatnonzero(np.r_[True, sizes[1:] > precision + NEGLIGIBLE * sizes.max()])[-1]
     weights = _powers()[:, :count, :count] @ series[:count]
-    turn = length * own + (np.abs(weights) @ norms @ 1.5 ** np.arange(count)).max()
+    turn = length * own + (np.abs(weights) @ norms @ PER_POWER ** np.arange(count)).max()
     if turn <= angle:
         yield length, weights
         return
-    for a, b in pairwise(np.linspace(start, end, 1 + min(math.ceil(turn / angle), 3))):
+    for a, b in pairwise(np.linspace(start, end, 1 + min(math.ceil(turn / angle), MOST_PIECES))):
         budget.tick()
         yield from _driven(panel, a, b, own, norms, angle, precision)
 

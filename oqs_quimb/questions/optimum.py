@@ -69,18 +69,17 @@ class Optimum(Summarised):
 
         dataset = of_slices(self.times, amplitudes=self.amplitudes)
         dataset = dataset.assign(value=self.value, history=("iteration", self.history))
+        if self.error is not None:
+            dataset["error"] = self.error
         attrs = {"question": "optimize", "method": self.method._to_json(), "stop": self.stop}
-        return dataset.assign({} if self.error is None else {"error": self.error}).assign_attrs(
-            attrs, warnings=json.dumps(self.warnings)
-        )
+        return dataset.assign_attrs(attrs, warnings=json.dumps(self.warnings))
 
     def _summary(self) -> dict[str, str]:
+        slices, operators = self.amplitudes.shape
         return {
             "value": f"{self.value:.6g}",
             "error": "not estimated" if self.error is None else f"{self.error:.1e}",
-            "amplitudes": "{} x {}, up to {:.3g}".format(
-                *self.amplitudes.shape, np.abs(self.amplitudes).max()
-            ),
+            "amplitudes": f"{slices} x {operators}, up to {np.abs(self.amplitudes).max():.3g}",
             "iterations": str(len(self.history) - 1),
             "stop": self.stop,
             "method": repr(self.method),

@@ -121,23 +121,16 @@ class Result(Summarised):
         """The result as a dataset with labelled dimensions."""
         import xarray
 
-        from ..storage.datasets import (
-            MATRIX,
-            axis,
-            levels,
-            observables_of,
-            with_expectations,
-            with_loss_names,
-        )
+        from ..storage import datasets
 
         variables: dict[str, object] = {
-            "states": (("time", *MATRIX), self.states),
+            "states": (("time", *datasets.MATRIX), self.states),
             "bond_dimensions": ("time", self.bond_dimensions),
             "discarded_weight": float(self.discarded_weight),
             "trace_drift": float(self.trace_drift),
         }
-        time = axis("time", self.times, self.inputs.get("time_unit"))
-        coords = {"time": time, **levels(self.states.shape[-1])}
+        time = datasets.axis("time", self.times, self.inputs.get("time_unit"))
+        coords = {"time": time, **datasets.levels(self.states.shape[-1])}
         if self.errors is not None:
             variables |= {"errors": ("time", self.errors), "error": self.error}
         if self.yields.size:
@@ -147,12 +140,14 @@ class Result(Summarised):
             variables["layer_bonds"] = ("sub_bath", self.layer_bonds)
             coords["sub_bath"] = np.arange(1, len(self.layer_bonds) + 1)
         if self.layer_states is not None:
-            variables["layer_states"] = (("layer", "time", *MATRIX), self.layer_states)
+            variables["layer_states"] = (("layer", "time", *datasets.MATRIX), self.layer_states)
             coords["layer"] = np.array(self.method.settings()["layers"])
         attrs = {"question": "dynamics", "method": self.method._to_json()}
-        attrs |= {"reductions": json.dumps(self.reductions)} if self.reductions else {}
+        if self.reductions:
+            attrs["reductions"] = json.dumps(self.reductions)
         dataset = xarray.Dataset(variables, coords, attrs | {"warnings": json.dumps(self.warnings)})
-        return with_expectations(with_loss_names(dataset, self.inputs), observables_of(self.inputs))
+        dataset = datasets.with_loss_names(dataset, self.inputs)
+        return datasets.with_expectations(dataset, datasets.observables_of(self.inputs))
 
     def __getstate__(self) -> dict[str, Any]:
         """The recipe for the EDM holds users' functions, which may not travel between processes."""
@@ -164,7 +159,8 @@ class Result(Summarised):
             "dimension": str(self.states.shape[-1]),
             **quality(self.method, self.error, self.runs),
         }
-        rows |= {"reductions": "; ".join(self.reductions)} if self.reductions else {}
+        if self.reductions:
+            rows["reductions"] = "; ".join(self.reductions)
         if self.method._has_bonds:
             rows["largest bond"] = str(self.bond_dimensions.max())
             rows["discarded weight"] = f"{self.discarded_weight:.1e}"

@@ -17,6 +17,9 @@ CHEAP, LOOSEST, TIGHTENING = 0.2, 0.05, 4.0
 """If a run is quoted above these seconds, the search starts at a looser `tol`. Most of its
 iterations are then made there."""
 
+WORTH, LEAST_PRICE = 0.7, 0.02
+"""A looser stage must cut the price to this part, and no run is priced below these seconds."""
+
 RESERVE, MOST_RESERVED = 2.5, 0.6
 """The time kept for the last run: against what it should take, and at most against the limit."""
 
@@ -37,10 +40,12 @@ class Validator:
         self._last = _without_truncation(method), tol
         self._most, self._draws, self._pace = MOST_RESERVED * budget.time_left(), 0, 0.0
         self._price = self._quoted(*self._last)
-        self._stages = [(method, tol, self._quoted(method, tol))]
-        while method == self._last[0] and self._stages[-1][2] > CHEAP and tol < LOOSEST:
+        price = self._quoted(method, tol)
+        self._stages = [(method, tol, price)]
+        while method == self._last[0] and price > CHEAP and tol < LOOSEST:
             tol = min(TIGHTENING * tol, LOOSEST)
-            if (price := self._quoted(method, tol)) < 0.7 * self._stages[-1][2]:
+            if (looser := self._quoted(method, tol)) < WORTH * price:
+                price = looser
                 self._stages.append((method, tol, price))
 
     @property
@@ -54,13 +59,18 @@ class Validator:
 
     @property
     def reserve(self) -> float:
+        """The seconds to keep for the last run, at the pace of the latest against its price."""
         return min(RESERVE * self._pace * self._price, self._most)
 
     def tighten(self) -> bool:
-        """Whether there was a finer stage to move on to."""
-        return len(self._stages) > 1 and bool(self._stages.pop())
+        """Move on to the next finer stage. False if there is none."""
+        if len(self._stages) == 1:
+            return False
+        self._stages.pop()
+        return True
 
     def finish(self) -> None:
+        """Move on to the stage that the result needs."""
         self._stages = [(*self._last, self._price)]
 
     def __call__(self, amplitudes: Array) -> Estimate:
@@ -72,7 +82,7 @@ class Validator:
 
     def _quoted(self, method: Method | None, tol: float) -> float:
         quoted = forecast(self._posed(self._steering.amplitudes), method, tol, everyone=False)
-        return max(quoted[0].quote.remaining if quoted else 0.0, 0.02)
+        return max(quoted[0].quote.remaining if quoted else 0.0, LEAST_PRICE)
 
     def _posed(self, amplitudes: Array) -> Formulation:
         steering = replace(self._steering, amplitudes=amplitudes, draw=self._draws)
@@ -81,4 +91,6 @@ class Validator:
 
 def _without_truncation(method: Method | None) -> Method | None:
     """Settings of the user's own hold for the search, but they cannot check its result."""
-    return method and replace(method, **dict.fromkeys(method.settings().keys() - {"seed"}))
+    if method is None:
+        return None
+    return replace(method, **dict.fromkeys(method.settings().keys() - {"seed"}))

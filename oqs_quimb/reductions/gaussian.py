@@ -1,8 +1,12 @@
-"""Fewer Gaussian baths with the same effect.
+"""Fewer Gaussian baths with the same effect. Only round-off is missed.
 
-Baths on one operator add their correlations. Baths with one correlation act only through
-sum S (x) S, so any rotation of their couplings will do. After it some may be zero or the identity,
-as when each site has its own bath and there is one excitation, and those do nothing.
+Independent baths with couplings S_k and correlations f_k act on the system only through
+
+    sum_k f_k(t) S_k (x) S_k
+
+So baths on one operator add their correlations, and for baths with one correlation any rotation of
+their couplings will do. After it some may be zero or the identity, as when each site has its own
+bath and there is one excitation, and those do nothing.
 """
 
 import math
@@ -16,9 +20,8 @@ from ..model.baths.base import Environment, GaussianNoise, Source
 from ..model.integrals.stationary import StationaryCorrelation, Summed
 from ..model.operators import traceless
 from ..model.problem import Problem
+from ..model.round_off import EXACT, NEGLIGIBLE
 from .reduction import Parts, Reduction
-
-SAME = 1e-12
 
 WORTH = 0.8
 """Rotated couplings are denser, which pays only if at most this part of the baths is left."""
@@ -27,32 +30,30 @@ Bath = tuple[Array, StationaryCorrelation]
 
 
 class FewerBaths(Reduction):
+    """Adds up baths on one operator, and rotates the couplings of those with one correlation."""
+
     name = "fewer Gaussian baths"
 
     def split(self, problem: Problem, size: int, error: float) -> Parts | None:
-        return fewer(problem)
-
-
-def fewer(problem: Problem) -> Parts | None:
-    plain: list[Bath] = []
-    others: list[Source] = []
-    for source in problem.environment.sources:
-        if bath := _plain(source, problem.duration):
-            plain.append(bath)
-        else:
-            others.append(source)
-    if len(plain) < 2:
-        return None
-    baths = min(_added(_rotated(plain)), _added(_rotated(_added(plain))), key=len)
-    if len(baths) == len(plain):
-        return None
-    noises = (GaussianNoise((s,), f) for s, f in baths)
-    smaller = replace(problem, environment=Environment((*noises, *others)))
-    text = f"fewer Gaussian baths: {len(plain)} act as {len(baths)}"
-    return Parts((text,), [smaller])
+        plain: list[Bath] = []
+        others: list[Source] = []
+        for source in problem.environment.sources:
+            if bath := _plain(source, problem.duration):
+                plain.append(bath)
+            else:
+                others.append(source)
+        if len(plain) < 2:
+            return None
+        baths = min(_added(_rotated(plain)), _added(_rotated(_added(plain))), key=len)
+        if len(baths) == len(plain):
+            return None
+        noises = (GaussianNoise((s,), f) for s, f in baths)
+        smaller = replace(problem, environment=Environment((*noises, *others)))
+        return Parts((f"{self.name}: {len(plain)} act as {len(baths)}",), [smaller])
 
 
 def _plain(source: Source, duration: float) -> Bath | None:
+    """The source, if it is stationary and Gaussian: one coupling, no mean, and all its memory."""
     if not isinstance(source, GaussianNoise) or len(source.couplings) > 1:
         return None
     if source.mean is not None or (source.memory or duration) < duration:
@@ -66,7 +67,7 @@ def _ratio(a: Array, b: Array) -> float | None:
     if not b.any():
         return None
     factor = float(np.vdot(b, a).real / np.vdot(b, b).real)
-    return factor if np.abs(a - factor * b).max() <= SAME * np.abs(a).max() else None
+    return factor if np.abs(a - factor * b).max() <= EXACT * np.abs(a).max() else None
 
 
 def _groups(arrays: Sequence[Array]) -> list[dict[int, float]]:
@@ -83,6 +84,7 @@ def _groups(arrays: Sequence[Array]) -> list[dict[int, float]]:
 
 
 def _added(baths: Sequence[Bath]) -> list[Bath]:
+    """One bath for those whose couplings are c_k S, with the correlation sum c_k^2 f_k."""
     added = []
     for group in _groups([s for s, _ in baths]):
         s, f = baths[next(iter(group))]
@@ -92,7 +94,10 @@ def _added(baths: Sequence[Bath]) -> list[Bath]:
 
 
 def _rotated(baths: Sequence[Bath]) -> list[Bath]:
-    """Correlations are compared at the lags between which any of them is simple."""
+    """Fewer baths for those whose correlations are multiples of one, where that is `WORTH` it.
+
+    Correlations are compared at the ends of their polynomial pieces, and once within each.
+    """
     distinct = {id(f): f for _, f in baths}
     lags = np.unique(np.concatenate([f.detail for f in distinct.values()]))
     lags = np.r_[lags, lags - np.diff(lags, prepend=0) / math.e]
@@ -115,7 +120,7 @@ def _independent(couplings: Array) -> Array:
     """
     flat = traceless(couplings).reshape(len(couplings), -1)
     u, sizes, _ = np.linalg.svd(np.c_[flat.real, flat.imag], full_matrices=False)
-    active = u[:, sizes > SAME * np.abs(couplings).max()]
+    active = u[:, sizes > EXACT * np.abs(couplings).max()]
     rotation = np.linalg.qr(active[::-1].T).R[::-1, ::-1]
-    rotation = np.where(np.abs(rotation) > 1e-14, rotation, 0)
+    rotation = np.where(np.abs(rotation) > NEGLIGIBLE, rotation, 0)
     return np.tensordot(rotation, couplings, 1)

@@ -1,4 +1,9 @@
-"""Find the sub-baths that are spins, in families that differ only in the size of their coupling."""
+"""Find the sub-baths that are spins, in families that differ only in the size of their coupling.
+
+A sub-bath counts as a spin J if, to round-off, its Hamiltonian and each of its couplings is
+c + v . J, and its state is proportional to exp(n . J) or is a limit of that. J has its usual
+matrices, so a spin above 1/2 that is given in another basis may be missed, which only costs time.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,15 +14,27 @@ from ..checks import Array
 from ..model.baths.base import Cluster, Source, SubBath
 from ..model.operators import spin_operators
 from ..model.problem import Problem
+from ..model.round_off import EXACT, NEGLIGIBLE, SUMMED
+
+MOST_LEVELS, CACHED_LEVELS = 16, 64
+"""Larger sub-baths are not examined, and the matrices of spins from the second on are not kept."""
+
+LINEAR = 1e-13
+"""An operator counts as c + v . J if the rest is below this, against its largest element."""
+
+LEADING = 0.500001
+"""A coupling's size is its first element above this part of its largest. It is off a round number
+so that round-off does not decide which is first."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spin:
-    """Every operator is c + v . J, held as (c, vx, vy, vz), and the state is thermal along an axis.
+    """A kind of spin, with a coupling of size 1. An operator c + v . J is held as (c, vx, vy, vz).
 
     Attributes:
         levels: 2 j + 1.
         couplings: System operators, each with its partner.
+        axis: The direction along which the state is thermal.
         ratio: That of the populations of neighbouring levels: 1 if unpolarised, 0 if pure.
     """
 
@@ -44,35 +61,41 @@ Families = dict[Spin, list[float]]
 
 
 def families(problem: Problem) -> tuple[Families, list[Source]]:
-    """The spins, and all other sources. A correlated start tells even equal spins apart."""
+    """The spins, and all other sources. A correlated start tells even equal spins apart.
+
+    A lone sub-bath without couplings or damping is left out.
+    """
     found: dict[tuple[object, ...], tuple[Spin | None, list[float]]] = {}
     others: list[Source] = []
     for source in problem.environment.sources:
-        single = isinstance(source, Cluster) and len(source.sites) == 1 and source.state is None
-        if not (single and isinstance(source, Cluster)) or problem.terms or source.sites[0].jumps:
+        site = None if problem.terms else _alone(source)
+        if site is None or (site.couplings and site.dimension > MOST_LEVELS):
             others.append(source)
-            continue
-        if not (site := source.sites[0]).couplings or site.dimension > 16:
-            others += [source] * bool(site.couplings)
-            continue
-        s, b = (np.array(side).reshape(len(side), -1) for side in zip(*site.couplings))
-        tensor = np.ascontiguousarray(s.T @ b, complex).view(float).ravel()
-        size = tensor[np.argmax(np.abs(tensor) > 0.500001 * np.abs(tensor).max())] or 1.0
-        own = np.abs(site.hamiltonian).max()
-        key = (
-            f"{own:.12e}",
-            *(_rounded(a) for a in (tensor / size, site.hamiltonian / (own or 1), site.state)),
-        )
-        if key not in found:
-            found[key] = _as_spin(site, size), []
-        if found[key][0] is None:
-            others.append(source)
-        found[key][1].append(float(size))
+        elif site.couplings:
+            key, size = _signature(site)
+            if key not in found:
+                found[key] = _as_spin(site, size), []
+            if found[key][0] is None:
+                others.append(source)
+            found[key][1].append(size)
     return {spin: sizes for spin, sizes in found.values() if spin}, others
 
 
-def _rounded(array: Array) -> bytes:
-    return (np.round(array, 12) + 0j).tobytes()
+def _alone(source: Source) -> SubBath | None:
+    """Its sub-bath, if it is a single undamped one in its own state."""
+    if not isinstance(source, Cluster) or len(source.sites) != 1 or source.state is not None:
+        return None
+    return None if source.sites[0].jumps else source.sites[0]
+
+
+def _signature(site: SubBath) -> tuple[tuple[object, ...], float]:
+    """What a family has in common, when rounded, and the size of this member's sum S (x) B."""
+    s, b = (np.array(side).reshape(len(side), -1) for side in zip(*site.couplings))
+    tensor = np.ascontiguousarray(s.T @ b, complex).view(float).ravel()
+    size = float(tensor[np.argmax(np.abs(tensor) > LEADING * np.abs(tensor).max())]) or 1.0
+    own = np.abs(site.hamiltonian).max()
+    arrays = tensor / size, site.hamiltonian / (own or 1), site.state
+    return (f"{own:.12e}", *((np.round(a, 12) + 0j).tobytes() for a in arrays)), size
 
 
 @cache
@@ -82,7 +105,8 @@ def _small_basis(levels: int) -> Array:
 
 
 def _basis(levels: int) -> Array:
-    return (_small_basis if levels < 64 else _small_basis.__wrapped__)(levels)
+    """(1, Jx, Jy, Jz)."""
+    return (_small_basis if levels < CACHED_LEVELS else _small_basis.__wrapped__)(levels)
 
 
 def _as_spin(site: SubBath, size: float) -> Spin | None:
@@ -91,18 +115,16 @@ def _as_spin(site: SubBath, size: float) -> Spin | None:
 
     def parts(operator: Array) -> Array:
         found = np.einsum("kij,ji->k", basis, operator).real / np.where(norms, norms, 1)
-        return np.where(np.abs(found) > 1e-15 * np.abs(found).max(), found, 0)
+        return np.where(np.abs(found) > SUMMED * np.abs(found).max(), found, 0)
 
     for operator in (site.hamiltonian, *(b for _, b in site.couplings)):
-        if (
-            np.abs(operator - np.tensordot(parts(operator), basis, 1)).max()
-            > 1e-13 * np.abs(operator).max()
-        ):
+        rest = operator - np.tensordot(parts(operator), basis, 1)
+        if np.abs(rest).max() > LINEAR * np.abs(operator).max():
             return None
     axis, populations = parts(site.state)[1:], np.linalg.eigvalsh(site.state)
-    ratio = max(populations[-2] / populations[-1], 0) if np.abs(axis).max() > 1e-14 else 1.0
+    ratio = populations[-2] / populations[-1] if np.abs(axis).max() > NEGLIGIBLE else 1.0
+    ratio = ratio if ratio > NEGLIGIBLE else 0.0
     pairs = tuple((s, parts(b) / size) for s, b in site.couplings)
-    spin = Spin(site.dimension, pairs, parts(site.hamiltonian), axis, ratio * (ratio > 1e-14))
-    return (
-        spin if np.abs(spin.total(1, 1, site.dimension).state - site.state).max() < 1e-12 else None
-    )
+    spin = Spin(site.dimension, pairs, parts(site.hamiltonian), axis, ratio)
+    thermal = spin.total(1, 1, site.dimension).state
+    return spin if np.abs(thermal - site.state).max() < EXACT else None

@@ -1,6 +1,11 @@
-"""Equal spins in equal states act only through their total spin, which is conserved.
+"""Equal spins in equal states act only through their total spin J, which is conserved.
 
-The problem is then a mixture, with one part for each value of each group's total spin.
+The problem is then a mixture, with one part for each value of each group's total spin:
+
+    rho(t) = sum_J w_J rho_J(t)
+
+The lightest parts are left out, and among many unpolarised spins only every few values of J are
+taken. `Mixture.error` says what that may miss.
 """
 
 import math
@@ -16,16 +21,27 @@ from ..methods.weave.method import Weave
 from ..model.baths.base import Cluster, Source
 from ..model.operators import spread
 from ..model.problem import Problem
+from ..model.round_off import SUMMED
 from .reduction import Parts, Reduction
 from .spins import Families, Spin, families
 
 MOST_PARTS, MOST_LEVELS = 30_000, 3000
+"""A mixture with more parts, or a total spin with more levels, is out of reach."""
+
+MANY_SPINS, ALIASING_MARGIN = 24, 100
+"""From so many spins on, values of J are skipped, as far as the Gaussian tail that this folds back
+stays so many times below the error. A larger margin keeps more parts."""
+
+DIRECTIONS, UNSEEN = 50, 1.05
+"""The strongest coupling is sought in so many random directions, and raised by the second."""
 
 FEW_PARTS = 64
 """Weave on so many sectors is never slower than on the whole."""
 
 
 class TotalSpins(Reduction):
+    """Replaces each group of equal spins by a mixture of its total spins."""
+
     name, serves = "total spins", (Forward, Reversible)
 
     def split(self, problem: Problem, size: int, error: float) -> Parts | None:
@@ -47,40 +63,45 @@ class Group:
     size: float
 
     def sectors(self, duration: float, error: float) -> tuple[Array, Array]:
-        """The levels 2 J + 1 of the total spin, and their weights, which are right to `error`."""
+        """The levels 2 J + 1 of the total spin, and their weights, which are right to `error`.
+
+        With x the spin's `ratio` and p_n the chance of n flips in all, the n-th J from the top has
+
+            w_J = (p_n - x p_(n-1)) (1 + x + ... + x^(2 J)),    n = 0, 1, ...
+        """
         spin, top = self.spin, self.count * (self.spin.levels - 1)
         single = spin.ratio ** np.arange(spin.levels)
-        flips = np.fft.irfft(np.fft.rfft(single / single.sum(), 2 * top + 2) ** self.count)[
-            : top // 2 + 1
-        ]
+        transform = np.fft.rfft(single / single.sum(), 2 * top + 2)
+        flips = np.fft.irfft(transform**self.count)[: top // 2 + 1]
         levels = top + 1 - 2 * np.arange(len(flips))
         sums = levels if spin.ratio == 1 else (1 - spin.ratio**levels) / (1 - spin.ratio)
         leading = flips - spin.ratio * np.r_[0, flips[:-1]]
-        weights = np.where(leading > 1e-15, leading * sums, 0)
-        used = (weights > 0) & (levels % (stride := self._stride(duration, error)) == 0)
-        used &= (levels // stride) % 2 == levels % 2
+        weights = np.where(leading > SUMMED, leading * sums, 0)
+        stride = self.stride(duration, error)
+        used = (weights > 0) & (levels % stride == 0) & ((levels // stride) % 2 == levels % 2)
         return levels[used], weights[used] / weights[used].sum()
 
-    def _stride(self, duration: float, error: float) -> int:
-        """Among many unpolarised spins the weights are smooth and even in 2 J + 1, and the states
-        hold no frequency in J above the coupling times t. So evenly spread sectors will do."""
-        spin, odd = self.spin, (self.count * (self.spin.levels - 1)) % 2 == 0
-        if spin.ratio < 1 or self.count < 24:
+    def stride(self, duration: float, error: float) -> int:
+        """The distance between the values of J that are taken, as in the trapezoidal rule.
+
+        Among many unpolarised spins the weights are smooth and even in 2 J + 1, with a Gaussian
+        `width`, and the states hold no frequency in J above the coupling times t. So a distance of
+        2 pi over the highest frequency of their product will do.
+        """
+        spin, odd_levels = self.spin, (self.count * (self.spin.levels - 1)) % 2 == 0
+        if spin.ratio < 1 or self.count < MANY_SPINS:
             return 1
         strength = sum(spread(s) * np.linalg.norm(b[1:]) for s, b in spin.couplings[:1])
         if len(spin.couplings) > 1:
-            dice = np.random.default_rng(0).normal(size=(3, 50))
-            fields = np.array([b[1:] for _, b in spin.couplings]) @ (
-                dice / np.linalg.norm(dice, axis=0)
-            )
+            directions = np.random.default_rng(0).normal(size=(3, DIRECTIONS))
+            directions /= np.linalg.norm(directions, axis=0)
+            fields = np.array([b[1:] for _, b in spin.couplings]) @ directions
             operators = np.tensordot(fields.T, [s for s, _ in spin.couplings], 1)
-            strength = 1.05 * max(map(spread, operators))
+            strength = UNSEEN * max(map(spread, operators))
         width = math.sqrt(self.count * (spin.levels**2 - 1) / 12)
-        frequency = (
-            abs(self.size) * strength * duration + math.sqrt(2 * math.log(100 / error)) / width
-        )
-        stride = max(1, int(2 * math.pi / frequency))
-        return stride - (odd and stride % 2 == 0)
+        tail = math.sqrt(2 * math.log(ALIASING_MARGIN / error)) / width
+        stride = max(1, int(2 * math.pi / (abs(self.size) * strength * duration + tail)))
+        return stride - 1 if odd_levels and stride % 2 == 0 else stride
 
 
 class Mixture(Sequence[Problem]):
@@ -103,11 +124,8 @@ class Mixture(Sequence[Problem]):
             weights = np.outer(self._weights, weights).ravel()
             order = np.argsort(-weights, kind="stable")
             kept = order[np.cumsum(weights[order][::-1])[::-1] > allowed]
-            self.error += (
-                weights.sum()
-                - weights[kept].sum()
-                + allowed / 4 * (group._stride(problem.duration, allowed / 4) > 1)
-            )
+            aliasing = allowed / 4 if group.stride(problem.duration, allowed / 4) > 1 else 0.0
+            self.error += weights.sum() - weights[kept].sum() + aliasing
             self._levels = np.c_[self._levels[kept // len(levels)], levels[kept % len(levels)]]
             self._weights = weights[kept] / weights[kept].sum()
             if len(kept) > MOST_PARTS or self._levels.max() > MOST_LEVELS:
@@ -118,29 +136,24 @@ class Mixture(Sequence[Problem]):
         return len(self._weights)
 
     def __getitem__(self, k: int) -> Problem:  # type: ignore[override]
-        sites = (
-            g.spin.total(g.count, g.size, int(n)) for g, n in zip(self._groups, self._levels[k])
-        )
-        return self._problem.among(
-            [*self._others, *(Cluster((site,)) for site in sites)], self._weights[k]
-        )
+        pairs = zip(self._groups, self._levels[k])
+        spins = (Cluster((g.spin.total(g.count, g.size, int(levels)),)) for g, levels in pairs)
+        return self._problem.among([*self._others, *spins], self._weights[k])
 
     @property
     def text(self) -> str:
         counts = [group.count for group in self._groups if group.count > 1]
-        listed = (
-            " + ".join(map(str, counts))
-            if len(counts) < 9
-            else f"{sum(counts)} in {len(counts)} groups of"
-        )
+        listed = " + ".join(map(str, counts))
+        if len(counts) > 8:
+            listed = f"{sum(counts)} in {len(counts)} groups of"
         return f"total spins: {listed} equal spins, as a mixture of {len(self)} sectors"
 
 
 def equal(found: Families) -> list[Group]:
+    """The members of each family whose sizes agree to 13 digits."""
     groups = []
     for spin, sizes in found.items():
-        _, first, counts = np.unique(
-            [f"{size:.12e}" for size in sizes], return_index=True, return_counts=True
-        )
+        rounded = [f"{size:.12e}" for size in sizes]
+        _, first, counts = np.unique(rounded, return_index=True, return_counts=True)
         groups += [Group(spin, int(count), sizes[k]) for k, count in zip(first, counts)]
     return groups

@@ -1,4 +1,11 @@
-"""Many sub-baths of one size, while the system's ket keeps level a and its bra level b."""
+"""Sub-baths under pure dephasing, by exact diagonalisation of each. Only round-off is missed.
+
+While the system's ket keeps level a and its bra level b, a sub-bath's state evolves on its own:
+
+    rho(t) = exp(-i H_a t) rho exp(i H_b t),    H_a = H + sum <a|S|a> B
+
+The product of all their traces is the decoherence factor of the element (a, b).
+"""
 
 from collections.abc import Sequence
 
@@ -11,9 +18,19 @@ from ..model.baths.base import SubBath
 TINY = 4
 """Up to this size, products of matrices are faster with the sub-baths as the innermost loop."""
 
+TOGETHER = 200_000
+"""About so many exponentials are evaluated at once: fewer calls, but more memory."""
+
 
 class Watchers:
-    """Each one's (n, n) state is a sum of exponentials in time."""
+    """Undamped sub-baths of one size n, whose states are held together as (sub-baths, n, n).
+
+    Args:
+        basis: Its columns are the system's levels.
+
+    Attributes:
+        fastest: The sum of their largest energies, from which round-off is estimated.
+    """
 
     def __init__(self, sites: Sequence[SubBath], basis: Array) -> None:
         own = np.array([site.hamiltonian for site in sites], complex)
@@ -28,15 +45,16 @@ class Watchers:
         self._unitaries: dict[int, tuple[float, Array]] = {}
 
     def evolved(self, rho: Array, a: int, b: int, lag: float) -> Array:
+        """Their states after this lag."""
         return _product(_product(self._unitary(a, lag), rho), _adjoint(self._unitary(b, lag)))
 
     def traces(self, rho: Array, a: int, b: int, lags: Array) -> Array:
-        """Their product, at each lag."""
+        """The product of their traces, at each lag."""
         if a == b or not len(lags):
             return np.full(len(lags), np.einsum("kii->k", rho).prod())
         rates, weights = (x.reshape(len(rho), -1) for x in self._exponentials(rho, a, b))
         products = []
-        for chunk in np.array_split(lags, 1 + len(lags) * rho.size // 200_000):
+        for chunk in np.array_split(lags, 1 + len(lags) * rho.size // TOGETHER):
             budget.tick()
             products.append((weights[:, None] @ np.exp(rates[..., None] * chunk)).prod(axis=(0, 1)))
         return np.concatenate(products)
@@ -55,6 +73,8 @@ class Watchers:
 
 
 class DampedWatchers(Watchers):
+    """The same with Lindblad operators, by the eigenvectors of each one's Liouvillian on (a, b)."""
+
     def __init__(self, sites: Sequence[SubBath], basis: Array) -> None:
         super().__init__(sites, basis)
         unit, dampings = np.eye(sites[0].dimension), []
@@ -80,6 +100,7 @@ class DampedWatchers(Watchers):
 
 
 def diagonal(basis: Array, operators: Array) -> Array:
+    """<a|O|a> for each operator O and each column a of the basis."""
     return np.einsum("ia,...ij,ja->...a", basis.conj(), operators, basis)
 
 

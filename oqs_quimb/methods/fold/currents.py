@@ -1,12 +1,13 @@
-"""Currents into the baths, read from the empty pattern and from the single quanta.
+"""Currents into the baths, from the zeroth and first tiers of the hierarchy (HEOM).
 
-A bath's operator B acts on the hierarchy as c.a + D X, where D is the part that is taken as local
-in time. A current of particles is Tr S B. One of energy has B's rate of change, which is its
-commutator with the generator G:
+With the kernel D delta(t) + c exp(A t) b, a bath's operator B acts on the hierarchy as c.a + D X,
+for the a and X of `generator.py`. A current of particles is Tr S B rho. One of energy has B's rate
+of change in its place, which is its commutator with the generator G:
 
     c A a + c b X + D [X, G]
 
-The last term keeps the balance of energy however much of the bath is local.
+The last term keeps the balance of energy however much of the bath is local. What the modes leave
+out of the kernel is missed, most of all just after the start or a pulse: `misfits` measures it.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,8 @@ from ...checks import Array
 from ...interfaces.evolution import CurrentSizes
 from ...model.baths.base import Source
 from ...model.integrals.fourier import remainder
-from ...numerics.sparse import Sparse
+from ...model.round_off import EXACT
+from ...numerics.sparse import Sparse, row_norm
 from ..joint.currents import flows
 from ..joint.space import to_plain
 from .hierarchy import Fitted, Hierarchy
@@ -30,10 +32,18 @@ from .noise import Noise
 SLIP = 1.0
 """The error of a current against that of a state in a unit of time, from the modes left out."""
 
+INSTANT = 1e30
+"""The decay rate that stands for a delta function, against the system's rate."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Rest:
-    """What the local term stands for: exponentials that decay at `rates`, each with its area."""
+    """What the local term stands for: the fitted kernel less the modes', as a sum of exponentials.
+
+    Attributes:
+        rates: The system's rate less each pole. The last is that of the fit's own delta function.
+        areas: (rates, rows, columns): each amplitude over its rate.
+    """
 
     rates: Array
     areas: Array
@@ -43,15 +53,19 @@ class _Rest:
         poles, amplitudes = _exponentials(bath.read)
         rates = bath.rate - np.r_[bath.fit.poles, poles]
         areas = np.concatenate([bath.fit.amplitudes, -amplitudes]) / rates[:, None, None]
-        return cls(np.r_[rates, 1e30 * bath.rate], np.concatenate([areas, bath.fit.local[None]]))
+        return cls(np.r_[rates, INSTANT * bath.rate], np.r_[areas, bath.fit.local[None]])
 
 
 @dataclass(frozen=True, eq=False)
 class _Arms:
-    """One bath's, or one family's of a lead, on plain elements and by a pattern's parity.
+    """The superoperators of one bath, or of one family of a lead, on the plain elements of rho.
 
     Attributes:
+        lowering: The S^-, by the parity of the pattern that is left.
+        raising: The X, by the parity of the pattern that is made.
+        readout: c, and `local` is D.
         places: Those of its single quanta among the patterns.
+        odd: Whether its quanta are fermions.
     """
 
     lowering: dict[int, list[Sparse]]
@@ -85,7 +99,12 @@ class _Probe:
 
 
 class CurrentReadout:
-    """For one set of modes, from the first `head` entries of a hierarchy's vector."""
+    """The currents as linear functions of a hierarchy's vector, for one set of modes.
+
+    Attributes:
+        head: How many leading entries they need: those of the empty pattern and the single quanta.
+        baths: The number of the user's baths.
+    """
 
     def __init__(self, hierarchy: Hierarchy, fitted: Fitted) -> None:
         self._hierarchy, self._fitted, self._problem = hierarchy, fitted, hierarchy.problem
@@ -117,19 +136,17 @@ class CurrentReadout:
                     yield _Probe(owner, s, -1, arms, noise, bath, row)
 
     def _of_leads(self) -> Iterator[_Probe]:
-        hierarchy = self._hierarchy
-        if not (fermions := hierarchy.fermions):
+        if not (fermions := self._hierarchy.fermions):
             return
         baths = (bath for bath in self._fitted.baths if isinstance(bath, LeadModes))
-        for k, (leads, bath) in enumerate(zip(hierarchy.leads, baths)):
+        for k, (leads, bath) in enumerate(zip(self._hierarchy.leads, baths)):
             places, rest = self._next_places(len(bath.drift)), _Rest.of(bath)
             rest = _Rest(rest.rates, rest.areas.sum(axis=1, keepdims=True))
             for n, family in enumerate(fermions.families[k]):
                 lowering = {p: [side] for p, side in family.lowering.items()}
                 readout, local = (part[n : n + 1, n::2] for part in (bath.readout, bath.local))
-                self._arms.append(
-                    _Arms(lowering, family.raising, readout, local, places[n::2], True, rest)
-                )
+                arms = _Arms(lowering, family.raising, readout, local, places[n::2], True, rest)
+                self._arms.append(arms)
                 rest = _Rest(rest.rates.conj(), rest.areas.conj())
             s, factor = fermions.couplings[k].conj().T / np.sqrt(ARMS), -2 if self._energy else 2j
             for row, source in enumerate(leads.sources):
@@ -138,7 +155,10 @@ class CurrentReadout:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
-        """Those of the currents, and what each of a drive's terms adds on the empty pattern."""
+        """The currents' rows, (baths, head), and what a drive's terms add on the empty pattern.
+
+        The second is (terms, baths, elements). Both act on the real vector.
+        """
         plain, size = to_plain(self._size), self._size**2
         system, *terms = self._hierarchy.plain_terms
         rows = np.zeros((self.baths, self._count, size), complex)
@@ -165,11 +185,9 @@ class CurrentReadout:
         return rows.reshape(self.baths, -1), driven.reshape(len(terms), self.baths, size)
 
     def _commuted(self, trace: Array, local: dict[int, Sparse], system: Sparse, odd: bool) -> Array:
-        """Tr S (X G - G X), where the second G has X's quantum beside it."""
-        after, before = (
-            self._top(trace @ local[-1], system, 1),
-            self._top(trace, system, (-1) ** odd),
-        )
+        """The rows of Tr S (X G - G X), where X is `local` and the second G has X's quantum too."""
+        after = self._top(trace @ local[-1], system, 1)
+        before = self._top(trace, system, -1 if odd else 1)
         moved = before @ local[-1]
         for arms in self._arms:
             if arms.odd and odd:
@@ -177,20 +195,28 @@ class CurrentReadout:
         return after - moved
 
     def _overtaken(self, trace: Array, probe: _Probe, other: _Arms) -> Array:
-        """Where two local terms meet, G X has X first. In truth each is first for a part."""
+        """The correction to -G X for the order in which two local terms act, as a row on rho.
+
+        G holds the `other` local term, D'_ab S_a^- X'_b, so in G X the probe's X always acts first.
+        But both stand for a `_Rest`, with areas u and v. Of two lags that decay at the rates r_p
+        and r_q, the second is the longer with the chance r_p / (r_p + r_q), and then X' is first:
+
+            sum_abc W_cab Tr S S_a^- (X'_b X_c -/+ X_c X'_b) rho
+            W_cab = [D_c D'_ab + sum_pq u_pc v_qab (r_p - r_q) / (r_p + r_q)] / 2
+
+        The lower sign holds if both are fermions.
+        """
         own, rest, odd = _Rest.of(probe.bath), other.rest, probe.arms.odd
-        lead = np.subtract.outer(own.rates, rest.rates) / np.add.outer(own.rates, rest.rates)
-        later = np.einsum(
-            "pc,pq,qab->cab", own.areas[:, probe.row], lead, rest.areas, optimize=True
-        )
-        later = (later + np.multiply.outer(probe.modes.local[probe.row], other.local)) / 2
-        both, total = (-1) ** (odd and other.odd), 0 * trace
+        bias = np.subtract.outer(own.rates, rest.rates) / np.add.outer(own.rates, rest.rates)
+        w = np.einsum("pc,pq,qab->cab", own.areas[:, probe.row], bias, rest.areas, optimize=True)
+        w = (w + np.multiply.outer(probe.modes.local[probe.row], other.local)) / 2
+        sign, total = -1 if odd and other.odd else 1, 0 * trace
         first, second = probe.arms.raising, other.raising
-        for a, side in enumerate(other.lowering[(-1) ** odd]):
+        for a, side in enumerate(other.lowering[-1 if odd else 1]):
             row = trace @ side
-            for (c, b), weight in np.ndenumerate(later[:, a]):
-                total += weight * (row @ second[-both][b] @ first[-1][c])
-                total -= weight * both * (row @ first[-both][c] @ second[-1][b])
+            for (c, b), weight in np.ndenumerate(w[:, a]):
+                total += weight * (row @ second[-sign][b] @ first[-1][c])
+                total -= weight * sign * (row @ first[-sign][c] @ second[-1][b])
         return total
 
     def _top(self, row: Array, system: Sparse, parity: int) -> Array:
@@ -222,35 +248,36 @@ class CurrentReadout:
     def usual(self) -> float:
         """About the largest current that the couplings allow."""
         sizes = [self._unit(p) * p.noise.strength / self._problem.duration for p in self._probes]
-        return max([0.0, *sizes, *(abs(flow).sum(axis=1).max() for flow in self._flows.values())])
+        return max([0.0, *sizes, *map(row_norm, self._flows.values())])
 
     @cached_property
     def misfit(self) -> float:
         """The error of a current from the modes left out, once the start is forgotten."""
         unit, fitted = max(map(self._unit, self._probes), default=0.0), self._fitted
-        return SLIP * unit * fitted.error / self._problem.duration + 1e-12 * self.usual
+        return SLIP * unit * fitted.error / self._problem.duration + EXACT * self.usual
 
     def misfits(self) -> Array:
         """The same at each output. Soon after the start or a pulse, the fastest modes show."""
         times, starts = self._problem.times, [0.0, *(kick.time for kick in self._problem.kicks)]
         lags = times - np.array(starts)[np.searchsorted(starts, times, "right") - 1]
         misses = [self._missed(probe, lags) for probe in self._probes]
-        return (self.misfit + np.max([0 * times, *misses], axis=0)) * (times > 0)
+        return np.where(times > 0, self.misfit + np.max([0 * times, *misses], axis=0), 0.0)
 
     def _missed(self, probe: _Probe, lags: Array) -> Array:
+        """The error of one probe at these lags after a sudden change, from the kernel's misfit.
+
+        A current of particles feels the misfit's integral, and one of energy the misfit itself. The
+        part that acts through S^- counts only as far as the system has turned by then.
+        """
         modes, row = probe.modes, probe.row
         poles, amplitudes = _exponentials(modes)
 
         def missed(order: int) -> Array:
-            fitted = (
-                remainder(np.outer(lags, poles), order)
-                * lags[:, None] ** order
-                @ amplitudes[:, row]
-            )
+            integrals = remainder(np.outer(lags, poles), order) * lags[:, None] ** order
             exact = probe.noise.kernel.integral(lags, order)[:, row]
             if probe.arms.odd:
                 exact = exact[:, :2] + 1j * exact[:, 2:]
-            return exact - fitted - order * modes.local[row]
+            return exact - integrals @ amplitudes[:, row] - order * modes.local[row]
 
         misses = missed(0) - 1j * probe.centre * missed(1) if self._energy else missed(1)
         turned = np.minimum(modes.rate * lags, 1)
@@ -266,11 +293,12 @@ class CurrentReadout:
 
 
 def _exponentials(modes: MemoryModes) -> tuple[Array, Array]:
+    """The poles of c exp(A t) b, and their amplitudes: (poles, rows, columns)."""
     poles, vectors = np.linalg.eig(modes.drift)
-    return poles, np.einsum(
-        "ap,pb->pab", modes.readout @ vectors, np.linalg.solve(vectors, modes.source)
-    )
+    sources = np.linalg.solve(vectors, modes.source)
+    return poles, np.einsum("ap,pb->pab", modes.readout @ vectors, sources)
 
 
 def _weighted(weights: Array, arms: _Arms) -> dict[int, Sparse]:
+    """sum_b weights_b X_b, for either parity."""
     return {p: sum(w * x for w, x in zip(weights, sides)) for p, sides in arms.raising.items()}

@@ -1,4 +1,4 @@
-"""The leads' part of the generator.
+"""The leads' part of the generator: the fermionic hierarchical equations of motion (HEOM).
 
 With P the system's parity and s = P d, the coupling is s^+ b + s b^+, where b commutes with the
 system and anticommutes among the leads. The system's operators then act on every pattern as they
@@ -8,23 +8,24 @@ are, whatever their parity. With p the parity of a pattern's quanta, a lead adds
 
 where c exp(A t) (b_E, b_F) fits (E, F), and the same for the conjugate modes, with s^+ for s and
 (F*, E*) for (E, F). L and R are the sides of rho, and p is taken after a or a^+ has acted.
+As in `generator.py`, a quantum that a pattern cannot take joins a term that is local in time.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
 
-from ... import budget
 from ...checks import Array
 from ...model.parity import sign_of
 from ...model.problem import Problem
 from ...numerics.patterns import Links, Patterns
-from ...numerics.sparse import Sparse
+from ...numerics.sparse import Sparse, row_norm
 from ..joint.space import Space, left, right, sandwich
 from .charges import Charges, Total
-from .generator import BYTES, Entries, Generator, batches, hops, local_terms, pattern_decays
+from .generator import Entries, Generator, added, hops, local_terms, pattern_decays
 from .leads import ARMS, LeadModes, Leads
 from .modes import MemoryModes
 from .sector import Graded, Sector
@@ -39,20 +40,26 @@ class Family:
     Attributes:
         lowering: By the parity of the pattern that is left.
         raising: For E and for F, by the parity of the pattern that is made.
+        products: A raising arm and then the lowering one, by the parity before and after.
     """
 
     def __init__(self, s: Sparse, conjugate: bool) -> None:
         s = (s.conj().T if conjugate else s) / np.sqrt(ARMS)
-        sides = left(s), right(s), left(s.conj().T), right(s.conj().T)
-        self.lowering = {p: -1j * (sides[2] - p * sides[3]) for p in (1, -1)}
-        self.raising = {
-            p: [-1j * sides[0], -1j * p * sides[1]][:: -1 if conjugate else 1] for p in (1, -1)
-        }
+        s_l, s_r, dagger_l, dagger_r = left(s), right(s), left(s.conj().T), right(s.conj().T)
+        self.lowering = {p: -1j * (dagger_l - p * dagger_r) for p in (1, -1)}
+        self.raising = {p: [-1j * s_l, -1j * p * s_r] for p in (1, -1)}
+        if conjugate:
+            self.raising = {p: arms[::-1] for p, arms in self.raising.items()}
         self.products = {p: [self.lowering[p] @ x for x in self.raising[-p]] for p in (1, -1)}
 
 
 class Fermions:
-    """What all the runs of one problem with leads share."""
+    """The leads' superoperators and conserved numbers, which all the runs of one problem share.
+
+    Attributes:
+        couplings: The s of each of the `leads`, on the joint space.
+        families: For each, the arms of its modes and those of their conjugates.
+    """
 
     def __init__(self, problem: Problem, space: Space, leads: Sequence[Leads]) -> None:
         self._problem, self._space, self._leads = problem, space, leads
@@ -71,6 +78,7 @@ class Fermions:
         return min(float(self.charges.kept(0, 1, [(0, 1)]).mean()) * len(self.charges.reached), 1)
 
     def graded(self, baths: Sequence[MemoryModes], patterns: Patterns) -> Graded:
+        """The patterns, with the charge of each of the leads' modes."""
         own = [bath for bath in baths if bath.exclusive]
         charges = [
             np.tile([1, -1], len(bath.drift) // 2) * self.charges.of(lead.coupling)[0]
@@ -80,38 +88,27 @@ class Fermions:
         return Graded(patterns, first, np.concatenate(charges))
 
     def sector(self, graded: Graded, totals: Sequence[Total] | None) -> Sector:
-        return Sector(graded, self._space.size**2, (totals and self.charges) or None, totals or [])
+        """That of these totals, or else the whole space."""
+        return Sector(graded, self._space.size**2, self.charges if totals else None, totals or [])
 
     def matrix(
         self, baths: Sequence[MemoryModes], sector: Sector, system: Sparse | None = None
     ) -> Sparse:
-        """On the sector's z, with a block for the `system` if that is given."""
-        every, matrix = (
-            np.flatnonzero(sector.sizes),
-            sp.csr_array((len(sector),) * 2, dtype=complex),
-        )
-
-        def parts() -> Iterator[Entries]:
-            if system is not None:
-                yield sector.product((np.ones(len(every)), every, every), system)
-            for term in self._odd_jumps(sector):
-                yield sector.product(*term)
-            for term in self._terms(baths, sector):
-                yield sector.product(*term)
-
-        for values, rows, columns in batches(parts()):
-            budget.tick()
-            budget.reserve(BYTES * (matrix.nnz + len(values)), "the hierarchy")
-            places = rows.astype(np.int32), columns.astype(np.int32)
-            matrix += sp.csr_array((values, places), matrix.shape)
-        return matrix
+        """The leads' part on the sector's z, with a block for the `system` if that is given."""
+        every = np.flatnonzero(sector.sizes)
+        own = [] if system is None else [((np.ones(len(every)), every, every), system)]
+        terms = chain(own, self._odd_jumps(sector), self._terms(baths, sector))
+        empty = sp.csr_array((len(sector),) * 2, dtype=complex)
+        return added(empty, (sector.product(*term) for term in terms), held=1.0)
 
     def _terms(self, baths: Sequence[MemoryModes], sector: Sector) -> Iterator[Term]:
+        """Those of the equation above, with Jordan-Wigner signs on the links between patterns."""
         graded, patterns = sector.graded, sector.graded.patterns
         decays, first = pattern_decays(baths, patterns), graded.first
         unit, every = sp.eye_array(sector.head, format="csr"), np.flatnonzero(sector.sizes)
         for families, bath in zip(self.families, (b for b in baths if isinstance(b, LeadModes))):
-            own = slice(first, first := first + len(bath.drift))
+            own = slice(first, first + len(bath.drift))
+            first = own.stop
             links = patterns.links.within(own)
             local = local_terms(bath, patterns.occupations[:, own], links, decays)
             local = local.reshape(-1, 2, 2, 2)
@@ -121,7 +118,8 @@ class Fermions:
                 signs = graded.before[lower, mode + own.start - graded.first]
                 drift = bath.drift - 1j * (-1) ** k * bath.centre * np.eye(len(bath.drift))
                 values, rows, columns = hops(drift, Links(lower, upper, mode, signs), signs, 1)
-                yield (values[held := values != 0], rows[held], columns[held]), unit
+                held = values != 0
+                yield (values[held], rows[held], columns[held]), unit
                 for p in (1, -1):
                     n, m = graded.signs[lower] == p, every[graded.signs[every] == p]
                     down, up = (lower[n], upper[n]), (upper[n], lower[n])
@@ -134,15 +132,12 @@ class Fermions:
     def _odd_jumps(self, sector: Sector) -> Iterator[Term]:
         """A Lindblad operator that moves a fermion passes an odd insertion with a minus sign."""
         problem, lift = self._problem, self._space.lift
-        every = np.flatnonzero(sector.sizes)
+        every, signs = np.flatnonzero(sector.sizes), sector.graded.signs
         for jump in problem.jumps:
             if sign_of(jump, problem.parity) < 0:
                 plain, turned = (lift(j) for j in (jump, jump @ problem.parity))
                 yield (-np.ones(len(every)), every, every), left(plain) @ right(plain.conj().T)
-                yield (
-                    (sector.graded.signs[every], every, every),
-                    left(turned) @ right(turned.conj().T),
-                )
+                yield (signs[every], every, every), left(turned) @ right(turned.conj().T)
 
     def timed(self, terms: Sequence[Sparse], signs: Array) -> Sequence[Sparse]:
         """The drive's terms, on the whole vector if they need the signs of `_odd_jumps`."""
@@ -163,14 +158,18 @@ class Fermions:
 
 
 class FermionGenerator(Generator):
-    """The leads' part is kept on its sector, where it has far fewer elements."""
+    """A `Generator` with leads. Their part is kept on its sector, where it has far fewer elements.
+
+    Attributes:
+        signs: The parity of each pattern.
+    """
 
     def __init__(self, system: Sparse, bosons: Sparse, sector: Sector, leads: Sparse) -> None:
         super().__init__(system, bosons)
         self._leads, self._rotation = sector.real(leads), sector.rotation
         self.signs = sector.graded.signs
         self._back = self._rotation.T.tocsr()
-        self.norm += float(abs(leads).sum(axis=1).max())
+        self.norm += row_norm(leads)
 
     def matrix(self) -> Sparse:
         return super().matrix() + self._back @ self._leads @ self._rotation

@@ -1,4 +1,10 @@
-"""Free fermions, for which the hierarchy ends at two quanta if only pairs of operators are read."""
+"""Free fermions, for which the hierarchy (HEOM) ends at its second tier, with nothing missed.
+
+That holds if only pairs of operators are read, and if the couplings, the Lindblad operators and the
+observed ones lie in a space of operators d_k with
+
+    [H, d_k] = sum_l h_kl d_l,    {d_k, d_l} = a number.
+"""
 
 import numpy as np
 import scipy.linalg as la
@@ -6,16 +12,13 @@ import scipy.linalg as la
 from ...checks import Array
 from ...model.parity import sign_of
 from ...model.problem import Problem
-
-EXACT = 1e-12
+from ...model.round_off import EXACT
 
 
 def ends_at_pairs(problem: Problem) -> bool:
     """Whether the odd operators at hand stay among a few that anticommute as fermions do."""
     environment, drive, asked = problem.environment, problem.drive, problem.observed
-    if len(environment.fermions) < len(environment.sources) or problem.kicks:
-        return False
-    if problem.branching:
+    if len(environment.fermions) < len(environment.sources) or problem.kicks or problem.branching:
         return False
     if any(sign_of(operator, problem.parity) >= 0 for operator in asked):
         return False
@@ -36,6 +39,7 @@ def ends_at_pairs(problem: Problem) -> bool:
 
 
 def _span(operators: list[Array]) -> Array:
+    """An orthonormal basis of their linear combinations: (rank, d, d)."""
     columns = np.array([operator.ravel() for operator in operators]).T
     return la.orth(columns, EXACT).T.reshape(-1, *operators[0].shape)
 

@@ -1,9 +1,12 @@
-"""The generator of the folded EDM, as a real sparse matrix on (pattern, operator) pairs.
+"""The generator of the hierarchical equations of motion (HEOM), as a real sparse matrix.
 
-    L_S + sum A_ij a_i^+ a_j + sum_a S_a^- (C a)_a + sum_b X_b (a^+ B)_b + sum D_ab S_a^- X_b
+It acts on the folded EDM, which has an operator for each occupation pattern of the memory modes:
 
-X is (S_1^-, ..., S_m^-, S_1^+, ..., S_m^+), and (A, B, C, D) are a bath's `MemoryModes`. Where a
-pattern lacks the one with another quantum in some mode, that mode joins the local term D.
+    G = L_S + sum A_ij a_i^+ a_j + sum_a S_a^- (C a)_a + sum_b X_b (a^+ B)_b + sum D_ab S_a^- X_b
+
+X is (S_1^-, ..., S_m^-, S_1^+, ..., S_m^+), the superoperators of the paper's Eqs. (2), (3), and
+(A, B, C, D) are a bath's `MemoryModes`. Where a pattern lacks the one with another quantum in some
+mode, that mode joins the local term D. This terminator misses the memory of that quantum.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +20,17 @@ from ...numerics.patterns import Links, Patterns, expand
 from ...numerics.sparse import Sparse, entries, row_norm
 from .modes import MemoryModes
 
-BYTES = 64
-"""For each element of a bath's part as it is assembled. Those of earlier baths take 0.4 of that."""
+BYTES, HELD = 64, 0.4
+"""For each real element as it is assembled, and the part of that which it takes afterwards."""
+
+BATCH = 1e6
+"""About so many elements are assembled at once: fewer sparse sums, but more memory."""
+
+SMALLEST_DENSE, LARGEST_DENSE, DENSE_GAIN = 16, 256, 12
+"""Between these sizes the system's block may be dense, which is so much quicker for an element."""
+
+PER_OCTAVE = 4
+"""Patterns share a terminator if their decay rates round alike. More is closer, but slower."""
 
 DENSE_TERMS = 100
 """The terms of a drive are dense up to this size."""
@@ -59,9 +71,12 @@ class Actions:
 
 
 class Generator:
-    """The system's block on every pattern, plus the baths' part.
+    """G as an operator: the system's block on every pattern, plus the baths' part.
 
     A block with many elements is applied as one dense product, which is several times faster.
+
+    Attributes:
+        norm: A bound on its eigenvalues.
     """
 
     def __init__(self, system: Sparse, baths: Sparse) -> None:
@@ -87,7 +102,7 @@ class Generator:
         return product
 
     def on_rows(self, rows: Array) -> Array:
-        """SciPy takes single vectors faster than pairs of them."""
+        """G on each of (rows, length). SciPy takes single vectors faster than pairs of them."""
         return (self @ rows[0])[None] if len(rows) == 1 else np.array([self @ row for row in rows])
 
 
@@ -108,22 +123,22 @@ def driving(generator: Generator, terms: Sequence[Sparse]) -> Callable[[Array, A
 
 
 def is_dense(size: int, entries: float) -> bool:
-    return 16 <= size <= 256 and size**2 < 12 * entries
+    return SMALLEST_DENSE <= size <= LARGEST_DENSE and size**2 < DENSE_GAIN * entries
 
 
 def assemble(
     system: Sparse, actions: Sequence[Actions], baths: Sequence[MemoryModes], patterns: Patterns
 ) -> Sparse:
-    """The part of the first baths, as many as have `actions`."""
+    """G - L_S, for the first baths: as many as have `actions`."""
     every = np.arange(len(patterns))
     size = system.shape[0] * len(every)
-    matrix = sp.csr_array((size, size))
     decays = pattern_decays(baths, patterns)
 
     def parts() -> Iterator[Entries]:
         first = 0
         for action, bath in zip(actions, baths):
-            own = slice(first, first := first + len(bath.drift))
+            own = slice(first, first + len(bath.drift))
+            first = own.stop
             links = patterns.links.within(own)
             root = np.sqrt(links.count)[:, None]
             yield action.minus.blocks(root * bath.readout.T[links.mode], links.lower, links.upper)
@@ -132,25 +147,31 @@ def assemble(
             yield action.products.blocks(local, every, every)
             yield hops(bath.drift, links, np.sqrt(links.count), system.shape[0])
 
-    index = np.int32 if size < 2**31 else np.int64
-    for values, rows, columns in batches(parts()):
+    return added(sp.csr_array((size, size)), parts(), HELD)
+
+
+def added(matrix: Sparse, parts: Iterator[Entries], held: float) -> Sparse:
+    """The matrix plus all the parts. An element that is in takes `held` times `BYTES`."""
+    index = np.int32 if matrix.shape[0] < 2**31 else np.int64
+    for values, rows, columns in _batches(parts):
         budget.tick()
-        budget.reserve(BYTES * (0.4 * matrix.nnz + len(values)), "the hierarchy")
+        budget.reserve(BYTES * (held * matrix.nnz + len(values)), "the hierarchy")
         matrix += sp.csr_array((values, (rows.astype(index), columns.astype(index))), matrix.shape)
     return matrix
 
 
 def pattern_decays(baths: Sequence[MemoryModes], patterns: Patterns) -> Array:
+    """The damping rate of each pattern, -sum n_i Re A_ii."""
     damping = np.concatenate([[], *(-np.diag(bath.drift).real for bath in baths)])
     return np.maximum(patterns.occupations @ damping, 0)
 
 
-def batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
+def _batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
     """Entries joined into few pieces, none so large that it would dominate the memory."""
     waiting: list[Entries] = []
     for part in parts:
         waiting.append(part)
-        if sum(len(values) for values, _, _ in waiting) > 1e6:
+        if sum(len(values) for values, _, _ in waiting) > BATCH:
             yield map(np.concatenate, zip(*waiting))
             waiting = []
     if waiting:
@@ -158,12 +179,17 @@ def batches(parts: Iterator[Entries]) -> Iterator[Iterator[Array]]:
 
 
 def local_terms(bath: MemoryModes, occupations: Array, links: Links, decays: Array) -> Array:
-    """Each pattern's D, with the quanta that it cannot take treated as decaying at once."""
+    """Each pattern's D, flattened, with the quanta that it cannot take as decaying at once.
+
+    Each such mode j adds its `increments` at s = rate + the pattern's decay, times n_j + 1 for
+    bosons and 1 - n_j for fermions.
+    """
     missing = 1.0 - occupations if bath.exclusive else occupations + 1.0
     missing[links.lower, links.mode] = 0
-    levels, level = np.unique(np.round(4 * np.log2(1 + decays / bath.rate)), return_inverse=True)
+    octaves = np.log2(1 + decays / bath.rate)
+    levels, level = np.unique(np.round(PER_OCTAVE * octaves), return_inverse=True)
     local = np.tile(bath.local.ravel(), (len(decays), 1))
-    for k, increments in enumerate(bath.increments(bath.rate * 2 ** (levels / 4))):
+    for k, increments in enumerate(bath.increments(bath.rate * 2 ** (levels / PER_OCTAVE))):
         local[level == k] += missing[level == k] @ increments
     return local
 

@@ -1,7 +1,11 @@
-"""Fermion baths as the hierarchy sees them. Those on one orbital share their memory modes.
+"""Fermion baths as the hierarchy (HEOM) sees them. Those on one orbital share their memory modes.
 
-The kernel is (E, F), the correlations of the empty levels and of the full ones. It is complex, and
-so is each mode. A mode comes with its conjugate, which carries the opposite charge.
+The kernel is (E, F), the correlations of the empty levels and of the full ones, in a frame that
+turns with the orbital's mean energy. It is fitted and truncated as in `noise.py`:
+
+    (E, F)(t) = D delta(t) + C exp(A t) B
+
+It is complex, and so is each mode. A mode comes with its conjugate, of the opposite charge.
 """
 
 from collections.abc import Sequence
@@ -12,7 +16,8 @@ import numpy as np
 
 from ...checks import Array
 from ...model.baths.base import FermionNoise
-from ...model.integrals.stationary import StationaryCorrelation
+from ...model.integrals.stationary import StationaryCorrelation, Summed
+from ...model.round_off import NEGLIGIBLE
 from .exponentials import Exponentials, Kernel
 from .modes import MemoryModes, ReadModes
 from .noise import Noise
@@ -71,16 +76,16 @@ class _Correlations:
         self._pairs, self._mix = pairs, np.diag(weights) if apart else weights[None]
         self.rows, self.duration = len(self._mix), pairs[0][0].duration
         self.error = float(weights @ [empty.error + full.error for empty, full in pairs])
-        details = np.unique(np.concatenate([part.detail for pair in pairs for part in pair]))
-        self.detail = details[np.r_[np.diff(details) > 1e-9 * details[1:], True]]
+        self.detail = Summed([(1.0, part) for pair in pairs for part in pair]).detail
 
     def integral(self, lags: Array, order: int) -> Array:
+        """Integrated `order` times from zero: (*lags.shape, rows, 2)."""
         values = [[part.integral(lags, order)[..., 0, 0] for part in pair] for pair in self._pairs]
         return self._mix @ np.moveaxis(np.array(values), (0, 1), (-2, -1))
 
 
 class _LeadKernel(Kernel):
-    """The real parts, and then the imaginary ones."""
+    """(Re E, Re F, Im E, Im F), since the fit takes real data."""
 
     def integral(self, lags: Array, order: int) -> Array:
         f = self.correlation.integral(lags, order)
@@ -132,10 +137,12 @@ class Leads(Noise):
         return self._twin.strength if self._twin else super().strength
 
     def motion(self, hamiltonians: Array) -> Array:
+        """The norm of [d, H] - centre d for each: how fast d turns in the leads' frame."""
         d = self.coupling
         return np.linalg.norm(d @ hamiltonians - hamiltonians @ d - self.centre * d, 2, axis=(1, 2))
 
     def modes(self, fit: float, rate: float) -> tuple[MemoryModes, float]:
+        """The rate is rounded, so that leads that differ only in their orbital share a fit."""
         modes, floor = super().modes(fit, float(f"{rate:.3g}"))
         return modes, floor + ARMS * self._correlations.error
 
@@ -153,13 +160,14 @@ class Leads(Noise):
 def by_orbital(
     sources: Sequence[FermionNoise], hamiltonians: Array, shares: Array, apart: bool, felt: float
 ) -> list[Leads]:
+    """The leads, in groups whose couplings are multiples of each other."""
     groups: list[list[FermionNoise]] = []
     for source in sources:
         if source.coupling.any():
-            same = (group for group in groups if _parallel(group[0].coupling, source.coupling))
-            if not (group := next(same, [])):
-                groups.append(group)
-            group.append(source)
+            if same := [group for group in groups if _parallel(group[0].coupling, source.coupling)]:
+                same[0].append(source)
+            else:
+                groups.append([source])
     found: list[Leads] = []
     for group in groups:
         found.append(Leads(group, hamiltonians, shares, apart, felt, found))
@@ -167,4 +175,4 @@ def by_orbital(
 
 
 def _parallel(a: Array, b: Array) -> bool:
-    return bool(np.abs(b - a * np.vdot(a, b) / np.vdot(a, a)).max() <= 1e-14 * np.abs(b).max())
+    return bool(abs(b - a * np.vdot(a, b) / np.vdot(a, a)).max() <= NEGLIGIBLE * abs(b).max())

@@ -1,4 +1,12 @@
-"""One Gaussian bath as the hierarchy sees it: its arms, and its modes at any accuracy."""
+"""One Gaussian bath as the hierarchy (HEOM) sees it: its arms, and its modes at any accuracy.
+
+Its kernel is fitted by a matrix pencil (`exponentials.py`), and the fit is then cut down by
+balanced truncation (`modes.py`):
+
+    k(t)  ->  D' delta(t) + sum_p c_p exp(z_p t)  ->  D delta(t) + C exp(A t) B
+
+More modes cure what the second step misses. What the first misses is a floor under the error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +21,7 @@ from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ...numerics.sparse import Sparse
 from ..joint.space import Space, anticommutator, commutator, left, right
-from .exponentials import Exponentials, Kernel, fit_exponentials
+from .exponentials import LAGS_PER_PANEL, Exponentials, Kernel, fit_exponentials
 from .generator import Actions
 from .modes import Balanced, MemoryModes, ReadModes
 
@@ -23,9 +31,23 @@ WINDOWS = (48, 128, 384)
 SLOWEST, SHORT = 0.1, 15.0
 """Modes suit a system that is slowed by the first factor at most, and still turns by the second."""
 
+FIT_MARGIN = 4
+"""A pencil will do once its error is so many times below what is asked, and no mode is added once
+the modes' error is so many times below the pencil's. More costs larger pencils, and more modes."""
+
+CLOSE_FIT, UNDAMPED = 1e-6, 1e-5
+"""A bath never decays if modes fit it to the first, against its strength, and none of them decays
+by more than the second within the duration."""
+
+LATE_LAGS = 1 - np.sqrt(2) * np.arange(64) % 0.5
+"""Parts of the duration in its second half, unevenly spaced so that no period hides among them."""
+
 
 class Noise:
-    """Each coupling is scaled by its `spread`, and the kernel takes the factors."""
+    """A bath's couplings and its kernel, with the fits made so far.
+
+    Each coupling is divided by its entry of `spreads`, and the kernel takes the factors.
+    """
 
     def __init__(self, couplings: Sequence[Array], spreads: Array, kernel: Kernel) -> None:
         self.couplings, self.spreads, self.kernel = couplings, spreads, kernel
@@ -44,16 +66,14 @@ class Noise:
     def decays(self) -> bool:
         """Whether any part of the correlation dies out."""
         duration = self.kernel.correlation.duration
-        modes, floor = self.modes(1e-6 * self.strength, 3 / duration)
+        modes, floor = self.modes(CLOSE_FIT * self.strength, 3 / duration)
         damping = -np.linalg.eigvals(modes.drift).real * duration
-        return not damping.size or damping.max() > 1e-5 or floor > 1e-6 * self.strength
+        return not damping.size or damping.max() > UNDAMPED or floor > CLOSE_FIT * self.strength
 
     def forgets(self, level: float) -> bool:
         """Whether the kernel in the second half of the duration could do no more than this."""
         duration, detail = self.kernel.correlation.duration, self.kernel.correlation.detail
-        lags = np.r_[
-            duration * (1 - np.sqrt(2) * np.arange(64) % 0.5), detail[2 * detail > duration]
-        ]
+        lags = np.r_[duration * LATE_LAGS, detail[2 * detail > duration]]
         return bool(np.abs(self.kernel.integral(lags, 0)).max() * duration**2 < level)
 
     def motion(self, hamiltonians: Array) -> Array:
@@ -71,28 +91,27 @@ class Noise:
 
     def modes(self, fit: float, rate: float) -> tuple[MemoryModes, float]:
         """The fewest modes whose error is within `fit`, and the error that no more modes remove."""
-        duration = self.kernel.correlation.duration
-        best = None
-        for windows in WINDOWS:
-            if (windows, rate) not in self._balanced:
-                budget.tick()
-                rows = windows * self.kernel.scales.size + 6 * self.detail
-                budget.reserve(100.0 * windows * rows, "the bath's fit")
-                exponentials = self._exponentials(rate, windows)
-                budget.tick()
-                self._balanced[windows, rate] = Balanced(
-                    exponentials, rate, 2 / duration, self._slowing(rate)
-                )
-            balanced = self._balanced[windows, rate]
-            if best is None or balanced.fit.error < best.fit.error:
-                best = balanced
-            if best.fit.error <= fit / 4:
+        best = self._balance(WINDOWS[0], rate)
+        for windows in WINDOWS[1:]:
+            if best.fit.error <= fit / FIT_MARGIN:
                 break
-        assert best is not None
-        count = np.argmax(best.errors() <= max(fit, best.fit.error / 4))
+            best = min(best, self._balance(windows, rate), key=lambda found: found.fit.error)
+        count = np.argmax(best.errors() <= max(fit, best.fit.error / FIT_MARGIN))
         return self._dressed(best.truncate(int(count)), best.fit), best.fit.error
 
+    def _balance(self, windows: int, rate: float) -> Balanced:
+        """The balanced fit from a pencil of this size, which takes about 100 bytes an element."""
+        if (windows, rate) not in self._balanced:
+            budget.tick()
+            rows = windows * self.kernel.scales.size + LAGS_PER_PANEL * self.detail
+            budget.reserve(100.0 * windows * rows, "the bath's fit")
+            fit, discount = self._exponentials(rate, windows), 2 / self.kernel.correlation.duration
+            budget.tick()
+            self._balanced[windows, rate] = Balanced(fit, rate, discount, self._slowing(rate))
+        return self._balanced[windows, rate]
+
     def _dressed(self, modes: MemoryModes, fit: Exponentials) -> MemoryModes:
+        """The modes in the form that this kind of bath acts by."""
         return modes
 
     def _slowing(self, rate: float) -> float:
@@ -103,7 +122,7 @@ class Noise:
 
 
 class BosonNoise(Noise):
-    """Each S^- and S^+ has a norm of at most 1.
+    """A Gaussian bath with Hermitian couplings. Each S^- and S^+ has a norm of at most 1.
 
     Args:
         current: The one that is to be read. For particles the kernel has one more row, for
@@ -115,7 +134,7 @@ class BosonNoise(Noise):
         self.source, self._space, self._current = noise, space, current
         self._norms = np.array([np.linalg.norm(s, 2) for s in noise.couplings])
         # A constant in a coupling does nothing to the system, but it does move the bath.
-        spreads = np.maximum([spread(s) for s in noise.couplings], self._norms * bool(current))
+        spreads = np.maximum([spread(s) for s in noise.couplings], self._norms if current else 0)
         scales = np.outer(spreads, np.r_[spreads, self._norms])
         kernel = Kernel(noise.correlation, scales)
         if current == "particles" and noise.quanta:
@@ -137,7 +156,7 @@ class BosonNoise(Noise):
         return Actions([commutator(s) for s in minus], [anticommutator(s) for s in plus])
 
     def _slowing(self, rate: float) -> float:
-        """A bath that destroys coherences within a turn slows the system down.
+        """The factor by which a bath that destroys coherences within a turn slows the system.
 
         Its slowest parts then matter most. They need modes of their own, or they are lost whenever
         the faster ones are full.
@@ -161,7 +180,7 @@ class BosonNoise(Noise):
 
 
 class _Counting:
-    """f, and under it <Q(t) B(0)> with Q = i sum g (a - a^+), since dN/dt = S Q."""
+    """A correlation of two rows: f, and <Q(t) B(0)> with Q = i sum g (a - a^+), as dN/dt = S Q."""
 
     def __init__(self, correlation: StationaryCorrelation, quanta: StationaryCorrelation) -> None:
         self._correlation, self._quanta = correlation, quanta

@@ -1,4 +1,13 @@
-"""Linear solves for a hierarchy with leads, one sector of the conserved numbers at a time."""
+"""Linear solves for a hierarchy (HEOM) with leads, one sector of the conserved numbers at a time.
+
+The steady state lies in the neutral sector, and an operator takes it to that of its own charge.
+There a spectrum comes from the two-sided Lanczos method, as a continued fraction:
+
+    l . (z - M)^-1 r = b_0 / (z - a_0 - b_1 / (z - a_1 - ...))
+
+It ends when its terms no longer count, so a weak line that would appear later is missed. If the
+recursion breaks down, or exact factors are cheap, the solves of `Resolvent` serve.
+"""
 
 import numpy as np
 
@@ -15,10 +24,14 @@ SMALL = 300
 """Exact factors are the quickest up to this length."""
 MOST_STEPS, QUIET = 3000, 20
 """Lanczos ends once so many steps in a row have changed nothing."""
+UNCHANGED = 10 * RESIDUAL
+"""Such a step's term, against the largest value. Less costs more steps."""
+EXHAUSTED, BREAKDOWN = 1e-13, 1e-9
+"""A Lanczos vector counts as zero below the first, and a pair as orthogonal below the second."""
 
 
 class SectorResolvent:
-    """As `Resolvent`, and on the same real vectors."""
+    """The `Resolvent` of a hierarchy with leads. It takes and gives the same real vectors."""
 
     def __init__(self, hierarchy: Hierarchy, fitted: Fitted, depth: int, rate: float) -> None:
         assert hierarchy.fermions
@@ -34,6 +47,7 @@ class SectorResolvent:
         return _InSector(matrix, sector, self.rate, self._hierarchy.free and not hops)
 
     def _equations(self, total: Total) -> tuple[Sector, Sparse]:
+        """The sector of one total, and the whole generator on its complex amplitudes."""
         sector = self._fermions.sector(self._graded, [total])
         matrix = self._fermions.matrix(self._baths, sector, self._hierarchy.plain_terms[0])
         if self._bosons.nnz:
@@ -58,7 +72,10 @@ class SectorResolvent:
 
 
 class _InSector(Resolvent):
-    """If the modes are `diagonal`, only the single quanta fill in, and exact factors are cheap."""
+    """The resolvent within one sector.
+
+    If the modes are `diagonal`, only the single quanta fill in, and exact factors are cheap.
+    """
 
     def __init__(self, generator: Sparse, sector: Sector, rate: float, diagonal: bool) -> None:
         quanta = sector.graded.patterns.occupations.sum(axis=1)[sector.patterns]
@@ -83,16 +100,20 @@ class _InSector(Resolvent):
 
 
 def _lanczos(matrix: Sparse, right: Array, left: Array, shifts: Array) -> Array | None:
-    """left . (z - matrix)^-1 right as a continued fraction, unless that breaks down."""
+    """left . (z - matrix)^-1 right at each of the `shifts`, or `None` if it fails to converge.
+
+    The fraction is summed from its top: `term` is the difference of two successive convergents.
+    `diagonal` is a_n, and `ratio` is b_n.
+    """
     transposed, vectors = matrix.T.tocsr(), np.array([right, left], complex)
     earlier, values = 0 * vectors, np.zeros(len(shifts), complex)
     term, denominators, overlap, quiet = 1 + values, 1 + values, 1.0, 0
     for step in range(MOST_STEPS):
         budget.tick()
         norms = np.linalg.norm(vectors, axis=1)
-        if step and norms.min() < 1e-13:
+        if step and norms.min() < EXHAUSTED:
             return values
-        if abs(product := vectors[0] @ vectors[1]) <= 1e-9 * norms.prod():
+        if abs(product := vectors[0] @ vectors[1]) <= BREAKDOWN * norms.prod():
             return None
         vectors /= norms[:, None]
         ratio, overlap, last = product / overlap, product / norms.prod(), overlap
@@ -100,10 +121,10 @@ def _lanczos(matrix: Sparse, right: Array, left: Array, shifts: Array) -> Array 
         images -= (norms[::-1] * overlap / last)[:, None] * earlier
         diagonal = images[0] @ vectors[1] / overlap
         term *= ratio / denominators
-        denominators = shifts - diagonal - bool(step) * ratio / denominators
+        denominators = shifts - diagonal - (ratio / denominators if step else 0)
         term /= denominators
         values += term
-        quiet = (quiet + 1) * (np.abs(term).max() < 10 * RESIDUAL * np.abs(values.real).max())
+        quiet = quiet + 1 if np.abs(term).max() < UNCHANGED * np.abs(values.real).max() else 0
         if quiet == QUIET:
             return values
         earlier, vectors = vectors, images - diagonal * vectors

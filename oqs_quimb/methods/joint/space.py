@@ -1,7 +1,11 @@
 """The system together with its finite baths, as one Hilbert space, and real superoperators on it.
 
-A Hermitian matrix rho is kept as the real matrix Re rho + Im rho, flattened. That is an
-orthonormal basis of Hermitian operators in which sparse superoperators stay sparse.
+A matrix rho is kept as its coordinates x, flattened:
+
+    x = [(1 - i) rho + (1 + i) rho^T] / 2,    rho = [(1 + i) x + (1 - i) x^T] / 2
+
+For a Hermitian one x = Re rho + Im rho is real. That is an orthonormal basis of Hermitian operators
+in which sparse superoperators stay sparse. The *plain* elements are those of rho itself.
 """
 
 import math
@@ -20,6 +24,9 @@ from ...numerics.sparse import Sparse, entries
 DENSE = 8
 """Up to this dimension, products of dense superoperators cost less than calls to sparse ones."""
 
+Term = tuple[Array, tuple[int, ...]]
+"""An operator, and the factors that it acts on. The system is factor 0."""
+
 
 def joint_dimension(problem: Problem) -> int:
     return problem.dimension * math.prod(s.dimension for s in problem.environment.sub_baths)
@@ -36,10 +43,8 @@ class Space:
     def lift(self, operator: Array, factors: Sequence[int] = (0,)) -> Sparse:
         """An operator on some factors, by default the system, as one on the whole space."""
         budget.tick()
-        labels = np.moveaxis(
-            np.arange(self.size).reshape(self.factors), factors, range(len(factors))
-        )
-        labels = labels.reshape(len(operator), -1)
+        labels = np.arange(self.size).reshape(self.factors)
+        labels = np.moveaxis(labels, factors, range(len(factors))).reshape(len(operator), -1)
         rows, columns = np.nonzero(operator)
         values = np.repeat(operator[rows, columns], labels.shape[1]).astype(complex)
         places = labels[rows].ravel(), labels[columns].ravel()
@@ -51,12 +56,16 @@ class Space:
         terms = (self.lift(*term) for term in self.terms() if term[0].any())
         return sum(terms, sp.csr_array((self.size, self.size), dtype=complex))
 
-    def terms(self) -> Iterator[tuple[Array, tuple[int, ...]]]:
-        """Those of `bath_hamiltonian`, each with the factors that it acts on."""
+    def terms(self) -> Iterator[Term]:
+        """Those of `bath_hamiltonian`."""
         for k, site in enumerate(self._sites, 1):
             yield traceless(site.hamiltonian), (k,)
             if site.couplings:
                 yield np.sum([np.kron(s, b) for s, b in site.couplings], axis=0), (0, k)
+        yield from self.links()
+
+    def links(self) -> Iterator[Term]:
+        """The terms between two sub-baths."""
         first = 1
         for cluster in self._problem.environment.clusters:
             for i, j, link in cluster.links:
@@ -65,11 +74,13 @@ class Space:
 
     @cached_property
     def jumps(self) -> list[Sparse]:
+        """The Lindblad operators of the system, and then of the sub-baths."""
         own = [self.lift(jump) for jump in self._problem.jumps]
         return own + [self.lift(j, (k,)) for k, s in enumerate(self._sites, 1) for j in s.jumps]
 
     @cached_property
     def _products(self) -> list[list[Array]]:
+        """The initial state as a sum of products: the factors of each."""
         if self._problem.terms is not None:
             return [[rho, *omegas] for rho, omegas in self._problem.terms]
         clusters = self._problem.environment.clusters
@@ -132,16 +143,17 @@ def sandwich(left: Sparse, right: Sparse) -> Sparse:
 
 
 def anticommutator(operator: Sparse) -> Sparse:
-    """rho -> (S rho + rho S^+) / 2."""
+    """rho -> (S rho + rho S^+) / 2. For Hermitian S this is the paper's superoperator S^+."""
     return sandwich(operator, np.eye(operator.shape[0], dtype=bool))
 
 
 def commutator(operator: Sparse) -> Sparse:
-    """rho -> -i [S, rho], for Hermitian S."""
+    """rho -> -i [S, rho], for Hermitian S: the paper's superoperator S^-."""
     return anticommutator(-2j * operator)
 
 
 def liouvillian(hamiltonian: Sparse, jumps: Sequence[Sparse]) -> Sparse:
+    """Lindblad's generator: rho -> -i [H, rho] + sum L rho L^+ - {L^+ L, rho} / 2."""
     decay = sum((jump.conj().T @ jump for jump in jumps), 2j * hamiltonian)
     return sum((sandwich(jump, jump.conj().T) for jump in jumps), anticommutator(-decay))
 
@@ -154,6 +166,7 @@ def left(operator: Sparse) -> Sparse:
 
 
 def right(operator: Sparse) -> Sparse:
+    """The same for rho -> rho operator."""
     if (size := operator.shape[0]) <= DENSE:
         return np.kron(np.eye(size), operator.toarray().T)
     return sp.kron(sp.eye_array(size), operator.T, "csr")

@@ -1,4 +1,7 @@
-"""Stack: the EDM over the whole duration takes in one finite bath after another."""
+"""Stack: the EDM over the whole duration takes in one finite bath after another.
+
+That is the paper's recursion over sub-baths, Eq. (21), which `stacker.py` carries out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -22,6 +25,13 @@ from ..stepped.method import SteppedMethod
 from ..stepped.scales import Scales
 from .intake import LARGE_BOND, LARGEST_EDGE, whole_bond
 from .stacker import Stacker
+
+MARGIN, MARCHED_MARGIN, OPEN_MARGIN = 20, 50, 100
+"""The default cutoff is `tol` over the first, or the second if there are other kinds of bath, and
+over the third as well with open arms. Larger ones cost bond, and save runs at finer cutoffs."""
+
+FIRST_ANGLE, FEWEST_STEPS = 0.8, 8
+"""The first step, in radians of the fastest motion. Larger is cheaper, but needs more halvings."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,14 +81,20 @@ class Stack(SteppedMethod):
         return candidates(self, request)
 
     def _default_cutoff(self, scales: Scales, tol: float, steps: int) -> float:
-        marched = scales.problem.environment.noises
-        return tol / (50 if marched else 20) / (100 if self.open_arms else 1)
+        cutoff = tol / (MARCHED_MARGIN if scales.problem.environment.noises else MARGIN)
+        return cutoff / OPEN_MARGIN if self.open_arms else cutoff
 
     def _first_step(self, scales: Scales) -> float:
         rates = [scales.system, scales.noise, scales.finite_coupling, scales.finite_motion]
-        return 0.8 / max(*rates, 6.4 / scales.problem.duration)
+        return FIRST_ANGLE / max(*rates, FEWEST_STEPS * FIRST_ANGLE / scales.problem.duration)
 
     def _guess(self, scales: Scales, steps: int) -> Cost:
+        """Marching through the other baths, then a compression of all `sites` for each sub-bath.
+
+        The `bond` grows with the coupling times the duration. At each site, `work` counts two
+        factorisations, their flops in bond^3, and those of a sub-bath's own tensor in width^3. The
+        `trees` that are closed without compression cost flops in bond * edge. `held` is in bytes.
+        """
         problem, channels = scales.problem, scales.channels
         environment, size = problem.environment, problem.dimension**2
         seconds, memory = self._guess_marching(scales, steps, fused=False)
@@ -96,7 +112,8 @@ class Stack(SteppedMethod):
         held = 16 * (size + 1) * (size**2 * sites + (size + 20) * widths.max(initial=0) ** 2)
         held += 25 * sites * size * min(bond, self.max_bond or 256) ** 2
         gates = 2 * steps * sum(len(tree.links) for tree in trees)
-        seconds += bool(trees) * (sites + gates) * (SPLIT_SECONDS + 300 * bond * edge / FLOPS)
+        if trees:
+            seconds += (sites + gates) * (SPLIT_SECONDS + 300 * bond * edge / FLOPS)
         return Cost(seconds + sites * work, memory + held + 16 * steps * bond * edge)
 
     def _run(self, scales: Scales) -> Trajectory:

@@ -1,4 +1,11 @@
-"""A run of Stack in progress."""
+"""A run of Stack in progress: the paper's recursion over sub-baths, Eq. (21).
+
+    rho_(L+1) = C_(L+1) P ... P rho_L
+
+rho_L is the EDM with L baths, an MPS along time. The next bath's correlation tensor C, with a
+picking tensor P on each site, is an MPO, which is applied and compressed. The errors come from the
+time step and from the singular values that are cut. The last baths may be closed uncompressed.
+"""
 
 from copy import copy
 from dataclasses import replace
@@ -28,8 +35,22 @@ from .intake import Intake
 from .starts import Start
 from .weights import StackWeights
 
-OVERRUN = 2
-"""Steps made beyond the end: the errors of many truncations gather at the last readings."""
+OVERRUN, FEW_BATHS = 2, 4
+"""Steps made beyond the end, with more than so many baths: the errors of many truncations gather at
+the last readings."""
+
+BALANCE_EVERY = 4
+"""Steps between new weights for the readouts while marching. Each time takes a sweep."""
+
+NEW_WEIGHTS = 2
+"""The readouts' shares are found anew if the logarithms of the sites' squared weights have moved by
+this in all. Otherwise the last layer's corrections serve, which cost nothing."""
+
+ATTEMPTS, DECADES_OFF = 8, 1.3
+"""A layer is compressed up to so many times, until no readout's weight is this far from right."""
+
+BYTES = 30.0
+"""What a compression needs for each number in the EDM."""
 
 
 class Stacker(Stepper):
@@ -47,7 +68,8 @@ class Stacker(Stepper):
         self._layers = layers
         self.position, self.length = 0, len(scales.finite)
         plain = not (self._by_hand or method.open_arms or self._problem.environment.noises)
-        self._timeline = method._timeline(scales, True, OVERRUN * (plain and self.length > 4))
+        overrun = OVERRUN if plain and self.length > FEW_BATHS else 0
+        self._timeline = method._timeline(scales, True, overrun)
         self._sites, self._start = list(self._timeline), Start(self._problem)
         self._backend = method._arrays(self._timeline.complex or self._start.complex)
         self._truncation = method._truncation(self._problem, blocks=True)
@@ -62,13 +84,12 @@ class Stacker(Stepper):
     def _lay_out(self) -> None:
         """The EDM before any finite bath: bare, or marched through the other baths."""
         rows = np.pad(self._start.rows, [(0, 0), (0, 1)])
-        front = Front(
-            self._timeline, rows, self._weights.first, self._truncation, self._backend, False
-        )
+        weights = self._weights.first
+        front = Front(self._timeline, rows, weights, self._truncation, self._backend, False)
         for step in range(self._timeline.steps):
             budget.tick()
             front.advance(self._timeline.sites(step))
-            if step % 4 == 3 and (front.gaussian or front.cumulants):
+            if (step + 1) % BALANCE_EVERY == 0 and (front.gaussian or front.cumulants):
                 front.chain, front.legs = readouts.balanced(front.chain, front.legs, self._backend)
         chain, self._legs = readouts.balanced(*front.ended(self._timeline.steps), self._backend)
         self._chain = compress(chain, [], self._truncation, canonical=False)
@@ -142,6 +163,7 @@ class Stacker(Stepper):
         return Correlations(frame, [leg.weights for leg in self._legs], self._truncation)
 
     def _opened(self, bath: list[Array], old: list[Array], new: list[Array]) -> Layer:
+        """The MPO of Eq. (21), from arms with the `old` weights to arms with the `new`."""
         arms = list(map(self._builder().frame.arms, range(len(bath))))
         return Layer.picked(mapped(open_arms, bath, arms, old, new), "CORRELATION", self._backend)
 
@@ -152,18 +174,16 @@ class Stacker(Stepper):
         old, places = [leg.weights for leg in self._legs], readouts.places(self._legs)
         new = self._weights.after(end, self._sites, self._legs)
         factors = self._factors
-        if sum(abs(np.log(b @ b / (a @ a))) for a, b in zip(old, new)) > 2:
+        if sum(abs(np.log(b @ b / (a @ a))) for a, b in zip(old, new)) > NEW_WEIGHTS:
             factors = readouts.corrections(self._chain, self._legs, new, self._backend)
-        for _ in range(8):
+        for _ in range(ATTEMPTS):
             # Over a long time a bath can itself shift the readouts' share by much: then try again.
             new = readouts.reweighted(new, places, factors)
             self._layer = self._opened(bath, old, new)
             chain = compress(*stored(self._chain, self._layer), self._truncation)
             factors = readouts.residuals(chain, places)
-            if (
-                np.abs(np.log10(factors)).max() < 1.3
-                or self._truncation.capped > readouts.SHARE / 10
-            ):
+            balanced = np.abs(np.log10(factors)).max() < DECADES_OFF
+            if balanced or self._truncation.capped > readouts.SHARE / 10:
                 break
         self._chain, self._legs, self._factors = chain, with_weights(self._legs, new), factors
         self._absorbed = end
@@ -177,9 +197,14 @@ class Stacker(Stepper):
 
     @property
     def _by_hand(self) -> bool:
+        """Whether each bath must be compressed in on its own, and none be closed with the rest."""
         return len(self._layers) > self.length or self.method.rule == "paper"
 
     def _close_rest(self) -> None:
+        """Read the states with all remaining baths, by contracting along time without an EDM.
+
+        The contraction's `edge` is the product of all bonds. Its bytes and its flops are counted.
+        """
         builder, bond = self._builder(), max(self._chain.widths)
         baths = self._intake.rest(builder, self.position, bond)
         chains = [chain for bath in baths for chain in bath]
@@ -194,6 +219,7 @@ class Stacker(Stepper):
             np.maximum.at(self._profile, [k for k, _ in chain], list(map(len, chain.values())))
 
     def _closings(self, absorbed: int) -> list[Array]:
+        """For each site, the vector that closes its arm."""
         first = self._start.traces(self._intake.order[absorbed:], len(self._legs[0].weights))
         return [first, *(leg.closing for leg in self._legs[1:])]
 
@@ -209,6 +235,7 @@ class Stacker(Stepper):
         self._readings[position] = readings[: self._timeline.last + 1]
 
     def _outputs(self, position: int) -> tuple[Array, float, Array]:
+        """With so many baths: the states, their trace's drift, and the errors of interpolation."""
         vectors, between = at_outputs(self._timeline, self._readings[position])
         # Truncating a tree scales all of a reading alike. Truncating the EDM harms its trace most.
         rescale = any(cluster.links for cluster in self._problem.environment.clusters)
@@ -244,7 +271,7 @@ class Stacker(Stepper):
             layer_bonds=np.array(self.bonds, int),
             layer_states=partial,
             edm=lambda: self.edm,
-            cost=Cost(account.seconds, 30.0 * self._peak),
+            cost=Cost(account.seconds, BYTES * self._peak),
             capped=account.capped,
         )
 
@@ -271,7 +298,8 @@ class Stacker(Stepper):
         self.bonds, self._profile = snapshot["bonds"].tolist(), snapshot["profile"]
         self._factors = snapshot["factors"]
         self._truncation.restore(snapshot["account"])
-        self._readings = {int(k[8:]): v for k, v in snapshot.items() if k.startswith("readings")}
+        keys = [key for key in snapshot if key.startswith("readings")]
+        self._readings = {int(key.removeprefix("readings")): snapshot[key] for key in keys}
 
     def _summary(self) -> dict[str, str]:
         return {

@@ -24,10 +24,16 @@ from .scales import Scales
 RULES = ("relative", "paper")
 HIGHEST_ORDER = 12
 
+BY_HAND = 4
+"""A run that is stepped by hand has no error control, so its step is so many times the finer."""
+
+SCHEME_MARGIN = 100
+"""The arms of an exact step leave out so many times less than the cutoff. More costs more arms."""
+
 
 @dataclass(frozen=True, repr=False)
 class SteppedMethod(Method):
-    """The settings are documented with `March`."""
+    """A method that compresses an MPS on a grid of times. `March` documents the settings."""
 
     step: float | None = None
     _: KW_ONLY
@@ -85,13 +91,19 @@ class SteppedMethod(Method):
         """
 
     def _guess_marching(self, scales: Scales, steps: int, fused: bool) -> Cost:
+        """The cost of carrying an EDM through the baths' kernels, step by step.
+
+        Each of the steps * `slots` new sites sweeps the `held` ones, at two factorisations and
+        30 kernel * arms * bond^3 flops for each. The bytes are the kernels' `tables` and the EDM's.
+        """
         problem, channels = scales.problem, scales.channels
         slots = self.order or 2 * len(channels) - len(channels.families[-1])
         levels = max(len(np.unique(np.linalg.eigvalsh(s).round(9))) for s in channels.operators)
         span = min(1.0, problem.environment.memory / problem.duration)
         held = slots * (1 + steps * span * (1 - span / 2))
-        bond, arms = 3 * problem.dimension**2 * len(channels) ** 1.5, min(levels**2, 30) + 8 * fused
+        bond, arms = 3 * problem.dimension**2 * len(channels) ** 1.5, min(levels**2, 30)
         if fused:
+            arms += 8
             held = slots + np.log2(1 + slots * steps * span)
             bond = problem.dimension**2 * len(channels) ** 0.75
         kernel = 20 if problem.environment.cumulant else 2 * levels - 1
@@ -111,50 +123,45 @@ class SteppedMethod(Method):
             raise ValueError(reason)
         if not scales.problem.duration:
             raise ValueError("times must reach beyond 0")
-        method = replace(self, step=self.step or self._first_step(scales) / 4)
+        method = replace(self, step=self.step or self._first_step(scales) / BY_HAND)
         if method.cutoff is not None:
             return method
-        return replace(
-            method, cutoff=self._default_cutoff(scales, tol, method._steps(scales.problem))
-        )
+        steps = method._steps(scales.problem)
+        return replace(method, cutoff=self._default_cutoff(scales, tol, steps))
 
     def _steps(self, problem: Problem) -> int:
         """About how many steps a run has, without building its grid."""
         assert self.step
         anchors = len(problem.kicks) + (len(problem.times) if self.open_arms else 0)
-        return (int(np.ceil(problem.duration / self.step - 1e-9)) + anchors) * 2**self.halvings
+        steps = int(np.ceil(problem.duration / self.step - checks.ROUNDING))
+        return (steps + anchors) * 2**self.halvings
 
     def _grid(self, scales: Scales) -> Grid:
         assert self.step
         return make_grid(scales, self.step, self.halvings, outputs=bool(self.open_arms))
 
     def _timeline(self, scales: Scales, readout: bool, overrun: int = 0) -> Timeline:
+        """The sites of a run, with `overrun` more steps beyond the last output."""
         assert self.cutoff is not None
-        problem, probes, grid = (
-            scales.problem,
-            self._probes(scales.problem),
-            self._grid(scales),
-        )
+        problem, probes, grid = scales.problem, self._probes(scales.problem), self._grid(scales)
         nodes = grid.nodes
         if self.order is not None:
             scheme = taylor_scheme(scales.channels, self.order)
         else:
-            strength = scales.strength(nodes)
-            scheme = exact_scheme(scales.channels, max(strength, strength**0.5), self.cutoff / 100)
+            strength, error = scales.strength(nodes), self.cutoff / SCHEME_MARGIN
+            scheme = exact_scheme(scales.channels, max(strength, strength**0.5), error)
         nodes = np.r_[nodes, nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, overrun + 1)]
         return Timeline(problem, scales.channels, scheme, nodes, grid.breaks, probes, readout)
 
     def _probes(self, problem: Problem) -> Sequence[Array]:
+        """The traceless operators that the user's open arms are for."""
         size = problem.dimension - problem.sinks
-        given = (
-            liouville.basis(size)
-            if self.open_arms is True
-            else [np.tensordot([1, 1j], np.asarray(parts), 1) for parts in self.open_arms or ()]
-        )
-        return [
-            np.pad(traceless(a), (0, problem.sinks))
-            for a in checks.matrices(given, "open_arms", size)
-        ]
+        if self.open_arms is True:
+            given = list(liouville.basis(size))
+        else:
+            given = [np.tensordot([1, 1j], np.asarray(parts), 1) for parts in self.open_arms or ()]
+        matrices = checks.matrices(given, "open_arms", size)
+        return [np.pad(traceless(matrix), (0, problem.sinks)) for matrix in matrices]
 
     def _truncation(self, problem: Problem, blocks: bool) -> Truncation:
         def guard(numbers: float) -> None:

@@ -1,7 +1,11 @@
-"""The modes' likely occupation patterns as one more factor of the vector, and H on it.
+"""A truncated Fock space of the modes as one more factor of the vector, and H on it.
 
 A mode that is pushed by the system stays close to a coherent state. So a pattern's importance is
-the product of the chances, by Poisson's law, that each mode has at least that many quanta.
+the product of the chances, by Poisson's law, that each mode has at least that many quanta:
+
+    rarity = -10 sum_k log10 P(N_k >= n_k),    each term rounded
+
+The patterns whose rarity is within a depth are kept. Amplitude that would go to others is missed.
 """
 
 from collections.abc import Sequence
@@ -16,6 +20,9 @@ from ...model.problem import Problem
 from ...numerics.patterns import DECADE, Group, Patterns, census
 from .hamiltonian import Hamiltonian
 from .modes import Mode
+
+MOST_QUANTA = 30_000
+"""No mode gets more, which bounds the lists of rarities."""
 
 
 class Fock:
@@ -38,7 +45,7 @@ class Fock:
 
     @cached_property
     def count(self) -> float:
-        """It is known without listing them."""
+        """The number of patterns, which is known without listing them."""
         return float(census(self._groups, self._depth)[-1])
 
     @cached_property
@@ -51,40 +58,39 @@ class Fock:
     def filling(self, weights: Array) -> Array:
         """From the weight of each pattern: (2, modes), the mean quanta and the highest level's."""
         rows = [
-            (weights @ quanta, weights[quanta == top].sum() * (top > 0))
+            (weights @ quanta, weights[quanta == top].sum() if top else 0.0)
             for quanta, top in zip(self.patterns.occupations.T, self.highest)
         ]
-        return np.reshape(rows, (-1, 2)).T
+        return np.array(rows).reshape(-1, 2).T
 
 
 class WithModes(Hamiltonian):
-    """On vectors (system, finite baths, patterns). The first two are few enough to be dense."""
+    """H + sum w a^+ a + g S (a + a^+), on vectors (system, finite baths, patterns).
+
+    The first two are few enough to be dense. Modes on one S share a sparse force, sum g (a + a^+).
+    """
 
     def __init__(self, problem: Problem, fock: Fock) -> None:
         super().__init__(problem)
         self.fock, self.size, self.sparse = fock, self.space.size * len(fock), True
-        self._energies = fock.patterns.occupations @ np.array(
-            [mode.frequency for mode in fock.modes]
-        )
+        self._energies = fock.patterns.occupations @ np.array([m.frequency for m in fock.modes])
         links, reach, self._forces = fock.patterns.links, np.zeros(len(fock)), []
         for coupling in {id(mode.coupling): mode.coupling for mode in fock.modes}.values():
-            strengths = np.array([m.strength * (m.coupling is coupling) for m in fock.modes])
+            strengths = np.array([m.strength if m.coupling is coupling else 0 for m in fock.modes])
             own = strengths[links.mode] != 0
             values = (strengths[links.mode] * np.sqrt(links.count))[own]
             places = links.lower[own].astype(np.int32), links.upper[own].astype(np.int32)
             force = sp.csr_array((values, places), (len(fock),) * 2)
-            self._forces.append((self.space.lift(coupling).toarray(), force := force + force.T))
+            force = force + force.T
+            self._forces.append((self.space.lift(coupling).toarray(), force))
             reach += np.linalg.norm(coupling, 2) * force.sum(axis=1)
         low, high = (self._energies - reach).min(), (self._energies + reach).max()
         self.centre += (low + high) / 2
         self.radius += (high - low) / 2
 
     def _build(self, kind: type) -> None:
-        space, factor, real = (
-            self.space,
-            2 / self.radius,
-            np.float32 if kind is np.complex64 else float,
-        )
+        space, factor = self.space, 2 / self.radius
+        real = np.float32 if kind is np.complex64 else float
         own = space.bath_hamiltonian + space.lift(self._own - self.centre * np.eye(len(self._own)))
         self._matrix = (factor * own.toarray()).astype(kind)
         self._diagonal = (factor * self._energies[:, None]).astype(real)
@@ -114,6 +120,6 @@ class WithModes(Hamiltonian):
 def _rarities(mean: float, depth: int) -> Array:
     """Of 0, 1, ... quanta, as far as the depth."""
     decades = depth / DECADE
-    fewer = np.arange(min(int(mean + 3 * np.sqrt(mean * decades) + 3 * decades), 30_000))
+    fewer = np.arange(min(int(mean + 3 * np.sqrt(mean * decades) + 3 * decades), MOST_QUANTA))
     rarities = np.r_[0, np.round(-DECADE * np.log10(pdtrc(fewer, mean) + 1e-300))].astype(int)
     return rarities[rarities <= depth]

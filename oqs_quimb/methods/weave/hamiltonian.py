@@ -1,4 +1,13 @@
-"""The constant part of H - i K / 2, applied to many vectors of the system and all its sub-baths."""
+"""The constant part of H - i K / 2, applied to many vectors of the system and all its sub-baths.
+
+K is the sum of the losses. The Chebyshev propagator needs the spectrum within a known disc, so
+what is applied is
+
+    2 (H - i K / 2 - centre) / radius
+
+The disc comes from adding up the extreme eigenvalues of groups of terms (Weyl's inequality). One
+that is too wide only costs more products.
+"""
 
 import math
 
@@ -16,13 +25,22 @@ LARGEST_BLOCK = 36
 DENSE, LARGEST_SPARSE = 200, 2**21
 """Up to the first size the whole matrix is dense. Up to the second it can be built as sparse."""
 
+LARGEST_PATCH = 128
+"""Linked terms are diagonalised together up to this size: a tighter disc, but a slower start."""
+
+LEAST_ANGLE = 1e-9
+"""The radius times the duration is at least this, so that one may divide by it."""
+
 
 class Hamiltonian:
-    """A dense matrix, a sparse one, or a few dense terms on runs of sub-baths, as is fastest.
+    """H as a dense matrix, a sparse one, or a few dense terms on runs of sub-baths, as is fastest.
 
     Attributes:
         centre, radius: Of a disc that holds its spectrum.
-        seconds: What a product costs for each amplitude, in single precision.
+        width: The range of the eigenvalues of K / 2.
+        seconds: What a product costs for each amplitude, in single precision: a pass through memory
+            for each matrix, and a multiplication for each element in a row.
+        memory: The bytes that a sparse matrix needs while it is built.
     """
 
     _kind: type | None = None
@@ -32,28 +50,23 @@ class Hamiltonian:
         self.size = space.size
         self._own = -0.5j * problem.loss + (0 if problem.drive else problem.hamiltonian(0.0))
         self._blocks = _blocks(problem)
-        entries = 1 + sum(
-            np.count_nonzero(t - np.diag(t.diagonal())) / len(t) for t, _ in space.terms()
-        )
-        self._real = not any(
-            np.imag(term).any() for term in (self._own, *(t for t, _ in space.terms()))
-        )
+        terms = [term for term, _ in space.terms()]
+        entries = 1 + sum(np.count_nonzero(t - np.diag(t.diagonal())) / len(t) for t in terms)
+        self._real = not any(np.imag(term).any() for term in (self._own, *terms))
         dense = sum(2.5e-9 + 2e-10 * len(block) for block in self._blocks)
         sparse = 2e-9 + entries * (5e-10 if self._real else 1.5e-9)
         linked = any(cluster.links for cluster in problem.environment.clusters)
-        self.sparse = space.size > DENSE and (
-            linked or (space.size <= LARGEST_SPARSE and sparse < dense)
-        )
-        self.seconds = (
-            2e-10 * space.size if space.size <= DENSE else sparse if self.sparse else dense
-        )
-        self.memory = 60.0 * entries * space.size * self.sparse
+        self.sparse, self.seconds = False, 2e-10 * space.size
+        if space.size > DENSE:
+            self.sparse = linked or (space.size <= LARGEST_SPARSE and sparse < dense)
+            self.seconds = sparse if self.sparse else dense
+        self.memory = 60.0 * entries * space.size if self.sparse else 0.0
         terms = _patches(space) if linked else self._blocks
         own, losses = (self._own + self._own.conj().T) / 2, np.linalg.eigvalsh(problem.loss) / 2
         low, high = np.sum([np.linalg.eigvalsh(term)[[0, -1]] for term in [own, *terms]], axis=0)
         self.centre = (low + high - 1j * (losses[0] + losses[-1])) / 2
         self.width = float(np.ptp(losses))
-        self.radius = max((high - low) / 2 + self.width, 1e-9 / problem.duration)
+        self.radius = max((high - low) / 2 + self.width, LEAST_ANGLE / problem.duration)
 
     def prepare(self, kind: type) -> None:
         """Build 2 (H - centre) / radius in this precision, which a call then applies."""
@@ -74,6 +87,7 @@ class Hamiltonian:
         self._terms = [(2 / self.radius * term).astype(kind) for term in (first, *rest)]
 
     def with_empty_modes(self, kets: Array) -> Array:
+        """The kets times the vacuum of the modes, if there are any."""
         return kets
 
     def filling(self, kets: Array) -> Array:
@@ -82,20 +96,19 @@ class Hamiltonian:
 
     def inward(self, kets: Array) -> Array:
         """(vectors, system, baths) as a call takes them. A sparse product wants vectors last."""
-        return (
-            np.moveaxis(kets, 0, -1).copy().reshape(1, kets.shape[1], -1) if self.sparse else kets
-        )
+        if not self.sparse:
+            return kets
+        return np.moveaxis(kets, 0, -1).copy().reshape(1, kets.shape[1], -1)
 
     def outward(self, kets: Array) -> Array:
         """The inverse, after one leading axis."""
         if not self.sparse:
             return kets
-        return np.moveaxis(
-            kets.reshape(len(kets), len(self._own), self.size // len(self._own), -1), -1, 1
-        ).copy()
+        size = len(self._own)
+        return np.moveaxis(kets.reshape(len(kets), size, self.size // size, -1), -1, 1).copy()
 
     def __call__(self, kets: Array) -> Array:
-        """Each block in turn comes next to the system's axis."""
+        """The product with kets from `inward`. Each block in turn comes next to the system."""
         count, size = kets.shape[:2]
         if self.space.size <= DENSE:
             return (kets.reshape(count, -1) @ self._matrix).reshape(kets.shape)
@@ -121,7 +134,8 @@ def _patches(space: Space) -> list[Array]:
     for term in sorted((t for t in space.terms() if t[0].any()), key=lambda t: -len(t[1])):
         for places, members in reversed(patches):
             both = places.union(term[1])
-            if places.intersection(term[1]) and math.prod(space.factors[k] for k in both) <= 128:
+            size = math.prod(space.factors[k] for k in both)
+            if places.intersection(term[1]) and size <= LARGEST_PATCH:
                 places |= both
                 members.append(term)
                 break
@@ -130,9 +144,8 @@ def _patches(space: Space) -> list[Array]:
     sums = []
     for places, members in patches:
         order, sizes = sorted(places), [space.factors[k] for k in sorted(places)]
-        sums.append(
-            np.sum([embed(t, list(map(order.index, own)), sizes) for t, own in members], axis=0)
-        )
+        terms = [embed(t, list(map(order.index, own)), sizes) for t, own in members]
+        sums.append(np.sum(terms, axis=0))
     return sums
 
 

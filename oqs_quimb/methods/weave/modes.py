@@ -1,4 +1,10 @@
-"""Gaussian baths as empty modes, each with as many levels as it turns out to need."""
+"""Gaussian baths as a star of empty modes, each with as many levels as it turns out to need.
+
+    H = sum_k w_k a_k^+ a_k + g_k S (a_k + a_k^+)
+
+`oscillators.py` discretises each bath, with modes of negative frequency for its temperature (the
+thermofield method). Their misfit to its correlation is missed, and so are the levels left out.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +19,7 @@ from ...model.integrals.oscillators import TooManyModes, about_how_many, oscilla
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ...model.problem import Problem
+from ...model.round_off import NEGLIGIBLE
 from ..stepped.scales import Scales
 
 FULLEST = 1 / 30
@@ -21,10 +28,13 @@ FULLEST = 1 / 30
 COARSEST = 1e-3
 """The modes stand for their bath to the cutoff, and at least to this."""
 
+FEW_QUANTA = 3e-3
+"""The fastest modes set no time scale while they take up no more than this together."""
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """H = frequency a^+ a + strength * coupling (a + a^+)."""
+    """One oscillator, cut to some `levels`: H = frequency a^+ a + strength coupling (a + a^+)."""
 
     coupling: Array
     frequency: float
@@ -39,12 +49,12 @@ class Mode:
         return SubBath((pair,), np.diag(self.frequency * numbers), np.diag(1.0 * (numbers == 0)))
 
     def quanta(self, time: float) -> float:
-        """The most that a constant force gives it within this time."""
+        """A bound on what a constant force F gives it within this time: min(F t, 2 F / |w|)^2."""
         force = self.strength * np.linalg.norm(self.coupling, 2)
         return float(force * time / max(1, abs(self.frequency) * time / 2)) ** 2
 
     def after(self, time: float, fullest: float) -> "Mode":
-        """With the levels that a coherent state needs so long after the start."""
+        """With enough levels that Poisson's law leaves at most `fullest` in the highest by then."""
         quanta, top = max(self.quanta(time), 1e-300), 1
         weight = np.log(quanta) - quanta
         while top < quanta or weight > np.log(fullest):
@@ -57,21 +67,24 @@ class Mode:
 
 
 def has_modes(noise: GaussianNoise) -> bool:
+    """Whether it has a spectrum to discretise."""
     correlation = noise.correlation
     return isinstance(correlation, StationaryCorrelation) and correlation.spectrum is not None
 
 
 def fullest(cutoff: float) -> float:
-    return max(FULLEST * cutoff, 1e-14)
+    """The weight that a mode's highest level may hold."""
+    return max(FULLEST * cutoff, NEGLIGIBLE)
 
 
 def fastest(modes: Sequence[Mode], problem: Problem) -> float:
     """The frequency above which they take up hardly any quanta."""
     above = np.cumsum([mode.quanta(problem.duration) for mode in modes[::-1]])
-    return max((abs(m.frequency) for m, n in zip(modes[::-1], above) if n > 3e-3), default=0.0)
+    return max([0.0, *(abs(m.frequency) for m, n in zip(modes[::-1], above) if n > FEW_QUANTA)])
 
 
 def rough_count(problem: Problem) -> float:
+    """About how many modes all baths need, without finding them."""
     return sum(
         about_how_many(correlation, problem.duration, COARSEST / 4 / sizes[0] ** 2)
         for _, correlation, sizes in _acting(problem)
@@ -83,7 +96,8 @@ def of_baths(scales: Scales, cutoff: float) -> tuple[list[Mode], float]:
     problem, modes, misfit = scales.problem, [], 0.0
     baths = list(_acting(problem))
     rate = scales.system + scales.finite_coupling + np.pi * len(problem.kicks) / problem.duration
-    rate += scales.noise * (len(scales.channels.families) > 1)
+    if len(scales.channels.families) > 1:  # couplings that do not commute turn each other
+        rate += scales.noise
     for coupling, correlation, sizes in baths:
         error = min(cutoff, COARSEST) / len(baths)
         try:
@@ -96,6 +110,7 @@ def of_baths(scales: Scales, cutoff: float) -> tuple[list[Mode], float]:
 
 
 def _acting(problem: Problem) -> Iterator[tuple[Array, StationaryCorrelation, tuple[float, float]]]:
+    """Each bath that does anything: its coupling S, its correlation, and S's spread and norm."""
     for noise in problem.environment.gaussian:
         (coupling,), correlation = noise.couplings, noise.correlation
         assert isinstance(correlation, StationaryCorrelation)

@@ -1,4 +1,12 @@
-"""A run of Weave in progress, as an MPS over the system and its sub-baths."""
+"""A run of Weave in progress, as an MPS over the system and its sub-baths.
+
+A step is a symmetric Trotter splitting, into MPOs (`slices.py`) that are compressed in one by one:
+
+    x(t + h) = U_S(h / 2) M_n ... M_1 U_S(h / 2) x(t)
+
+Over the whole duration it misses a term of order h^2, the singular values that are cut, and what
+would go above the modes' highest levels. Those are added to as they fill.
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -13,6 +21,7 @@ from ...budget import OutOfReach
 from ...checks import Array
 from ...interfaces.evolution import Cost, Trajectory
 from ...interfaces.resuming import Snapshot
+from ...model.round_off import NEGLIGIBLE
 from ...network.backend import Backend
 from ...network.chain import Chain, as_mps
 from ...network.compression import Truncation, compress
@@ -33,9 +42,15 @@ if TYPE_CHECKING:
 OVERFLOW = 30.0
 """A step is made again if it leaves a mode's highest level this many times too full."""
 
+GROWTH = 6
+"""A mode that is too full gains a level, and one more for so many that it has."""
+
+BYTES = 60.0
+"""What a step needs for each number in the MPS."""
+
 
 class Weaver(Summarised):
-    """`Weave(...).start(...)` makes one.
+    """The MPS of the system and its sub-baths after some steps. `Weave(...).start(...)` makes one.
 
     Attributes:
         method: The settings.
@@ -52,14 +67,12 @@ class Weaver(Summarised):
         self._kind = kind
         self._arrange([mode.after(step, self._fullest) for mode in found])
         self._truncation = method._truncation(self._problem, blocks=False)
-        self._chain = compress(Chain.of(self._picture.start()), [], Truncation(1e-14), False)
+        self._chain = compress(Chain.of(self._picture.start()), [], Truncation(NEGLIGIBLE), False)
         self._own = len(self._picture.product(np.eye(self._problem.dimension), np.eye(1)))
         self.position, self.length = 0, self._timeline.steps
         self.bonds: list[int] = []
-        self._peak, self._readings = (
-            0,
-            np.zeros((self.length + 1, self._problem.dimension**2), complex),
-        )
+        self._peak = 0
+        self._readings = np.zeros((self.length + 1, self._problem.dimension**2), complex)
         self._arrive()
 
     def _arrange(self, found: list[modes.Mode]) -> None:
@@ -143,26 +156,23 @@ class Weaver(Summarised):
         """Add empty levels to the modes whose highest is too full."""
         if (excess > 1).any():
             old, cores = self._picture.order.modes, self._chain.cores[-len(excess) :]
-            new = [m.grown(int(x > 1) * (1 + m.levels // 6)) for m, x in zip(old, excess)]
+            new = [m.grown(1 + m.levels // GROWTH) if x > 1 else m for m, x in zip(old, excess)]
             self._arrange(new)
-            cores = [
-                self._picture.embedding(a.levels, b.levels) @ c for a, b, c in zip(old, new, cores)
-            ]
-            self._chain = Chain.of(
-                [*self._chain.cores[: -len(cores)], *cores], self._chain.log_scale
-            )
+            embedding, others = self._picture.embedding, self._chain.cores[: -len(excess)]
+            cores = [embedding(a.levels, b.levels) @ core for a, b, core in zip(old, new, cores)]
+            self._chain = Chain.of([*others, *cores], self._chain.log_scale)
         return self._chain
 
     def _arrive(self) -> None:
+        """Read the state at this node, and then apply its kicks."""
         self._readings[self.position] = self._picture.read(self._chain)
         if self._timeline.kicks_at(self.position):
             self._on_system(lambda head: self._picture.kick(head, self.position))
 
     def _on_system(self, action: Callable[[Array], Array]) -> None:
         first = self._chain.cores[0]
-        self._chain.splice(
-            0, 1, [action(first.reshape(-1, self._own, first.shape[2])).reshape(first.shape)]
-        )
+        head = action(first.reshape(-1, self._own, first.shape[2]))
+        self._chain.splice(0, 1, [head.reshape(first.shape)])
 
     def draw(self, **options: Any) -> "Figure":
         """Draw the MPS now. It takes `ax`, `max_sites` and `key`, as `draw.draw_edm` does."""
@@ -197,18 +207,18 @@ class Weaver(Summarised):
             bond_dimensions=np.array([1, *self.bonds])[timeline.before_output + ~timeline.on_node],
             trace_drift=drift,
             discarded_weight=account.discarded,
-            cost=Cost(account.seconds, 60.0 * self._peak),
+            cost=Cost(account.seconds, BYTES * self._peak),
             capped=account.capped,
         )
 
     def snapshot(self) -> Snapshot:
-        own = {
+        return self._chain.to_arrays() | {
             "readings": self._readings.copy(),
             "bonds": np.array(self.bonds, int),
             "peak": np.array(self._peak),
             "levels": np.array(self.levels, int),
+            "account": self._truncation.to_array(),
         }
-        return self._chain.to_arrays() | own | {"account": self._truncation.to_array()}
 
     def restore(self, snapshot: Snapshot) -> None:
         pairs = zip(self._picture.order.modes, snapshot.get("levels", ()), strict=True)

@@ -1,4 +1,12 @@
-"""How one vector is carried through a problem: in what precision, batches and windows of time."""
+"""How one vector is carried through a problem: in what precision, batches and windows of time.
+
+A window of length h is one Chebyshev series, of a little more than radius * h terms. Longer windows
+so take fewer products in all, but hold more vectors. The last state then misses
+
+    floor = 3 windows * precision + round-off * (LEAST_TURNS + radius * duration)
+
+to which a drive adds its own angle.
+"""
 
 import math
 from itertools import pairwise
@@ -8,11 +16,13 @@ import numpy as np
 from ... import budget
 from ...interfaces.candidate import Quote
 from ...model.problem import Problem
+from ...model.round_off import SUMMED
 from ...numerics import chebyshev
 from .hamiltonian import LARGEST_SPARSE, Hamiltonian
 from .starts import LARGEST_MIXED, Start
 
 MOST_AMPLITUDES = 2**24
+"""Of one vector, which then takes 256 MiB in double precision."""
 
 BATCH, SPARSE_BATCH = 2**16, 2**18
 """Samples go together up to so many amplitudes: fewer calls, but more misses of the cache."""
@@ -20,8 +30,19 @@ BATCH, SPARSE_BATCH = 2**16, 2**18
 WIDEST, SERIES_BYTES = 40.0, 4e8
 """A window turns by this angle at most, and by less if its series would not fit."""
 
+NARROWEST, SPARE_TERMS = 3, 16
+"""It turns by the first at least, and its series is expected to be the second longer than that."""
+
+SINGLE, LEAST_TURNS = 1e-7, 30
+"""The round-off of single precision for each radian, and the radians that any run counts as."""
+
+SINGLE_MARGIN, SERIES_MARGIN, COARSEST = 10, 300, 1e-6
+"""That round-off must be below `tol` over the first. All series together may miss `tol` over the
+second, and each the third at most. Larger margins cost double precision, or more terms."""
+
 
 def fits(problem: Problem) -> bool:
+    """Whether the system and its finite baths are few enough for one vector."""
     clusters = problem.environment.clusters
     size = problem.dimension * math.prod(cluster.dimension for cluster in clusters)
     if any(c.state and not c.ket and c.dimension > LARGEST_MIXED for c in clusters):
@@ -49,14 +70,17 @@ class Windows:
         turns, stretches = hamiltonian.radius * problem.duration, 1 + len(problem.kicks)
         if drive:
             turns, stretches = turns + drive.panels.sizes.sum(), stretches + len(drive.panels.ends)
-        single = not drive and 1e-7 * (30 + turns) < tol / 10
+        single = not drive and SINGLE * (LEAST_TURNS + turns) < tol / SINGLE_MARGIN
         self.kind = np.complex64 if single else np.complex128
         self._bytes = self.batch * self._size * np.dtype(self.kind).itemsize
-        angle = np.clip(min(SERIES_BYTES, memory / 3) / self._bytes - 16, 3, WIDEST)
+        fitting = min(SERIES_BYTES, memory / 3) / self._bytes
+        angle = np.clip(fitting - SPARE_TERMS, NARROWEST, WIDEST)
         self._longest = 1 / max(hamiltonian.radius / angle, hamiltonian.width / 2)
         count = problem.duration / self._longest + stretches
-        self.precision = float(np.clip(tol / 300 / count, 1e-15, 1e-6))
-        self.floor = 3 * count * self.precision + (1e-7 if single else 1e-15) * (30 + turns)
+        self.precision = float(np.clip(tol / SERIES_MARGIN / count, SUMMED, COARSEST))
+        round_off = SINGLE if single else SUMMED
+        self.floor = 3 * count * self.precision + round_off * (LEAST_TURNS + turns)
+        # The vectors held at once, and the products with H: some a radian and some a window.
         self._terms = 20 if drive else chebyshev.terms(angle, self.precision) + 4
         self.room = 0 if drive else self._terms * self.batch * self._size
         self._products = 14 * turns + 30 * count if drive else turns + 12 * count
@@ -75,12 +99,15 @@ class Windows:
         return [(0.0, 0.0), *(pair for part in parts for pair in pairwise(part))]
 
     def quote(self, samples: int, expected: int) -> Quote:
-        """For so many more samples now, and so many more in all."""
+        """For so many more samples now, and so many more in all.
+
+        A product costs `each` for every amplitude, which counts H, the recurrence and the reading
+        of states, and `calls` of Python. A run and a sample each have a fixed cost too.
+        """
         problem = self.problem
         readings = 1.5 if problem.system.losses else min(len(problem.times) / self._products, 1.5)
-        each = (
-            (self.hamiltonian.seconds + 2e-9 + 8e-9 * readings) * np.dtype(self.kind).itemsize / 8
-        )
+        itemsize = np.dtype(self.kind).itemsize
+        each = (self.hamiltonian.seconds + 2e-9 + 8e-9 * readings) * itemsize / 8
 
         def seconds(count: int) -> float:
             calls = 4e-5 * math.ceil(count / self.batch) * (3 if problem.drive else 1)
