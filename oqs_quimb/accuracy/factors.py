@@ -69,6 +69,9 @@ DISCARDED = 1.0
 MODES_LEFT_OUT = 0.8
 """Of the bound from the Hankel singular values of the memory modes that a fit drops."""
 
+CURRENT_MISFIT = 1.0
+"""Of the same in a current, as what they do to a state in a unit of time."""
+
 PATTERNS_LEFT_OUT = 0.1
 """Of the importance of the first pattern that a hierarchy drops."""
 

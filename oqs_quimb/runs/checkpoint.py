@@ -1,7 +1,7 @@
 """Keep the progress of a long run in a file.
 
 The file is a zip archive, whose checksums reveal damage. It holds `contents.json`, the problem's
-fingerprint and a snapshot for each run of the ladder, as .npy arrays without pickles.
+fingerprint and a snapshot for each run, as .npy arrays without pickles.
 """
 
 import io

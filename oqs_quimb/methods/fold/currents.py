@@ -16,6 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...accuracy import factors
 from ...checks import Array
 from ...interfaces.evolution import CurrentSizes
 from ...model.baths.base import Source
@@ -28,9 +29,6 @@ from .hierarchy import Fitted, Hierarchy
 from .leads import ARMS, LeadModes
 from .modes import MemoryModes, ReadModes
 from .noise import Noise
-
-SLIP = 1.0
-"""The error of a current against that of a state in a unit of time, from the modes left out."""
 
 INSTANT = 1e30
 """The decay rate that stands for a delta function, against the system's rate."""
@@ -254,7 +252,10 @@ class CurrentReadout:
     def misfit(self) -> float:
         """The error of a current from the modes left out, once the start is forgotten."""
         unit, fitted = max(map(self._unit, self._probes), default=0.0), self._fitted
-        return SLIP * unit * fitted.error / self._problem.duration + EXACT * self.usual
+        return (
+            factors.CURRENT_MISFIT * unit * fitted.error / self._problem.duration
+            + EXACT * self.usual
+        )
 
     def misfits(self) -> Array:
         """The same at each output. Soon after the start or a pulse, the fastest modes show."""

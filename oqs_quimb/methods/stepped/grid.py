@@ -15,13 +15,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from ... import budget
 from ...checks import ROUNDING, Array
 from ...model.integrals.panels import Panels
 from ...model.integrals.resolving import quadrature, roughness, subdivide
+from ...numerics.patterns import expand
 from .scales import Scales
 
 ROUGHEST = 3e-4
 """The angle by which a rate's integral may stray from that of a polynomial within one step."""
+GRID_BYTES = 50
+"""For each node, as the grid is made."""
+
 LARGEST_ANGLE, BURST = 1.0, 3
 """A step is cut if a rate's integral over it exceeds both the first, and the second times that over
 an average step. Lower values of these three give more steps, and smaller errors in pulses."""
@@ -73,10 +78,9 @@ def make_grid(scales: Scales, step: float, halvings: int = 0, outputs: bool = Fa
 
 def _split(edges: Array, counts: Array) -> Array:
     """Each interval between the edges, cut into its count of equal steps."""
-    pieces = [
-        np.linspace(a, b, int(n), endpoint=False) for a, b, n in zip(edges, edges[1:], counts)
-    ]
-    return np.r_[np.concatenate(pieces), edges[-1]]
+    budget.reserve(GRID_BYTES * counts.sum(), "the grid of times")
+    interval, place = expand(counts.astype(int))
+    return np.r_[edges[interval] + place * (np.diff(edges) / counts)[interval], edges[-1]]
 
 
 def _joined(nodes: Array, times: Array) -> Array:
@@ -86,6 +90,7 @@ def _joined(nodes: Array, times: Array) -> Array:
 
 
 def _roughness(scales: Scales, start: float, end: float) -> float:
+    budget.tick()
     return max(roughness(rate, start, end) for rate in scales.varying)
 
 
