@@ -1,36 +1,21 @@
 """The `oqs-quimb` command.
 
-Each subcommand is a module with `register(commands)` and `execute(arguments)`. A module imports
-numerical libraries only within its functions, so that `--help` is instant.
+Each subcommand has its flags in `flags.py`, and a module with `execute(arguments)`. That module
+loads only when it is called, so that `--help` is instant.
 """
 
-import argparse
 import errno
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
-from .. import __version__
-from . import check, console, draw, init, run, show
-
-COMMANDS = (run, check, init, show, draw)
+from . import console
+from .flags import make_parser
 
 FAILED, BAD_INPUT = 1, 2
 FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 """These are the machine's doing, and not the user's."""
-
-
-def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="oqs-quimb",
-        description="Numerically exact open quantum dynamics, from a run file.",
-        epilog="To begin: oqs-quimb init model.toml && oqs-quimb run model.toml",
-    )
-    parser.add_argument("--version", action="version", version=f"oqs-quimb {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in COMMANDS:
-        command.register(commands).set_defaults(execute=command.execute)
-    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     try:
         with console.session():
-            return arguments.execute(arguments)
+            return import_module(f".{arguments.command}", __name__).execute(arguments)
     except KeyboardInterrupt as stop:
         console.note(" ".join(["interrupted.", *getattr(stop, "__notes__", [])]))
         return 128 + getattr(stop, "signal", 2)

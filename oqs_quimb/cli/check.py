@@ -2,29 +2,16 @@
 
 import argparse
 from collections import Counter
-from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ..progress import duration
+from ..runs import allowance
+from ..runs.questions import Model
+from ..runs.runfile import RunFile, naming
+from ..runs.sweeps import driver
 from . import console
-
-if TYPE_CHECKING:
-    from ..runs.questions import Model
-    from ..runs.runfile import RunFile
-    from ..runs.sweeps.driver import Sweep
-
-
-def register(commands: console.Commands) -> argparse.ArgumentParser:
-    text = "validate a run file and estimate its cost, without running it"
-    parser = commands.add_parser("check", help=text, description=text.capitalize() + ".")
-    parser.add_argument("file", metavar="FILE.toml", type=Path)
-    return parser
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..runs import allowance
-    from ..runs.runfile import RunFile, naming
-    from ..runs.sweeps import driver
-
     file = RunFile.read(arguments.file)
     with naming(file.path), allowance.within(file.allowed):
         plan, model = driver.from_file(file) if file.spec.sweep else (None, file.model())
@@ -38,10 +25,8 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _costs(model: "Model", points: int) -> dict[str, str]:
+def _costs(model: Model, points: int) -> dict[str, str]:
     """Of each method or reduction, cheapest first. A sweep's is that of one point, multiplied."""
-    from ..progress import duration
-
     rows, seen = {}, Counter[str]()
     for found in model._entrants():
         name, quote = found.name, found.quote
@@ -53,7 +38,7 @@ def _costs(model: "Model", points: int) -> dict[str, str]:
     return rows
 
 
-def _check_ends(file: "RunFile", plan: "Sweep") -> None:
+def _check_ends(file: RunFile, plan: driver.Sweep) -> None:
     """A value at the end of an axis is the likeliest to be out of range."""
     first = {axis.name: axis.values[0] for axis in plan.axes}
     for point in [first, *(first | {axis.name: axis.values[-1]} for axis in plan.axes)]:

@@ -1,6 +1,5 @@
 """Messages, warnings and signals."""
 
-import argparse
 import io
 import signal
 import sys
@@ -8,9 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TextIO, TypeAlias
-
-Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+from typing import TextIO
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

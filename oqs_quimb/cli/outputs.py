@@ -7,26 +7,19 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..runs import export
+from ..runs.forms import form_of
+from ..runs.forms.base import Answer, Figure
+from ..storage import datasets, files
+from ..storage.hdf5 import Dataset, Entry
 from . import console
+from .flags import STDOUT
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..runs.forms.base import Answer
-    from ..storage.hdf5 import Entry
-
-STDOUT = "-"
+FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 SHOWN = 12
-
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--csv", metavar="TABLE.csv", help="write the observables as a table; - is standard output"
-    )
-    parser.add_argument("--plot", metavar="FIGURE.png", help="save a figure: .png, .pdf or .svg")
-    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
 
 def check_distinct(written: Iterable[Path | str | None], read: Iterable[Path]) -> None:
@@ -40,19 +33,15 @@ def check_distinct(written: Iterable[Path | str | None], read: Iterable[Path]) -
 
 
 def check(arguments: argparse.Namespace) -> None:
-    from ..runs import figures
-    from ..storage import files
-
     if arguments.plot is not None:
-        figures.file_format(arguments.plot)
+        figure_format(arguments.plot)
         files.check_writable(arguments.plot, arguments.overwrite, "--overwrite")
     if arguments.csv not in (None, STDOUT):
         files.check_writable(arguments.csv, arguments.overwrite, "--overwrite")
 
 
-def write(answer: "Answer", inputs: "Mapping[str, Entry]", arguments: argparse.Namespace) -> None:
+def write(answer: Answer, inputs: Mapping[str, Entry], arguments: argparse.Namespace) -> None:
     """The table has standard output to itself."""
-    from ..runs import figures
 
     dataset = _dataset(answer)
     try:
@@ -60,7 +49,9 @@ def write(answer: "Answer", inputs: "Mapping[str, Entry]", arguments: argparse.N
             _write_table(dataset, arguments.csv, arguments.overwrite)
     finally:  # The table's reader may have left, as `head` does.
         if arguments.plot is not None:
-            figures.save_figure(answer, arguments.plot, arguments.overwrite)
+            from ..runs.figures import figure_of  # It loads matplotlib.
+
+            save_figure(figure_of(answer), arguments.plot, arguments.overwrite)
     rows = {"title": str(inputs["title"])} if "title" in inputs else {}
     rows |= _overview(dataset) if dataset is answer else answer._summary()
     if unit := inputs.get("time_unit"):
@@ -68,10 +59,20 @@ def write(answer: "Answer", inputs: "Mapping[str, Entry]", arguments: argparse.N
     console.table(rows | _last_values(dataset), sys.stderr if arguments.csv == STDOUT else None)
 
 
-def _dataset(answer: "Answer") -> "xr.Dataset":
-    import xarray as xr
+def figure_format(path: str) -> str:
+    if (suffix := Path(path).suffix[1:].lower()) not in FIGURE_FORMATS:
+        raise ValueError(f"cannot write the figure {path}: its name must end in .png, .pdf or .svg")
+    return suffix
 
-    from ..storage import datasets
+
+def save_figure(figure: Figure, path: str, overwrite: bool) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=figure_format(path), dpi=150)
+    files.write(path, buffer.getbuffer(), overwrite)
+
+
+def _dataset(answer: Answer) -> Dataset:
+    import xarray as xr
 
     if isinstance(answer, xr.Dataset):
         return answer
@@ -80,10 +81,7 @@ def _dataset(answer: "Answer") -> "xr.Dataset":
     return datasets.with_expectations(answer.to_xarray(), observables)
 
 
-def _write_table(dataset: "xr.Dataset", path: str, overwrite: bool) -> None:
-    from ..runs import export
-    from ..storage import files
-
+def _write_table(dataset: Dataset, path: str, overwrite: bool) -> None:
     if path == STDOUT:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
@@ -95,12 +93,9 @@ def _write_table(dataset: "xr.Dataset", path: str, overwrite: bool) -> None:
         stream.detach()
 
 
-def _overview(dataset: "xr.Dataset") -> dict[str, str]:
-    from ..runs import export
-    from ..runs.forms import form_of
-
+def _overview(dataset: Dataset) -> dict[str, str]:
     rows = {"question": dataset.attrs["question"]}
-    for name in export.swept(dataset):
+    for name in datasets.swept(dataset):
         values, unit = export.labels(dataset[name].values), dataset[name].attrs.get("units", "")
         rows[f"sweep of {name}"] = f"{len(values)} from {values[0]} to {values[-1]} {unit}".rstrip()
     if axis := export.abscissa(dataset):
@@ -118,13 +113,10 @@ def _overview(dataset: "xr.Dataset") -> dict[str, str]:
     return rows | ({"warning": " ".join(notes)} if notes else {})
 
 
-def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
+def _last_values(dataset: Dataset) -> dict[str, str]:
     """At the last time that has a state."""
-    from ..runs import export
-    from ..runs.forms import form_of
-
     form = form_of(dataset)
-    if export.swept(dataset):
+    if datasets.swept(dataset):
         return _last_yields(dataset)
     if (shown := dataset.get(form.printed)) is None:
         return {}
@@ -138,12 +130,8 @@ def _last_values(dataset: "xr.Dataset") -> dict[str, str]:
     return {name + when: f"{values.flat[-1]:.6g}" for name, values in curves}
 
 
-def _last_yields(sweep: "xr.Dataset") -> dict[str, str]:
+def _last_yields(sweep: Dataset) -> dict[str, str]:
     """Their range over the points that reach the last time."""
-    import numpy as np
-
-    from ..runs import export
-
     last = export.yields(sweep.isel(time=-1)) if "time" in sweep.dims else []
     held = ((name, values[np.isfinite(values)]) for name, values in last[:SHOWN])
     return {f"last {name}": f"from {v.min():.6g} to {v.max():.6g}" for name, v in held if v.size}

@@ -1,4 +1,4 @@
-"""The checkpoint of `oqs-quimb run`. This module loads NumPy, so it is imported late."""
+"""The checkpoint of `oqs-quimb run`."""
 
 import argparse
 import signal
@@ -10,7 +10,8 @@ from pathlib import Path
 from ..checks import Array
 from ..runs.checkpoint import Checkpoint, CheckpointError
 from ..storage import files
-from . import console, outputs
+from . import console
+from .flags import STDOUT
 
 GRACE_SECONDS = 3.0
 
@@ -57,7 +58,7 @@ class Stoppable(Checkpoint):
 
 def checkpoint_path(arguments: argparse.Namespace) -> Path:
     names = (arguments.output, arguments.csv, arguments.plot, arguments.file)
-    first = next(name for name in names if name not in (None, outputs.STDOUT))
+    first = next(name for name in names if name not in (None, STDOUT))
     return arguments.checkpoint or Path(f"{first}.checkpoint")
 
 

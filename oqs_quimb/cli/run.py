@@ -3,44 +3,27 @@
 import argparse
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import oqs_quimb as oq
+
+from ..runs import allowance
+from ..runs.checkpoint import Checkpoint
+from ..runs.forms.base import Answer
+from ..runs.questions import Model
+from ..runs.runfile import RunFile, naming
+from ..runs.sweeps import driver
+from ..storage import files, hdf5
 from . import console, outputs
-
-if TYPE_CHECKING:
-    from ..runs.forms.base import Answer
-    from ..runs.questions import Model
-    from ..runs.runfile import RunFile
+from .flags import STDOUT
+from .resuming import checkpoint_path, checkpointing
 
 SWEEP_OPTIONS = ("workers", "threads", "scheduler")
 DYNAMICS_OPTIONS = ("edm", "checkpoint", "checkpoint_every")
 
 
-def register(commands: console.Commands) -> argparse.ArgumentParser:
-    text = "solve the model in a run file, or every point of its sweep"
-    parser = commands.add_parser("run", help=text, description=text.capitalize() + ".")
-    parser.add_argument("file", metavar="FILE.toml", type=Path)
-    parser.add_argument("-o", "--output", metavar="RESULT.h5", type=Path, help="save the result")
-    outputs.add_options(parser)
-    parser.add_argument("--edm", action="store_true", default=None, help="save the EDM with it")
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
-    group = parser.add_argument_group("checkpoints")
-    group.add_argument("--resume", action="store_true", help="continue an interrupted run")
-    group.add_argument(
-        "--checkpoint", metavar="PATH", type=Path, help="default: the first output + .checkpoint"
-    )
-    group.add_argument("--checkpoint-every", metavar="SECONDS", type=float, help="default: 30")
-    group = parser.add_argument_group("sweeps")
-    group.add_argument("--workers", metavar="N", type=int, help="default: one for each core")
-    group.add_argument("--threads", metavar="N", type=int, help="BLAS threads of each; default: 1")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
-    return parser
-
-
 def execute(arguments: argparse.Namespace) -> int:
-    from ..runs.runfile import RunFile
-
     file = RunFile.read(arguments.file)
     if file.spec.sweep:
         _refuse(arguments, DYNAMICS_OPTIONS, "a sweep, which keeps each finished point")
@@ -57,13 +40,8 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read(file: "RunFile") -> "Model":
+def _read(file: RunFile) -> Model:
     """The model, with what is stored beside its answer, and the limits that reading has left."""
-    from dataclasses import replace
-
-    from ..runs import allowance
-    from ..runs.runfile import naming
-
     with naming(file.path), allowance.within(file.allowed):
         model = file.model()
         record = {**model.record, "digest": file.digest(), **file.attachments()}
@@ -76,18 +54,14 @@ def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], what: str) ->
             raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}")
 
 
-def _check_distinct(file: "RunFile", arguments: argparse.Namespace) -> None:
-    if str(arguments.output) == outputs.STDOUT:
+def _check_distinct(file: RunFile, arguments: argparse.Namespace) -> None:
+    if str(arguments.output) == STDOUT:
         raise ValueError("--output needs a file. For a table on standard output, use --csv -")
     written = (arguments.output, arguments.csv, arguments.plot, arguments.checkpoint)
     outputs.check_distinct(written, [file.path, *file.data_files().values()])
 
 
-def _single(model: "Model", arguments: argparse.Namespace) -> None:
-    from ..runs.runfile import naming
-    from ..storage import files
-    from .resuming import checkpointing
-
+def _single(model: Model, arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         files.check_writable(arguments.output, arguments.overwrite, "--overwrite")
     outputs.check(arguments)
@@ -100,12 +74,9 @@ def _single(model: "Model", arguments: argparse.Namespace) -> None:
         outputs.write(answer, model.record, arguments)
 
 
-def _save(answer: "Answer", model: "Model", arguments: argparse.Namespace) -> None:
-    from .. import Result
-    from ..storage import hdf5
-
+def _save(answer: Answer, model: Model, arguments: argparse.Namespace) -> None:
     path, overwrite = arguments.output, arguments.overwrite
-    if not isinstance(answer, Result):
+    if not isinstance(answer, oq.Result):
         hdf5.save_dataset(answer, path, {"inputs": model.inputs()}, overwrite=overwrite)
         return
     try:
@@ -119,11 +90,6 @@ def _save(answer: "Answer", model: "Model", arguments: argparse.Namespace) -> No
 
 def _complete(digest: str, arguments: argparse.Namespace) -> bool:
     """Finish a run that was stopped after it had saved its result."""
-    from .. import load
-    from ..runs.checkpoint import Checkpoint
-    from ..storage import hdf5
-    from .resuming import checkpoint_path
-
     try:
         inputs = hdf5.load_inputs(arguments.output) if arguments.output else {}
     except (OSError, ValueError):
@@ -133,37 +99,27 @@ def _complete(digest: str, arguments: argparse.Namespace) -> bool:
     console.note(f"{arguments.output} already holds the result")
     remaining = argparse.Namespace(**vars(arguments))
     for name in ("csv", "plot"):
-        if (path := getattr(arguments, name)) not in (None, outputs.STDOUT) and os.path.exists(
-            path
-        ):
+        path = getattr(arguments, name)
+        if path not in (None, STDOUT) and os.path.exists(path):
             console.note(f"{path} exists, and is left as it is")
             setattr(remaining, name, None)
     outputs.check(remaining)
-    outputs.write(load(arguments.output), inputs, remaining)
+    outputs.write(oq.load(arguments.output), inputs, remaining)
     Checkpoint(checkpoint_path(arguments)).remove()
     return True
 
 
-def _sweep(file: "RunFile", arguments: argparse.Namespace) -> int:
-    from ..runs.sweeps import driver
-
+def _sweep(file: RunFile, arguments: argparse.Namespace) -> int:
     arguments.output = output = arguments.output or Path(file.path.stem + ".h5")
     _check_distinct(file, arguments)
     plan = driver.from_file(file)[0]
     driver.check_output(plan, output, arguments.overwrite, "--overwrite")
     outputs.check(arguments)
     threads = 1 if arguments.threads is None else arguments.threads
+    where = arguments.scheduler, arguments.workers, threads
     logging.disable(logging.ERROR)  # Dask logs tracebacks for what is reported here in a line.
     try:
-        dataset = driver.execute(
-            plan,
-            output,
-            arguments.scheduler,
-            arguments.workers,
-            threads,
-            not arguments.quiet,
-            arguments.overwrite,
-        )
+        dataset = driver.execute(plan, output, *where, not arguments.quiet, arguments.overwrite)
     except KeyboardInterrupt as stop:
         command = "same command" + " without --overwrite" * arguments.overwrite
         stop.add_note(f"The finished points are kept: run the {command} to continue.")

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, TextIO
 import numpy as np
 
 from ..checks import Array
+from ..storage.datasets import Dataset, swept
 from .forms import form_of
-from .forms.base import Curves, swept
+from .forms.base import Curves
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,7 +20,7 @@ VARYING = "_by_point"
 """Ends the name of a coordinate that differs between the points of a sweep."""
 
 
-def points(dataset: "xr.Dataset") -> Iterator[tuple[list[float | str], "xr.Dataset"]]:
+def points(dataset: Dataset) -> Iterator[tuple[list[float | str], Dataset]]:
     """Each point of a sweep, with its parameters' values. Any other dataset is one point."""
     names = swept(dataset)
     for index in product(*(range(dataset.sizes[name]) for name in names)):
@@ -40,7 +41,7 @@ def labels(values: Array) -> list[str]:
     return [str(value).removesuffix(".0") for value in rounded.tolist()]
 
 
-def abscissa(point: "xr.Dataset") -> tuple[str, "xr.DataArray"] | None:
+def abscissa(point: Dataset) -> tuple[str, "xr.DataArray"] | None:
     """The times or frequencies. The steady state has neither."""
     for name, label in ABSCISSAS.items():
         if name in point.dims:
@@ -48,7 +49,7 @@ def abscissa(point: "xr.Dataset") -> tuple[str, "xr.DataArray"] | None:
     return None
 
 
-def curves(point: "xr.Dataset") -> Curves:
+def curves(point: Dataset) -> Curves:
     """Real curves by name. A complex one gives two."""
     found = form_of(point).curves(point)
     if "expectation" in point:
@@ -71,7 +72,7 @@ def curves(point: "xr.Dataset") -> Curves:
     return parts
 
 
-def yields(point: "xr.Dataset") -> Curves:
+def yields(point: Dataset) -> Curves:
     """A curve for each loss. A sweep's function may give the name `yields` to anything else."""
     if "yields" not in point or point["yields"].dims[-1:] != ("loss",):
         return []
@@ -79,7 +80,7 @@ def yields(point: "xr.Dataset") -> Curves:
     return [(f"yield {name}", values) for name, values in zip(point["loss"].values, columns)]
 
 
-def write_csv(dataset: "xr.Dataset", stream: TextIO) -> None:
+def write_csv(dataset: Dataset, stream: TextIO) -> None:
     """One row for each time, or for each time of each point of a sweep, with all digits."""
     writer = csv.writer(stream, lineterminator="\n")
     for k, (values, point) in enumerate(points(dataset)):

@@ -1,26 +1,19 @@
 """The figure of a stored or fresh answer."""
 
-import io
-from pathlib import Path
-from typing import TYPE_CHECKING
-
 import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.figure import Figure
 
 from ..checks import Array
-from ..paths import FilePath
-from ..storage import files
-from ..storage.datasets import loss_names, observables_of
+from ..render.bands import Band, draw_bands
+from ..render.figures import legend, new_figure, span
+from ..render.lettering import shortened, write
+from ..storage.datasets import axis_label, loss_names, observables_of, swept
 from . import export
 from .forms import form_of
-from .forms.base import PANELS, Answer, axis_label, swept
+from .forms.base import PANELS, Answer
 
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
-    from .. import Result
-
-FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 CURVES = 50
 LEGEND = 10
 
@@ -28,41 +21,16 @@ Line = tuple[str, tuple[str, Array], list[tuple[str, Array]], dict[str, Array]]
 """Its legend, the label and values of x, its curves by name, and their errors."""
 
 
-def file_format(path: FilePath) -> str:
-    if (suffix := Path(path).suffix[1:].lower()) not in FORMATS:
-        raise ValueError(f"cannot write the figure {path}: its name must end in .png, .pdf or .svg")
-    return suffix
-
-
-def save_figure(answer: Answer, path: FilePath, overwrite: bool) -> None:
-    import xarray as xr
-
+def figure_of(answer: Answer) -> Figure:
     if isinstance(answer, xr.Dataset):
-        figure = form_of(answer).figure(answer) or _curves(answer)
-    else:
-        figure = _of_result(answer)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format(path), dpi=150)
-    files.write(path, buffer.getbuffer(), overwrite)
+        return form_of(answer).figure(answer) or _curves(answer)
+    unit = answer.inputs.get("time_unit")
+    observables, losses = observables_of(answer.inputs) or None, loss_names(answer.inputs)
+    return answer.plot(observables, time_label=f"t / {unit}" if unit else "t", loss_names=losses)
 
 
-def _of_result(result: "Result") -> "Figure":
-    from ..render.plots import plot_result
-
-    unit = result.inputs.get("time_unit")
-    observables, losses = observables_of(result.inputs) or None, loss_names(result.inputs)
-    label = f"t / {unit}" if unit else "t"
-    return plot_result(result, observables, time_label=label, loss_names=losses)
-
-
-def _curves(dataset: "xr.Dataset") -> "Figure":
+def _curves(dataset: xr.Dataset) -> Figure:
     """One panel for each curve, and in it one line for each of up to `CURVES` points."""
-    from matplotlib import colormaps
-
-    from ..render.bands import Band, draw_bands
-    from ..render.figures import legend, new_figure, span
-    from ..render.lettering import shortened, write
-
     names = swept(dataset)
     lines = _lines(dataset, names)
     titles = [name for name, _ in lines[0][2]][:PANELS]
@@ -99,7 +67,7 @@ def _curves(dataset: "xr.Dataset") -> "Figure":
     return figure
 
 
-def _lines(dataset: "xr.Dataset", names: list[str]) -> list[Line]:
+def _lines(dataset: xr.Dataset, names: list[str]) -> list[Line]:
     """With one time or none, x is the last parameter of a sweep."""
     if names and dataset.sizes.get("time") == 1 and "time" not in names:
         dataset = dataset.isel(time=0)
@@ -111,17 +79,17 @@ def _lines(dataset: "xr.Dataset", names: list[str]) -> list[Line]:
     for flat in np.unique(np.linspace(0, count - 1, min(count, CURVES)).round().astype(int)):
         index = dict(zip(others, np.unravel_index(flat, shape))) if others else {}
         point = dataset.isel(index)
-        legend = ", ".join(
+        title = ", ".join(
             f"{name} = {values[name][k]} {point[name].attrs.get('units', '')}".rstrip()
             for name, k in index.items()
         )
         label, x = (along, point[along]) if along else export.abscissa(point) or ("", None)
         axis = ("", np.zeros(1)) if x is None else (axis_label(label, x), x.values)
-        lines.append((legend, axis, export.yields(point) + export.curves(point), _errors(point)))
+        lines.append((title, axis, export.yields(point) + export.curves(point), _errors(point)))
     return lines
 
 
-def _errors(point: "xr.Dataset") -> dict[str, Array]:
+def _errors(point: xr.Dataset) -> dict[str, Array]:
     """By curve. Those of observables would need their operators, which a dataset does not hold."""
     if "error" not in point or "question" not in point.attrs:
         return {}

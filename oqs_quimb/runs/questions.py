@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import oqs_quimb as oq
+
 from ..checks import Array
 from ..summary import Summarised
 from . import allowance
@@ -67,9 +69,7 @@ class Model(Summarised):
 
         A reduction of the problem has an entry of its own, with the method `Weave()`.
         """
-        from ..methods.weave.method import Weave
-
-        return [(found.method or Weave(), found.quote) for found in self._entrants()]
+        return [(found.method or oq.Weave(), found.quote) for found in self._entrants()]
 
     def _entrants(self) -> "list[Entrant]":
         from ..questions.asking import forecast

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +18,12 @@ from ..paths import FilePath
 from ..tables import limits
 from ..tables.text import UNDECODED, read_text
 from . import allowance
+from .build import build
 from .forms import Spec
+from .keys import Mistake, validate
 from .model.reader import locate
-from .schema.keys import Mistake, validate
-from .schema.sections import FORMAT
-
-if TYPE_CHECKING:
-    from .questions import Model
+from .questions import Model
+from .schema import FORMAT
 
 DOTTED = re.compile(r"""(?:\.\s*+(?:[\w-]++|"[^"\n]{0,80}+"|'[^'\n]{0,80}+')\s*+){32}""")
 ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
@@ -73,9 +72,7 @@ class RunFile:
     def __reduce__(self) -> tuple[object, ...]:
         return RunFile.parse, (self.path, self.folder, self.text)
 
-    def model(self, parameters: Mapping[str, float | str] | None = None) -> "Model":
-        from .build import build
-
+    def model(self, parameters: Mapping[str, float | str] | None = None) -> Model:
         with naming(self.path), allowance.within(self.allowed):
             model = build(self.spec, self.folder, parameters or {}, self.allowed)
         record = {"run_file": self.text, **model.record}

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from .hdf5 import Entry
+from .hdf5 import Dataset, Entry
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +34,7 @@ def loss_names(inputs: Mapping[str, Entry]) -> list[str] | None:
     return json.loads(str(inputs[LOSS_NAMES])) if LOSS_NAMES in inputs else None
 
 
-def with_loss_names(dataset: "xr.Dataset", inputs: Mapping[str, Entry]) -> "xr.Dataset":
+def with_loss_names(dataset: Dataset, inputs: Mapping[str, Entry]) -> Dataset:
     names = loss_names(inputs)
     return dataset.assign_coords(loss=np.array(names, object)) if names else dataset
 
@@ -43,7 +43,7 @@ def populations(size: int) -> dict[str, Array]:
     return {f"P{k}": np.diag(row) for k, row in enumerate(np.eye(size))}
 
 
-def with_expectations(dataset: "xr.Dataset", observables: Mapping[str, Array]) -> "xr.Dataset":
+def with_expectations(dataset: Dataset, observables: Mapping[str, Array]) -> Dataset:
     """Add Tr(observable rho) for the dataset's states: real if every observable is Hermitian."""
     if not observables:
         return dataset
@@ -68,14 +68,27 @@ def axis(name: str, values: Array, unit: str | None) -> tuple[str, Array, dict[s
     return name, np.asarray(values), {"units": unit} if unit else {}
 
 
-def of_slices(edges: Array, **columns: Array) -> "xr.Dataset":
+def of_slices(edges: Array, **columns: Array) -> Dataset:
     """Arrays of (slices, operators), against the middle of each slice."""
-    import xarray as xr
-
     count = next(iter(columns.values())).shape[1]
     coords = {"time": (edges[1:] + edges[:-1]) / 2, "operator": np.arange(count)}
-    return xr.Dataset({name: (tuple(coords), values) for name, values in columns.items()}, coords)
+    return labelled({name: (tuple(coords), values) for name, values in columns.items()}, coords)
 
 
 def levels(size: int) -> dict[str, Array]:
     return dict.fromkeys(MATRIX, np.arange(size))
+
+
+def labelled(variables: Mapping[str, object], coords: Mapping[str, object]) -> Dataset:
+    import xarray as xr
+
+    return xr.Dataset(variables, coords)
+
+
+def swept(dataset: Dataset) -> list[str]:
+    return list(json.loads(dataset.attrs.get("sweep", "[]")))
+
+
+def axis_label(name: str, values: "xr.DataArray") -> str:
+    unit = values.attrs.get("units")
+    return f"{name} / {unit}" if unit else name

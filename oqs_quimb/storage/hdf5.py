@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import h5py
 import numpy as np
 
 from .. import __version__
@@ -16,8 +17,10 @@ from ..paths import FilePath, require_file
 from . import files
 
 if TYPE_CHECKING:
-    import h5py
     import xarray as xr
+
+Dataset: TypeAlias = "xr.Dataset"
+"""xarray loads only once there is an answer, so that a mistake shows fast."""
 
 Entry: TypeAlias = Array | str | float
 """What a group can hold."""
@@ -35,15 +38,9 @@ def stamp() -> dict[str, str | int]:
 
 
 def save_dataset(
-    dataset: "xr.Dataset",
-    path: FilePath,
-    groups: Mapping[str, Mapping[str, Entry]],
-    *,
-    overwrite: bool,
+    dataset: Dataset, path: FilePath, groups: Mapping[str, Mapping[str, Entry]], *, overwrite: bool
 ) -> None:
     """The file is made in memory, since the HDF5 library does not recover from a full disk."""
-    import h5py
-
     buffer = io.BytesIO()
     checked = {
         name: {"fletcher32": True}
@@ -57,27 +54,18 @@ def save_dataset(
     files.write(path, buffer.getbuffer(), overwrite)
 
 
-def write_group(group: "h5py.Group", entries: Mapping[str, Entry]) -> None:
-    import h5py
-
+def write_group(group: h5py.Group, entries: Mapping[str, Entry]) -> None:
     for name, entry in entries.items():
-        array = np.asarray(entry)
+        array, key = np.asarray(entry), name.replace("%", "%25").replace("/", "%2F")
         if array.dtype.kind == "U":
-            group.create_dataset(
-                _escape(name), data=array.astype(object), dtype=h5py.string_dtype()
-            )
+            group.create_dataset(key, data=array.astype(object), dtype=h5py.string_dtype())
         elif array.dtype.kind in "biufc":
-            checked = bool(array.ndim and array.size)
-            group.create_dataset(_escape(name), data=array, fletcher32=checked)
+            group.create_dataset(key, data=array, fletcher32=bool(array.ndim and array.size))
         else:
             raise TypeError(f"{name} must be text or an array of numbers, but is {entry!r:.60}")
 
 
-def _escape(name: str) -> str:
-    return name.replace("%", "%25").replace("/", "%2F")
-
-
-def read_group(group: "h5py.Group", text: type = str) -> dict[str, Any]:
+def read_group(group: h5py.Group, text: type = str) -> dict[str, Any]:
     entries = {}
     for name, stored in group.items():
         if stored.dtype.kind == "O":
@@ -89,7 +77,7 @@ def read_group(group: "h5py.Group", text: type = str) -> dict[str, Any]:
     return entries
 
 
-def open_dataset(path: FilePath) -> "xr.Dataset":
+def open_dataset(path: FilePath) -> Dataset:
     import xarray as xr
 
     return xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
@@ -101,10 +89,8 @@ def load_inputs(path: FilePath) -> dict[str, Entry]:
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator["h5py.File"]:
+def opened(path: FilePath) -> Iterator[h5py.File]:
     """A result file of a known version. Whatever goes wrong within means that it is damaged."""
-    import h5py
-
     require_file(path)
     with open(path, "rb") as raw:
         if raw.read(4) != b"\x89HDF":
@@ -119,7 +105,7 @@ def opened(path: FilePath) -> Iterator["h5py.File"]:
         raise ValueError(f"{path} {objection}")
 
 
-def _objection(file: "h5py.File") -> str | None:
+def _objection(file: h5py.File) -> str | None:
     if str(np.asarray(file.attrs.get("format", "")).astype(str)) != FORMAT:
         return "is not a result of oqs_quimb"
     if (version := np.asarray(file.attrs["format_version"]).item()) > VERSION:

@@ -5,7 +5,7 @@ import pytest
 from scipy import constants
 
 import oqs_quimb as oq
-from oqs_quimb.runs.units import resource
+from oqs_quimb.runs.allowance import resource
 from oqs_quimb.tables.units import unit
 
 MEV = 1e-15 * constants.e / constants.hbar

@@ -13,9 +13,11 @@ from ...model.operators import embed
 from ...spelling import advice
 from ...tables import limits, units
 from ...tables.units import Unit
-from ..units import PICOSECOND
 from . import library, syntax, values
 from .values import Value
+
+PICOSECOND = Unit("ps", 1e-12, -1)
+"""The clock of a file whose times do not set one."""
 
 Times = Mapping[str, Value]
 DEEPEST = 4 * limits.EXPRESSION_DEPTH + 10

@@ -1,19 +1,15 @@
 """The questions that a run file can ask. Each is a `Form`, and stands in `LISTED`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..schema.keys import kinds
-from ..schema.sections import Sections
+from ...storage.datasets import Dataset
+from ..keys import kinds
+from ..schema import Sections
 from .base import Curves, Form
-from .channels import Channel
-from .correlations import Correlation, MultiTime
+from .correlations import Absorption, Correlation, Emission, MultiTime, SpectralFunction
 from .currents import Current, SteadyCurrent
 from .pulses import Gradient, Optimize
-from .spectra import Absorption, Emission, SpectralFunction
-from .states import Dynamics, SteadyState
-
-if TYPE_CHECKING:
-    import xarray as xr
+from .states import Channel, Dynamics, SteadyState
 
 LISTED: list[type[Form]] = [
     Dynamics,
@@ -45,10 +41,10 @@ class Unknown(Form):
     figure = staticmethod(SteadyCurrent.figure)
 
     @staticmethod
-    def curves(point: "xr.Dataset") -> Curves:
+    def curves(point: Dataset) -> Curves:
         finders = dict.fromkeys(form.curves for form in LISTED)
         return [curve for find in finders for curve in find(point)]
 
 
-def form_of(dataset: "xr.Dataset") -> type[Form]:
+def form_of(dataset: Dataset) -> type[Form]:
     return FORMS.get(dataset.attrs.get("question", ""), Unknown)

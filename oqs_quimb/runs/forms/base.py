@@ -7,24 +7,25 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
+import oqs_quimb as oq
+
 from ...checks import Array
 from ...storage.datasets import OBSERVABLE
-from ...storage.hdf5 import Entry
+from ...storage.hdf5 import Dataset, Entry
+from ..keys import Kind, Mistake
 from ..model.reader import Reader
-from ..schema.keys import Kind, Mistake
-from ..schema.sections import Sections
+from ..schema import Sections
 
 if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
-    from ... import Estimate, Result
-    from ...interfaces.question import Formulation
+    from ...interfaces import question
     from ...model.baths.base import Bath
     from ...model.states import StateLike
-    from ...model.system import System
 
-Answer: TypeAlias = "Result | xr.Dataset"
+Figure: TypeAlias = "matplotlib.figure.Figure"
+Formulation: TypeAlias = "question.Formulation"
+Answer: TypeAlias = "oq.Result | Dataset"
 Arguments = dict[str, Any]
 Curves = list[tuple[str, Array]]
 
@@ -42,7 +43,7 @@ class Case:
         settings: The keywords that every question takes, such as `method` and `tol`.
     """
 
-    system: "System"
+    system: "oq.System"
     baths: "list[Bath]"
     initial_state: "StateLike | None"
     given_times: Array | None
@@ -52,11 +53,11 @@ class Case:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
-    def model(self) -> "tuple[System, list[Bath]]":
+    def model(self) -> "tuple[oq.System, list[Bath]]":
         return self.system, self.baths
 
     @property
-    def start(self) -> "tuple[System, list[Bath], StateLike]":
+    def start(self) -> "tuple[oq.System, list[Bath], StateLike]":
         assert self.initial_state is not None
         return self.system, self.baths, self.initial_state
 
@@ -125,12 +126,12 @@ class Form(Kind):
         return {}
 
     @classmethod
-    def pose(cls, case: Case) -> "Formulation":
+    def pose(cls, case: Case) -> Formulation:
         """The problem whose cost is forecast."""
-        from ...interfaces.question import Formulation, States
+        from ...interfaces import question
         from ...model.problem import pose
 
-        return Formulation(pose(*case.start, case.times), States())
+        return question.Formulation(pose(*case.start, case.times), question.States())
 
     @classmethod
     def count(cls, case: Case) -> int:
@@ -138,7 +139,7 @@ class Form(Kind):
         return len(case.times)
 
     @classmethod
-    def dataset(cls, case: Case) -> "xr.Dataset":
+    def dataset(cls, case: Case) -> Dataset:
         """Call the question's function, and give its answer axes and units."""
         raise NotImplementedError
 
@@ -155,7 +156,7 @@ class Form(Kind):
         return {**case.record, **case.arguments, **observables}
 
     @staticmethod
-    def curves(point: "xr.Dataset") -> Curves:
+    def curves(point: Dataset) -> Curves:
         """The columns of its table and the lines of its figure, observables and yields apart.
 
         A sweep's function may return any dataset, so the variables may be missing or be others.
@@ -163,12 +164,12 @@ class Form(Kind):
         return []
 
     @staticmethod
-    def summary(dataset: "xr.Dataset") -> dict[str, str]:
+    def summary(dataset: Dataset) -> dict[str, str]:
         """Rows of its own for the command line to print."""
         return {}
 
     @staticmethod
-    def figure(dataset: "xr.Dataset") -> "Figure | None":
+    def figure(dataset: Dataset) -> "Figure | None":
         """A figure that is better than a panel for each curve, if there is one."""
         return None
 
@@ -184,39 +185,23 @@ class Stationary(Form):
         self.require_fold(sections, problem)
 
     @classmethod
-    def pose(cls, case: Case) -> "Formulation":
+    def pose(cls, case: Case) -> Formulation:
         from ...questions.stationary import pose_steady
 
         return pose_steady(*case.model)
 
 
-def labelled(variables: Mapping[str, object], coords: Mapping[str, object]) -> "xr.Dataset":
-    """xarray loads only once there is an answer, so that a mistake shows fast."""
-    import xarray as xr
-
-    return xr.Dataset(variables, coords)
-
-
-def judged(dataset: "xr.Dataset", estimate: "Estimate", terms: int = 1) -> "xr.Dataset":
+def judged(dataset: Dataset, estimate: "oq.Estimate", terms: int = 1) -> Dataset:
     """With the error and the warnings. A value may be the sum of `terms` of the estimate's."""
     if estimate.error is not None:
         dataset["error"] = estimate.error * terms
     return dataset.assign_attrs(warnings=json.dumps(estimate.warnings))
 
 
-def elements(point: "xr.Dataset", name: str, last: str, count: int = 1) -> Curves:
+def elements(point: Dataset, name: str, last: str, count: int = 1) -> Curves:
     """A curve for each index of a variable's last `count` axes, if the very last is `last`."""
     if name not in point or point[name].dims[-1:] != (last,):
         return []
     values = point[name].values
     indices = np.ndindex(values.shape[-count:])
     return [(f"{name}[{' '.join(map(str, index))}]", values[(..., *index)]) for index in indices]
-
-
-def swept(dataset: "xr.Dataset") -> list[str]:
-    return list(json.loads(dataset.attrs.get("sweep", "[]")))
-
-
-def axis_label(name: str, values: "xr.DataArray") -> str:
-    unit = values.attrs.get("units")
-    return f"{name} / {unit}" if unit else name

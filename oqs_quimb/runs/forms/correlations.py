@@ -1,7 +1,7 @@
-"""The questions about correlations of the system's operators at several times."""
+"""The questions about correlations of operators at several times, and their spectra."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,28 +9,25 @@ import oqs_quimb as oq
 
 from ... import checks
 from ...checks import Array
-from ...storage.datasets import axis
+from ...storage.datasets import Dataset, axis, labelled
 from ...storage.hdf5 import Entry
-from ..model.reader import ANY, TIME, Reader
-from ..schema.keys import Mistake
-from ..schema.values import Expression, Operator, Repeatable
-from .base import Arguments, Case, Curves, Form, judged, labelled
-
-if TYPE_CHECKING:
-    import xarray as xr
+from ...tables import units
+from ..model.reader import ANY, ENERGY, TIME, Reader
+from ..schema import Expression, Numbers, Operator, Repeatable
+from .base import Arguments, Case, Curves, Form, Stationary, judged
 
 
 class Correlated(Form):
     """One complex number at each time, from the public function that has the form's name."""
 
     @classmethod
-    def dataset(cls, case: Case) -> "xr.Dataset":
+    def dataset(cls, case: Case) -> Dataset:
         found = getattr(oq, cls.name)(*case.start, times=case.times, details=True, **case.keywords)
         coords = {"time": axis("time", case.times, case.clock)}
         return judged(labelled({"correlation": ("time", found.values)}, coords), found)
 
     @staticmethod
-    def curves(point: "xr.Dataset") -> Curves:
+    def curves(point: Dataset) -> Curves:
         return [("correlation", point["correlation"].values)] if "correlation" in point else []
 
 
@@ -59,9 +56,8 @@ class Insertion(Repeatable):
 
     def read(self, reader: Reader, size: int) -> tuple[float, Array, Array]:
         if self.left is None and self.right is None:
-            raise Mistake(reader.key, "give left, right or both: rho becomes left * rho * right")
-        with reader["time"].blame():
-            time = checks.non_negative(reader["time"].number(self.time, TIME), "the value")
+            raise reader.mistake("give left, right or both: rho becomes left * rho * right")
+        time = reader["time"].require(checks.non_negative, reader["time"].number(self.time, TIME))
         left, right = (
             np.eye(size) if given is None else reader[side].operator(given, ANY, size)
             for side, given in (("left", self.left), ("right", self.right))
@@ -89,3 +85,49 @@ class MultiTime(Correlated):
         arrays = dict(zip(names, map(np.array, zip(*case.arguments["insertions"]))))
         arrays["observable"] = case.arguments["observable"]
         return super().inputs(replace(case, arguments=arrays))
+
+
+class Lineshape(Stationary):
+    """An operator's spectrum, by the public `function`, in the unit of the file's frequencies."""
+
+    function: ClassVar[str]
+    operator: Operator
+    frequencies: Numbers
+
+    def read(self, reader: Reader, case: Case) -> Arguments:
+        operator = reader["operator"].operator(self.operator, ANY, case.size)
+        seen = len(reader.scope.trace.units)
+        frequencies = np.atleast_1d(reader["frequencies"].reals(self.frequencies, ENERGY))
+        written = (unit.name for unit in reader.scope.trace.units[seen:] if unit.power == ENERGY)
+        if reader.ledger.with_unit:
+            case.record["frequency_unit"] = next(written, "rad/ps")
+        return {"operator": operator, "frequencies": frequencies}
+
+    @classmethod
+    def count(cls, case: Case) -> int:
+        return len(case.arguments["frequencies"])
+
+    @classmethod
+    def dataset(cls, case: Case) -> Dataset:
+        found = getattr(oq, cls.function)(*case.model, details=True, **case.keywords)
+        unit = str(case.record.get("frequency_unit", ""))
+        scale = units.unit(unit).factor(units.unit(case.clock)) if unit else 1
+        coords = {"frequency": axis("frequency", case.arguments["frequencies"] / scale, unit)}
+        variables = {"spectrum": axis("frequency", found.values, case.clock)}
+        return judged(labelled(variables, coords), found)
+
+    @staticmethod
+    def curves(point: Dataset) -> Curves:
+        return [("spectrum", point["spectrum"].values)] if "spectrum" in point else []
+
+
+class Emission(Lineshape):
+    name, function = "emission", "emission_spectrum"
+
+
+class Absorption(Lineshape):
+    name, function = "absorption", "absorption_spectrum"
+
+
+class SpectralFunction(Lineshape):
+    name = function = "spectral_function"

@@ -1,35 +1,18 @@
 """The questions about currents into the baths."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 import oqs_quimb as oq
 
-from ...storage.datasets import axis
+from ...storage.datasets import Dataset, axis, axis_label, labelled, swept
+from ..keys import one_of
 from ..model.reader import Reader
-from ..schema.keys import Mistake, one_of
-from ..schema.sections import Sections
-from .base import (
-    PANELS,
-    Arguments,
-    Case,
-    Curves,
-    Form,
-    Stationary,
-    axis_label,
-    judged,
-    labelled,
-    swept,
-)
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
-    from ...interfaces.question import Formulation
+from ..schema import Sections
+from .base import PANELS, Arguments, Case, Curves, Figure, Form, Formulation, Stationary, judged
 
 Carried: Any = one_of("particles", "energy")
 
@@ -51,16 +34,16 @@ class Currents(Form):
         count = len(case.baths)
         for name, members in self.groups.items():
             if not (name.strip() and name.isprintable()):
-                raise Mistake(reader["groups"][repr(name)].key, "needs a name that can be printed")
+                raise reader["groups"][repr(name)].mistake("needs a name that can be printed")
             if not members or len(set(members) & set(range(count))) < len(members):
                 problem = f"must list different baths from 0 to {count - 1}, but is {members!r:.60}"
-                raise Mistake(reader["groups"][name].key, problem)
+                raise reader["groups"][name].mistake(problem)
         if self.groups:
             case.record[GROUPS] = json.dumps(self.groups)
         return {"of": self.of}
 
     @staticmethod
-    def curves(point: "xr.Dataset") -> Curves:
+    def curves(point: Dataset) -> Curves:
         if "current" not in point or point["current"].dims[-1:] != ("bath",):
             return []
         of = point["current"].attrs.get("of", "current")
@@ -79,7 +62,7 @@ class Current(Currents):
         self.require_fold(sections, "currents need a state that keeps its trace: use jumps")
 
     @classmethod
-    def pose(cls, case: Case) -> "Formulation":
+    def pose(cls, case: Case) -> Formulation:
         from ...questions.currents import pose_currents
 
         return pose_currents(*case.start, case.times, case.arguments["of"])
@@ -89,7 +72,7 @@ class Current(Currents):
         return len(case.times) * len(case.baths)
 
     @classmethod
-    def dataset(cls, case: Case) -> "xr.Dataset":
+    def dataset(cls, case: Case) -> Dataset:
         found = oq.current(*case.start, case.times, details=True, **case.keywords)
         return _by_bath(case, found, time=axis("time", case.times, case.clock))
 
@@ -100,17 +83,17 @@ class SteadyCurrent(Currents, Stationary):
     name = "steady_current"
 
     @classmethod
-    def pose(cls, case: Case) -> "Formulation":
+    def pose(cls, case: Case) -> Formulation:
         from ...questions.currents import pose_steady_currents
 
         return pose_steady_currents(*case.model, case.arguments["of"])
 
     @classmethod
-    def dataset(cls, case: Case) -> "xr.Dataset":
+    def dataset(cls, case: Case) -> Dataset:
         return _by_bath(case, oq.steady_current(*case.model, details=True, **case.keywords))
 
     @staticmethod
-    def figure(dataset: "xr.Dataset") -> "Figure | None":
+    def figure(dataset: Dataset) -> "Figure | None":
         """Of a sweep over a plane, a map of each current, with the first parameter to the right."""
         from ...render.figures import new_figure
         from ...render.lettering import shortened, write
@@ -137,7 +120,7 @@ class SteadyCurrent(Currents, Stationary):
         return figure
 
 
-def _by_bath(case: Case, found: "oq.Estimate", **coords: object) -> "xr.Dataset":
+def _by_bath(case: Case, found: "oq.Estimate", **coords: object) -> Dataset:
     values, of = found.values, case.arguments["of"]
     coords["bath"] = np.arange(len(case.baths))
     if groups := json.loads(str(case.record.get(GROUPS, "{}"))):

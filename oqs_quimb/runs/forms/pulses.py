@@ -3,7 +3,7 @@
 The run file's times are the edges of the pulse's slices.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +13,14 @@ from ... import checks
 from ...checks import Array
 from ...model.steering import checked_target
 from ...storage import hdf5
-from ...storage.datasets import of_slices
+from ...storage.datasets import Dataset, axis_label, of_slices, swept
 from ...tables import limits
 from ..expressions.values import Value
+from ..keys import Mistake, one_of
 from ..model.reader import ANY, ENERGY, PURE, TIME, Reader
-from ..schema.keys import Mistake, one_of
-from ..schema.sections import Sections
-from ..schema.values import Expression, File, Operator, Values
-from .base import Arguments, Case, Curves, axis_label, elements, judged, swept
-from .channels import WithGate
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.figure import Figure
-
-    from ...interfaces.question import Formulation
+from ..schema import Expression, File, Operator, Sections, Values
+from .base import Arguments, Case, Curves, Figure, Formulation, elements, judged
+from .states import WithGate
 
 Optimizer: Any = one_of("L-BFGS-B", "SLSQP", "trust-constr")
 
@@ -51,18 +44,15 @@ class Steered(WithGate):
         found, size, times = super().read(reader, case), case.size, case.times
         edges = np.linspace(0, times[-1], len(times))
         if len(times) < 2 or np.abs(times - edges).max() > checks.ROUNDING * times[-1]:
-            raise Mistake(
-                "time", "these are the edges of the slices, so they must go evenly from 0"
-            )
+            problem = "these are the edges of the slices, so they must go evenly from 0"
+            raise Mistake("time", problem)
         if not self.operators:
-            raise Mistake(reader["operators"].key, "must hold at least one operator")
+            raise reader["operators"].mistake("must hold at least one operator")
         operators = []
         for place, given in reader["operators"].each(self.operators):
-            with place.blame():
-                operators.append(checks.hermitian(place.operator(given, PURE, size), "the value"))
-        with reader["operators"].blame():
-            count = len(operators) * (len(times) - 1)
-            limits.check(count, limits.POINTS, "the number of amplitudes")
+            operators.append(place.require(checks.hermitian, place.operator(given, PURE, size)))
+        count = len(operators) * (len(times) - 1)
+        reader["operators"].limit(count, limits.POINTS, "the number of amplitudes")
         found["operators"] = np.array(operators)
         if self.target is not None:
             with (place := reader["target"]).blame():
@@ -73,18 +63,18 @@ class Steered(WithGate):
         return found
 
     @classmethod
-    def pose(cls, case: Case) -> "Formulation":
+    def pose(cls, case: Case) -> Formulation:
         """Of a search, its first gradient."""
         idle = np.zeros((len(case.times) - 1, len(case.arguments["operators"])))
         amplitudes = case.arguments.get("amplitudes", case.arguments.get("guess", idle))
         return _control(case)._posed(amplitudes, **_aim(case))
 
     @staticmethod
-    def curves(point: "xr.Dataset") -> Curves:
+    def curves(point: Dataset) -> Curves:
         return elements(point, "amplitudes", "operator") + elements(point, "gradient", "operator")
 
     @staticmethod
-    def summary(dataset: "xr.Dataset") -> dict[str, str]:
+    def summary(dataset: Dataset) -> dict[str, str]:
         rows = {}
         if "value" in dataset:
             ends = dataset["value"].min(), dataset["value"].max()
@@ -101,7 +91,7 @@ class Gradient(Steered):
     amplitudes: Operator
 
     @classmethod
-    def dataset(cls, case: Case) -> "xr.Dataset":
+    def dataset(cls, case: Case) -> Dataset:
         amplitudes = case.arguments["amplitudes"]
         value, gradient = _control(case).gradient(amplitudes, details=True, **_aim(case))
         dataset = of_slices(case.times, amplitudes=amplitudes, gradient=gradient.values)
@@ -125,11 +115,11 @@ class Optimize(Steered):
         found = super().read(reader, case)
         low, high = found.get("lowest", -np.inf), found.get("highest", np.inf)
         if np.any(low > high):
-            raise Mistake(reader["lowest"].key, "must not be above highest")
+            raise reader["lowest"].mistake("must not be above highest")
         if "guess" in found:
             guess, found["guess"] = found["guess"], np.clip(found["guess"], low, high)
             if not np.allclose(found["guess"], guess, 1e-12, 0):
-                raise Mistake(reader["guess"].key, "must lie between lowest and highest")
+                raise reader["guess"].mistake("must lie between lowest and highest")
         with (place := reader["smoothing"]).blame():
             smoothing = checks.non_negative(place.number(self.smoothing, 3 * TIME), "the value")
         with (place := reader["iterations"]).blame():
@@ -137,7 +127,7 @@ class Optimize(Steered):
         return found | {"smoothing": smoothing, "iterations": count, "optimizer": self.optimizer}
 
     @classmethod
-    def dataset(cls, case: Case) -> "xr.Dataset":
+    def dataset(cls, case: Case) -> Dataset:
         given = case.arguments
         search = {key: given[key] for key in ("smoothing", "iterations", "optimizer")}
         bounds = given.get("lowest"), given.get("highest")
@@ -147,7 +137,7 @@ class Optimize(Steered):
         return _in_units(optimum.to_xarray(), case.clock)
 
     @staticmethod
-    def figure(dataset: "xr.Dataset") -> "Figure | None":
+    def figure(dataset: Dataset) -> "Figure | None":
         from ...render.pulses import plot_pulse
 
         if swept(dataset):
@@ -168,7 +158,7 @@ def _aim(case: Case) -> Arguments:
     return {"initial_state": case.initial_state, **given}
 
 
-def _in_units(dataset: "xr.Dataset", clock: str) -> "xr.Dataset":
+def _in_units(dataset: Dataset, clock: str) -> Dataset:
     for name, unit in (("time", clock), ("amplitudes", f"rad/{clock}"), ("gradient", clock)):
         if clock and name in dataset:
             dataset[name].attrs["units"] = unit

@@ -5,24 +5,19 @@ from typing import Any
 
 import numpy as np
 
+import oqs_quimb as oq
+
 from ... import budget
 from ...checks import Array
 from ...model import spectra
 from ...model.baths.base import Bath
-from ...model.baths.boson import BosonBath, check_for_bosons
-from ...model.baths.cumulant import CumulantBath
-from ...model.baths.fermion import FermionBath
-from ...model.baths.finite import FiniteBath
-from ...model.baths.gaussian import GaussianBath, TabulatedCorrelation
-from ...model.baths.tree import TreeBath
+from ...model.baths.boson import check_for_bosons
 from ...tables import limits, readers, units
 from ...tables.spins import find_spins
+from .. import schema
 from ..expressions import values
 from ..expressions.scope import Varying
 from ..expressions.values import Value
-from ..schema import baths as schema
-from ..schema.keys import Mistake
-from ..schema.values import File, TableFile
 from .reader import ANY, ENERGY, PURE, TIME, Reader, variable
 
 
@@ -44,7 +39,7 @@ def _table(reader: Reader, source: Any, read: Callable[..., Any], **more: Any) -
 
 def _boson(reader: Reader, source: schema.BosonBath, size: int) -> Bath:
     spectrum = _total(reader, source, signed=False)
-    return BosonBath(
+    return oq.BosonBath(
         reader["coupling"].operator(source.coupling, PURE, size),
         spectrum,
         reader["temperature"].number(source.temperature, ENERGY),
@@ -54,7 +49,7 @@ def _boson(reader: Reader, source: schema.BosonBath, size: int) -> Bath:
 
 def _fermion(reader: Reader, source: schema.FermionBath, size: int) -> Bath:
     parity = source.parity
-    return FermionBath(
+    return oq.FermionBath(
         reader["coupling"].operator(source.coupling, PURE, size),
         _total(reader, source, signed=True),
         reader["temperature"].number(source.temperature, ENERGY),
@@ -63,9 +58,7 @@ def _fermion(reader: Reader, source: schema.FermionBath, size: int) -> Bath:
     )
 
 
-def _total(
-    reader: Reader, bath: schema.BosonBath | schema.FermionBath, signed: bool
-) -> spectra.Spectrum:
+def _total(reader: Reader, bath: schema.ThermalBath, signed: bool) -> spectra.Spectrum:
     if not bath.spectrum:
         raise ValueError("spectrum must not be an empty list")
     parts = []
@@ -124,7 +117,7 @@ def _gaussian(reader: Reader, source: schema.GaussianBath, size: int) -> Bath:
         term = reader["mean"].term(source.mean)
         mean = reader["mean"].function(term, ENERGY, {"t": TIME})
         mean = mean if isinstance(term, Varying) else mean(0.0)
-    return GaussianBath(
+    return oq.GaussianBath(
         couplings,
         _correlation(reader["correlation"], source, len(couplings)),
         mean=mean,
@@ -140,7 +133,7 @@ def _correlation(reader: Reader, bath: schema.GaussianBath, count: int) -> Any:
     if isinstance(source, schema.CorrelationSamples):
         times = reader["times"].reals(source.times, TIME)
         samples = reader["values"].constant(source.values, 2).data
-        return TabulatedCorrelation(times, np.squeeze(samples) if count == 1 else samples)
+        return oq.TabulatedCorrelation(times, np.squeeze(samples) if count == 1 else samples)
     if bath.stationary:
         return reader.function(reader.term(source), 2, {"t": TIME})
     term = reader.naming(s=variable("s")).term(source)
@@ -151,11 +144,11 @@ def _cumulant(reader: Reader, source: schema.CumulantBath, size: int) -> Bath:
     reader, cumulants = reader.marking(source.landmarks), {}
     for name, given in source.cumulants.items():
         place = reader["cumulants"][name]
+        if name not in map(str, range(1, 9)):
+            raise place.mistake("a cumulant's key must be its order, from 1 to 8")
         with place.blame():
-            if name not in map(str, range(1, 9)):
-                raise ValueError("a cumulant's key must be its order, from 1 to 8")
             cumulants[int(name)] = _one_cumulant(place, given, int(name), source)
-    return CumulantBath(
+    return oq.CumulantBath(
         reader["couplings"].operators(source.couplings, PURE, size),
         cumulants,
         reader["memory"].optional(source.memory, TIME),
@@ -166,7 +159,7 @@ def _cumulant(reader: Reader, source: schema.CumulantBath, size: int) -> Bath:
 
 def _one_cumulant(reader: Reader, given: Any, order: int, bath: schema.CumulantBath) -> Any:
     """The bath's `unit` is that of B, so that a cumulant of order n is in its nth power."""
-    if isinstance(given, File):
+    if isinstance(given, schema.File):
         value = reader.constant(given, ANY)
         if bath.unit and not value.power:
             factor = units.of_power(bath.unit, ENERGY).factor(reader.scope.clock)
@@ -179,21 +172,19 @@ def _one_cumulant(reader: Reader, given: Any, order: int, bath: schema.CumulantB
     return function() if sampled else function
 
 
-def _finite(reader: Reader, source: schema.Site, size: int) -> FiniteBath:
+def _finite(reader: Reader, source: schema.Site, size: int) -> oq.FiniteBath:
     factors: tuple[int, ...] = (2,)
     own = None
     if source.dimension is not None:
         factors = reader["dimension"].factors(source.dimension, limits.MATRIX_DIMENSION)
         own = int(np.prod(factors))
     inside = reader.on(*factors)
-    pairs = [
-        _pair(place, pair, size, factors)
-        for place, pair in reader["couplings"].each(source.couplings)
-    ]
+    couplings = reader["couplings"].each(source.couplings)
+    pairs = [_pair(place, pair, size, factors) for place, pair in couplings]
     hamiltonian = None if own is None else np.zeros((own, own))
     if source.hamiltonian is not None:
         hamiltonian = inside["hamiltonian"].operator(source.hamiltonian, ENERGY, own)
-    return FiniteBath(
+    return oq.FiniteBath(
         pairs,
         hamiltonian=hamiltonian,
         state=None if source.state is None else inside["state"].constant(source.state, PURE).data,
@@ -219,7 +210,7 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
 
     couplings: Array | list[Array]
     place, given, stated = reader["couplings"], source.couplings, None
-    if isinstance(given, TableFile) and not given.file.lower().endswith(".npy"):
+    if isinstance(given, schema.TableFile) and not given.file.lower().endswith(".npy"):
         with place["file"].blame():
             path, clock = place.path(given.file), reader.scope.clock.name
             couplings, stated, unit, _ = find_spins(
@@ -233,9 +224,7 @@ def _spin(reader: Reader, source: schema.SpinBath, size: int) -> Bath:
     limits.check(len(couplings), limits.BATHS, "the number of spins")
     spins = _spins(reader["spins"], optional("spins", PURE), stated)
     values.check_dimension(2 * spins.max(initial=0) + 1)
-    from ...model.baths.spin import SpinBath  # It loads SciPy, which would delay every refusal.
-
-    return SpinBath(
+    return oq.SpinBath(
         couplings,
         spins=spins,
         fields=optional("fields", ENERGY),
@@ -250,8 +239,8 @@ def _spins(reader: Reader, given: Array | None, stated: Array | None) -> Array:
         return np.array(0.5) if stated is None else stated
     if stated is not None and given.shape in ((), stated.shape) and (given != stated).any():
         k = int(np.argmax(given != stated))
-        raise Mistake(
-            reader.key, f"the file of couplings gives {stated[k]:g} for spin {k}. Leave spins out"
+        raise reader.mistake(
+            f"the file of couplings gives {stated[k]:g} for spin {k}. Leave spins out"
         )
     return given
 
@@ -264,23 +253,22 @@ def _tree(reader: Reader, source: schema.TreeBath, size: int) -> Bath:
     links = []
     for place, link in reader["links"].each(source.links):
         i, j = (place["sites"].whole(end) for end in link.sites)
-        with place["sites"].blame():
-            if not 0 <= min(i, j) <= max(i, j) < len(sites):
-                raise ValueError(f"sites count from 0 to {len(sites) - 1}, but these are {i}, {j}")
+        if not 0 <= min(i, j) <= max(i, j) < len(sites):
+            problem = f"sites count from 0 to {len(sites) - 1}, but these are {i}, {j}"
+            raise place["sites"].mistake(problem)
         pair = place.on(sites[i].dimension or 2, sites[j].dimension or 2)
         links.append((i, j, pair["hamiltonian"].operator(link.hamiltonian, ENERGY)))
     state = None if source.state is None else _matrix_product(reader["state"], source.state)
-    return TreeBath(sites, links, state=state)
+    return oq.TreeBath(sites, links, state=state)
 
 
 def _matrix_product(reader: Reader, sources: list[Any]) -> Any:
     """An MPS from (left, right, ket) arrays, or an MPO from (left, right, ket, bra) arrays."""
     arrays = [np.asarray(place.constant(given, PURE).data) for place, given in reader.each(sources)]
-    with reader.blame():
-        if len(arrays) < 2 or {array.ndim for array in arrays} not in ({3}, {4}):
-            raise ValueError("must list a (left, right, ket[, bra]) array for each site")
-        if [array.shape[0] for array in arrays] + [1] != [1] + [a.shape[1] for a in arrays]:
-            raise ValueError("neighbours' bonds must match, and those at the ends must be 1")
+    if len(arrays) < 2 or {array.ndim for array in arrays} not in ({3}, {4}):
+        raise reader.mistake("must list a (left, right, ket[, bra]) array for each site")
+    if [array.shape[0] for array in arrays] + [1] != [1] + [a.shape[1] for a in arrays]:
+        raise reader.mistake("neighbours' bonds must match, and those at the ends must be 1")
     import quimb.tensor as qtn
 
     kind = qtn.MatrixProductState if arrays[0].ndim == 3 else qtn.MatrixProductOperator

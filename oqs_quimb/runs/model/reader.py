@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,13 +14,15 @@ from ... import budget
 from ...checks import Array
 from ...tables import limits, units
 from ...tables.matrices import matrix_table, read_array
+from .. import schema
 from ..expressions import values
 from ..expressions.scope import Scope, Term, Varying, arithmetic, bytes_of, combine, gathered
 from ..expressions.values import Value
-from ..schema import values as schema
-from ..schema.keys import Mistake
+from ..keys import Mistake
 
 ENERGY, TIME, PURE, ANY = 1, -1, 0, None
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -59,29 +61,26 @@ class Reader:
         count = 0
         for i, member in enumerate(members):
             repeat = getattr(member, "repeat", None)
-            ks = self[i]["repeat"].range(repeat, limits.BATHS) if repeat else None
+            ks = self[i]["repeat"].range(repeat) if repeat else None
             count += 1 if ks is None else len(ks)
-            with self.blame():
-                limits.check(count, limits.BATHS, "the number of members")
+            self.limit(count, limits.BATHS, "the number of members")
             for reader in [self[i]] if ks is None else map(self[i].counting, ks):
                 budget.tick()
                 yield reader, member
 
-    def range(self, repeat: schema.Repeat, limit: int) -> range:
+    def range(self, repeat: schema.Repeat) -> range:
         first, last = self["first"].whole(repeat.first), self["last"].whole(repeat.last)
-        with self.blame():
-            if last < first - 1:
-                raise ValueError(f"last must not be below first, but {last} < {first}")
-            limits.check(last - first + 1, limit, "the number of values of k")
+        if last < first - 1:
+            raise self.mistake(f"last must not be below first, but {last} < {first}")
+        self.limit(last - first + 1, limits.BATHS, "the number of values of k")
         return range(first, last + 1)
 
     def counting(self, k: int) -> "Reader":
         return self.naming(k=Value(float(k)))
 
     def naming(self, **names: Term) -> "Reader":
-        with self.blame():
-            for name in names.keys() & self.scope.own:
-                raise ValueError(f"{name} has its own meaning here, so rename the parameter {name}")
+        for name in names.keys() & self.scope.own:
+            raise self.mistake(f"{name} has its own meaning here, so rename the parameter {name}")
         return replace(self, scope=self.scope.with_names(names))
 
     def on(self, *factors: int) -> "Reader":
@@ -93,7 +92,7 @@ class Reader:
             return self
         marks = self["landmarks"].reals(source, power).ravel()
         if (marks < 0).any():
-            raise Mistake(self["landmarks"].key, f"must not be negative, but has {marks.min():g}")
+            raise self["landmarks"].mistake(f"must not be negative, but has {marks.min():g}")
         return replace(self, landmarks=marks)
 
     @contextmanager
@@ -104,7 +103,19 @@ class Reader:
         except Mistake:
             raise
         except (ValueError, TypeError, OSError) as error:
-            raise Mistake(self.key, str(error)) from None
+            raise self.mistake(str(error)) from None
+
+    def mistake(self, problem: str) -> Mistake:
+        return Mistake(self.key, problem)
+
+    def limit(self, size: float, limit: int, what: str) -> None:
+        with self.blame():
+            limits.check(size, limit, what)
+
+    def require(self, check: Callable[..., T], value: object, *more: object) -> T:
+        """What one of the library's checks makes of the value at this key."""
+        with self.blame():
+            return check(value, "the value", *more)
 
     def path(self, name: str) -> Path:
         return locate(name, self.folder)
@@ -123,20 +134,20 @@ class Reader:
 
     def constant(self, source: Any, power: float | None) -> Value:
         term = self.term(source)
+        if isinstance(term, Varying):
+            raise self.mistake(f"must not depend on {', '.join(sorted(term.variables))}")
         with self.blame():
-            if isinstance(term, Varying):
-                raise ValueError(f"must not depend on {', '.join(sorted(term.variables))}")
             return self.checked(term, power)
 
     def checked(self, value: Value, power: float | None) -> Value:
         """The value, if it is finite and its unit fits `power` and the rest of the file."""
         if not np.isfinite(value.data).all():
-            raise Mistake(self.key, "the value is not finite")
+            raise self.mistake("the value is not finite")
         if power is None or value.power is None or not (value.power or np.any(value.data)):
             return value
         if value.power and value.power != power:
             found, wanted = units.describe(value.power), units.describe(power)
-            raise Mistake(self.key, f"must be {wanted}, but its unit is that of {found}")
+            raise self.mistake(f"must be {wanted}, but its unit is that of {found}")
         if power:
             self.note_unit(bool(value.power))
         return value
@@ -155,20 +166,18 @@ class Reader:
             )
 
     def number(self, source: Any, power: float | None = PURE) -> float:
-        with self.blame():
-            return values.real(self.constant(source, power), "the value")
+        return self.require(values.real, self.constant(source, power))
 
     def optional(self, source: Any, power: float) -> float | None:
         return None if source is None else self.number(source, power)
 
     def whole(self, source: Any) -> int:
-        with self.blame():
-            return values.whole(self.constant(source, PURE), "the value")
+        return self.require(values.whole, self.constant(source, PURE))
 
     def reals(self, source: Any, power: float) -> Array:
         data = np.asarray(self.constant(source, power).data, complex)
         if np.abs(data.imag).max(initial=0) > 1e-12 * np.abs(data).max(initial=0):
-            raise Mistake(self.key, "must be real, but has an imaginary part")
+            raise self.mistake("must be real, but has an imaginary part")
         return data.real
 
     def operator(self, source: Any, power: float | None = PURE, size: int | None = None) -> Array:
@@ -197,10 +206,9 @@ class Reader:
 
     def factors(self, sources: Sequence[Any], limit: int) -> tuple[int, ...]:
         sizes = tuple(self.whole(source) for source in sources)
-        with self.blame():
-            if min(sizes, default=0) < 2:
-                raise ValueError(f"a dimension must be at least 2, but is {list(sizes)}")
-            limits.check(math.prod(sizes[:64]), limit, "the dimension")
+        if min(sizes, default=0) < 2:
+            raise self.mistake(f"a dimension must be at least 2, but is {list(sizes)}")
+        self.limit(math.prod(sizes[:64]), limit, "the dimension")
         return sizes
 
     def function(
@@ -224,7 +232,7 @@ class Reader:
                     return value(*point).data
             except ValueError as error:
                 where = ", ".join(f"{name} = {x:g}" for name, x in zip(variables, point))
-                raise Mistake(self.key, f"{error} at {where}") from None
+                raise self.mistake(f"{error} at {where}") from None
 
         with self.blame(), arithmetic():
             if isinstance(term, Value):
@@ -233,8 +241,7 @@ class Reader:
                 raise ValueError(f"must not depend on {', '.join(sorted(others))}")
             else:
                 self.checked(Value(1.0, _probe(value, len(variables)).power), power)
-        function = guarded if guard else lambda *point: value(*point).data
-        return self.marked(function)
+        return self.marked(guarded if guard else lambda *point: value(*point).data)
 
     def marked(self, function: Callable[..., Any]) -> Callable[..., Any]:
         if self.landmarks is not None:
@@ -247,7 +254,7 @@ class Reader:
         if isinstance(source, schema.Values):
             return self._nested(source.values, source.unit)
         if isinstance(source, schema.Series):
-            places = map(self.counting, self.range(source, limits.BATHS))
+            places = map(self.counting, self.range(source))
             return _stack(gathered(place._nested(source.value, source.unit) for place in places))
         if isinstance(source, schema.Range):
             return self._spaced(source)
@@ -280,10 +287,11 @@ class Reader:
         ]
         start, end = (values.real(value, "each end of a range") for value in ends)
         count = self["points"].whole(source.points)
-        with self["points"].blame():
-            limits.check(count, limits.POINTS, "the number of points")
-            if count < 2:
-                raise ValueError(f"must be at least 2, but is {count}. For one, list its value")
+        self["points"].limit(count, limits.POINTS, "the number of points")
+        if count < 2:
+            raise self["points"].mistake(
+                f"must be at least 2, but is {count}. For one, list its value"
+            )
         if source.scale == "log" and not (start > 0 and end > 0):
             raise ValueError("a log scale needs a positive start and end")
         budget.reserve(values.BYTES * count, f"the range of {self.key}")

@@ -14,18 +14,14 @@ from ...model.states import Correlated
 from ...model.system import System, Varying
 from ...model.system import _loss as checked_loss
 from ...tables import limits, units
+from .. import schema
 from ..expressions import syntax, values
-from ..expressions.scope import Scope, Term, combine, is_built_in
+from ..expressions.scope import PICOSECOND, Scope, Term, combine, is_built_in
 from ..expressions.values import Value
-from ..schema import system as schema
-from ..schema.keys import Mistake
-from ..schema.sections import Sections
-from ..schema.values import Range
-from ..units import PICOSECOND
 from .reader import ENERGY, PURE, TIME, Reader, variable
 
 
-def open_reader(spec: Sections, folder: Path, parameters: Mapping[str, Any]) -> Reader:
+def open_reader(spec: schema.Sections, folder: Path, parameters: Mapping[str, Any]) -> Reader:
     """The top of a run file, once its unit of time and the system's dimension are known."""
     clock = _clock(_reader(spec, folder, parameters, (2,), PICOSECOND), spec.time)
     draft = _reader(spec, folder, parameters, (2,), clock)
@@ -35,7 +31,7 @@ def open_reader(spec: Sections, folder: Path, parameters: Mapping[str, Any]) -> 
 
 
 def _reader(
-    spec: Sections,
+    spec: schema.Sections,
     folder: Path,
     parameters: Mapping[str, Any],
     factors: tuple[int, ...],
@@ -54,9 +50,9 @@ def _reader(
 def _checked_name(reader: Reader, name: str) -> str:
     name = syntax.normalise(name)
     if not syntax.NAME.fullmatch(name):
-        raise Mistake(reader.key, "a name must consist of letters, digits and _, a letter first")
+        raise reader.mistake("a name must consist of letters, digits and _, a letter first")
     if name == "t" or is_built_in(name):
-        raise Mistake(reader.key, f"{name} already has a meaning in expressions: use another name")
+        raise reader.mistake(f"{name} already has a meaning in expressions: use another name")
     return name
 
 
@@ -73,7 +69,7 @@ def _definition(reader: Reader, source: Any) -> Callable[[], Term]:
                 state.clear()
                 raise
         if state[0] is None:
-            raise Mistake(reader.key, "is defined in terms of itself")
+            raise reader.mistake("is defined in terms of itself")
         return state[0]
 
     return define
@@ -86,7 +82,7 @@ def _as_operand(reader: Reader, term: Term) -> Term:
         if not value.is_matrix:
             return value
         if value.data.ndim not in (1, 2) or not value.data.size:
-            raise Mistake(reader.key, f"must be a number, ket or matrix, but is {value.kind}")
+            raise reader.mistake(f"must be a number, ket or matrix, but is {value.kind}")
         values.check_dimension(max(value.data.shape))
         return values.matrix(value.data.reshape(len(value.data), -1), value.power)
 
@@ -99,7 +95,7 @@ def _clock(reader: Reader, time: Any) -> units.Unit:
     if unit := getattr(time, "unit", None):
         with reader["time"]["unit"].blame():
             return units.of_power(unit, TIME)
-    if isinstance(time, Range):
+    if isinstance(time, schema.Range):
         reader["time"]["end"].term(time.end)
     elif time is not None:
         reader["time"].term(time)
@@ -115,13 +111,8 @@ def _factors(reader: Reader, source: schema.System) -> tuple[int, ...]:
     if reader.scope.trace.sized:
         return (2,)
     if not isinstance(term, Value):
-        return (_driven_size(place, term),)
+        term = Value(place.function(term, ENERGY, {"t": TIME})(0.0))
     return (len(place.square(term, None)),)
-
-
-def _driven_size(reader: Reader, term: Term) -> int:
-    drive = reader.function(term, ENERGY, {"t": TIME})
-    return len(reader.square(Value(drive(0.0)), None))
 
 
 def build_system(reader: Reader, source: schema.System) -> System:
@@ -130,8 +121,7 @@ def build_system(reader: Reader, source: schema.System) -> System:
     declared = None if source.dimension is None else math.prod(reader.scope.factors)
     hamiltonian, first = _of_time(place, source.hamiltonian, ENERGY, declared)
     size = len(first)
-    with place.blame():
-        checks.hermitian(first, "the value")
+    place.require(checks.hermitian, first)
     pulses = [
         (at["time"].number(pulse.time, TIME), at["unitary"].operator(pulse.unitary, PURE, size))
         for at, pulse in reader["pulses"].each(source.pulses)
@@ -144,7 +134,7 @@ def build_system(reader: Reader, source: schema.System) -> System:
         system = System(hamiltonian, jumps=jumps, pulses=pulses, losses=losses)
     if source.landmarks is not None and not system.driven:
         problem = "neither the Hamiltonian nor a jump depends on t. A bath takes its own landmarks"
-        raise Mistake(reader["landmarks"].key, problem)
+        raise reader["landmarks"].mistake(problem)
     return system
 
 
@@ -163,15 +153,13 @@ def _of_time(
 
 def _losses(reader: Reader, source: schema.System, size: int) -> list[Array]:
     named = isinstance(source.losses, dict)
-    with reader.blame():
-        limits.check(len(source.losses), limits.SYSTEM_DIMENSION, "the number of losses")
+    reader.limit(len(source.losses), limits.SYSTEM_DIMENSION, "the number of losses")
     losses = []
     for key, given in source.losses.items() if named else enumerate(source.losses):
         if isinstance(key, str) and not (key.strip() and key.isprintable()):
-            raise Mistake(reader[repr(key)].key, "needs a name that can be printed")
+            raise reader[repr(key)].mistake("needs a name that can be printed")
         losses.append(reader[key].operator(given, ENERGY, size))
-        with reader[key].blame():
-            checked_loss(losses[-1], "the value", size)
+        reader[key].require(checked_loss, losses[-1], size)
     return losses
 
 

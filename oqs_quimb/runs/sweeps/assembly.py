@@ -10,17 +10,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ...checks import Array
 from ...storage import files, hdf5
+from ...storage.datasets import labelled
 from ..export import VARYING
 from . import grid
 from .grid import Axis
 from .points import Variable
 
-Points = Callable[[], Iterator[tuple[int, Mapping[str, Variable]]]]
-"""Gives each finished point with its number, anew at each call."""
+Points = Iterator[tuple[int, Mapping[str, Variable]]]
+"""Finished points, each with its number."""
 
 
 @dataclass
@@ -82,14 +84,12 @@ class Plan:
 def assemble(
     path: Path,
     axes: Sequence[Axis],
-    points: Points,
+    points: Callable[[], Points],
     failures: dict[int, str],
     attrs: Mapping[str, str],
     inputs: Mapping[str, Array | str | float],
 ) -> None:
     """Points that do not fit the others are added to `failures`."""
-    import h5py
-
     plan, names = Plan(), [axis.name for axis in axes]
     for number, point in points():
         if objection := plan.objection(point, names):
@@ -99,9 +99,8 @@ def assemble(
     plan.keep_whole(count := math.prod(grid.shape(axes)))
     _check_space(path, plan, count)
     with files.atomic(path, overwrite=True) as raw:
-        _skeleton(plan, axes, failures).assign_attrs(
-            hdf5.stamp(), sweep=json.dumps(names), **attrs
-        ).to_netcdf(raw, engine="h5netcdf")
+        described = {**hdf5.stamp(), "sweep": json.dumps(names), **attrs}
+        _skeleton(plan, axes, failures).assign_attrs(described).to_netcdf(raw, engine="h5netcdf")
         _declare(raw, plan, names)
         with h5py.File(raw, "r+") as file:
             hdf5.write_group(file.create_group("inputs", track_order=True), inputs)
@@ -124,8 +123,6 @@ def _check_space(path: Path, plan: Plan, count: int) -> None:
 
 
 def _skeleton(plan: Plan, axes: Sequence[Axis], failures: Mapping[int, str]) -> Any:
-    import xarray as xr
-
     def stored(data: Any) -> Any:
         array = np.asarray(data)
         return array.astype(object) if array.dtype.kind == "U" else array
@@ -137,12 +134,11 @@ def _skeleton(plan: Plan, axes: Sequence[Axis], failures: Mapping[int, str]) -> 
         messages.flat[number] = message
     variables = {"finished": (list(coords), messages == ""), "failure": (list(coords), messages)}
     others = {name: (v.dims, stored(v.data), v.attrs) for name, v in shared.items()}
-    return xr.Dataset(variables, {**coords, **others})
+    return labelled(variables, {**coords, **others})
 
 
 def _declare(raw: Any, plan: Plan, swept: Sequence[str]) -> None:
     import h5netcdf
-    import h5py
 
     with h5netcdf.File(raw, "r+") as file:
         for dim, size in plan.sizes.items():
@@ -161,12 +157,7 @@ def _blank(kind: np.dtype) -> Any:
     return kind.type(complex(np.nan, np.nan) if kind.kind == "c" else np.nan)
 
 
-def _fill(
-    file: Any,
-    plan: Plan,
-    shape: tuple[int, ...],
-    points: Iterator[tuple[int, Mapping[str, Variable]]],
-) -> None:
+def _fill(file: h5py.File, plan: Plan, shape: tuple[int, ...], points: Points) -> None:
     targets = {name: file[stored] for name, stored in plan.stacked().items()}
     for number, point in points:
         index = tuple(map(int, np.unravel_index(number, shape)))

@@ -4,8 +4,8 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cache, partial
 from itertools import islice
 from multiprocessing import resource_tracker
 from types import ModuleType
@@ -22,6 +22,7 @@ THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 2
+GONE = "the Dask scheduler is gone. The finished points are kept"
 
 Scheduler: TypeAlias = "str | Cluster | Client | None"
 Task = Callable[[Parameters], Finished]
@@ -48,15 +49,12 @@ def default_workers(threads: int) -> int:
 @contextmanager
 def connect(scheduler: Scheduler, workers: int, threads: int) -> Iterator["Client"]:
     """A client of the given scheduler, or else of a new cluster on this machine alone."""
-    distributed = require_dask()
-    if isinstance(scheduler, distributed.Client):
+    if isinstance(scheduler, require_dask().Client):
         yield cast("Client", scheduler)
-    elif scheduler is not None:
-        with _client(scheduler) as client:
-            yield client
-    else:
-        with _local_cluster(workers, threads) as cluster, _client(cluster) as client:
-            yield client
+        return
+    place = _local_cluster(workers, threads) if scheduler is None else nullcontext(scheduler)
+    with place as address, _client(address) as client:
+        yield client
 
 
 def _client(scheduler: Scheduler) -> "Client":
@@ -143,7 +141,8 @@ def _stream(
         while True:
             room = 2 * max(1, _slots(client)) - len(running)
             for number, parameters in islice(points, max(room, 0)):
-                future = client.submit(_attempt, task, _Opaque(parameters), threads, pure=False)
+                # Dask would look inside a dictionary argument for the names of other tasks.
+                future = client.submit(partial(_attempt, task, parameters, threads), pure=False)
                 running[future] = number, parameters
             if not running:
                 return
@@ -157,12 +156,10 @@ def _stream(
 
 
 def _slots(client: "Client") -> int:
-    try:
+    with suppress(OSError):
         if client.status == "running":
             return sum(client.nthreads().values())
-    except OSError:
-        pass
-    raise ConnectionError("the Dask scheduler is gone. The finished points are kept")
+    raise ConnectionError(GONE)
 
 
 def _outcome(future: "Future") -> Outcome | None:
@@ -172,24 +169,17 @@ def _outcome(future: "Future") -> Outcome | None:
     except distributed.KilledWorker:
         return None
     except (distributed.CancelledError, OSError):
-        raise ConnectionError("the Dask scheduler is gone. The finished points are kept") from None
+        raise ConnectionError(GONE) from None
     except Exception as error:  # The worker could not even unpack the task.
         return f"{type(error).__name__}: {error}"
     finally:
         future.release()
 
 
-class _Opaque:
-    """Dask looks inside dictionaries for the names of other tasks."""
-
-    def __init__(self, parameters: Parameters) -> None:
-        self.parameters = parameters
-
-
-def _attempt(task: Task, point: _Opaque, threads: int) -> Outcome:
+def _attempt(task: Task, parameters: Parameters, threads: int) -> Outcome:
     _limit_threads(threads)
     try:
-        return task(point.parameters)
+        return task(parameters)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+import oqs_quimb as oq
+
 from ... import budget, checks
 from ...checks import Array, OperatorLike
 from ...paths import FilePath
@@ -18,6 +20,7 @@ from ...progress import progress_bar
 from ...storage import files, hdf5
 from .. import allowance
 from ..export import labels
+from ..questions import Model
 from ..runfile import RunFile, naming
 from . import cluster, grid, shipping, sources
 from .assembly import assemble
@@ -31,7 +34,6 @@ from .tasks import FileTask, FunctionTask
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..questions import Model
 
 TRIED = 8
 
@@ -128,7 +130,7 @@ def _from_function(
     return Sweep(axes, task, owners, inputs=inputs)
 
 
-def from_file(file: RunFile, values: Grid | None = None) -> tuple[Sweep, "Model"]:
+def from_file(file: RunFile, values: Grid | None = None) -> tuple[Sweep, Model]:
     """The sweep, and the model at one of its points."""
     with naming(file.path):
         if values is None and not file.spec.sweep:
@@ -144,7 +146,7 @@ def from_file(file: RunFile, values: Grid | None = None) -> tuple[Sweep, "Model"
     return Sweep(axes, task, {digest: None}, model.question, inputs | file.attachments()), model
 
 
-def _valid_model(file: RunFile, axes: Sequence[Axis]) -> "Model":
+def _valid_model(file: RunFile, axes: Sequence[Axis]) -> Model:
     """A mistake at some points only fails those points. One at every point tried is the file's."""
     count, errors = math.prod(grid.shape(axes)), []
     for number in np.unique(np.linspace(0, count - 1, TRIED).round().astype(int)):
@@ -255,10 +257,5 @@ def complaints(dataset: "xr.Dataset") -> list[tuple[type[Warning], str]]:
         places = zip(texts.dims, flagged[0])
         where = ", ".join(f"{dim} = {labels(texts[dim].values)[k]}" for dim, k in places)
         message = f"{len(flagged)} of {texts.size} points {what}. At {where}: {first.item()}"
-        if name == "failure":
-            found.append((RuntimeWarning, message))
-        else:
-            from ... import AccuracyWarning
-
-            found.append((AccuracyWarning, message))
+        found.append((RuntimeWarning if name == "failure" else oq.AccuracyWarning, message))
     return found

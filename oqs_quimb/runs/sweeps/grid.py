@@ -12,11 +12,10 @@ import numpy as np
 
 from ... import checks
 from ...tables import limits, units
+from .. import schema
 from ..expressions.scope import Scope
 from ..expressions.values import Value
 from ..model.reader import ANY, Reader
-from ..schema import values as schema
-from ..schema.keys import Mistake
 
 RESERVED = {
     *("time", "frequency", "row", "column", "observable", "hermitian", "layer", "inputs"),
@@ -86,7 +85,7 @@ def _count(reader: Reader, source: Any) -> int:
         return reader["points"].whole(source.points)
     listed = source.values if isinstance(source, schema.Values) else source
     if not isinstance(listed, list):
-        raise Mistake(reader.key, "must be a list of values")
+        raise reader.mistake("must be a list of values")
     return len(listed)
 
 
@@ -124,9 +123,8 @@ def _whole(labels: list[float], source: Any) -> list[float] | None:
     if listed and all(isinstance(x, int) and abs(x) < 2**63 for x in listed):
         return listed
     whole = all(x.is_integer() and abs(x) < EXACT for x in labels)
-    return (
-        [int(x) for x in labels] if whole and not re.search(r"\.|\d[eE]", repr(written)) else None
-    )
+    has_point = re.search(r"\.|\d[eE]", repr(written))
+    return [int(x) for x in labels] if whole and not has_point else None
 
 
 def _written_unit(reader: Reader, value: Value) -> units.Unit | None:

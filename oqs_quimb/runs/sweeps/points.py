@@ -10,18 +10,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ... import __version__
 from ...checks import Array
 from ...storage import files
+from ...storage.datasets import Dataset
 from .grid import Parameters
 from .sources import PATTERN, Sources, digest
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 OWNER = "model.txt"
 SOURCES = "sources.jsonl"
@@ -47,7 +44,7 @@ class Finished:
     folder: str
 
 
-def encode(dataset: "xr.Dataset") -> bytes:
+def encode(dataset: Dataset) -> bytes:
     """An .npz archive of numbers and text, without pickles. `library` is the release's version."""
     arrays, described = [], []
     for name, variable in dataset.variables.items():

@@ -35,11 +35,9 @@ class Shipment:
 
 def pack(function: Callable[..., object], known: Identity) -> Shipment:
     modules = sorted(known.modules & sys.modules.keys() - {"__main__"})
-    return (
-        Shipment(function, known.digest, _by_value(function, modules))
-        if modules
-        else Shipment(function)
-    )
+    if not modules:
+        return Shipment(function)
+    return Shipment(function, known.digest, _by_value(function, modules))
 
 
 def _by_value(function: Callable[..., object], modules: Iterable[str]) -> bytes | None:

@@ -12,6 +12,8 @@ from functools import cache, lru_cache
 from pathlib import Path
 from unittest import mock
 
+import h5py
+
 from .identity import is_library
 
 SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/")
@@ -56,8 +58,6 @@ _WATCHES: list[_Watch] = []
 @contextmanager
 def watched(found: Sources) -> Iterator[None]:
     """Add to `found` the files that were read within, as they were when first opened."""
-    import h5py
-
     _listen()
     watch, opening = _Watch(), h5py.File.__init__
 

@@ -6,23 +6,21 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+import oqs_quimb as oq
+
 from ...checks import Array
-from ...storage.datasets import with_expectations
+from ...storage.datasets import Dataset, with_expectations
 from .. import allowance
 from ..runfile import RunFile
 from . import sources
 from .grid import Parameters
 from .points import Finished, encode
 from .shipping import Shipment, unpack
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 RECORDING = threading.RLock()
 """Python records warnings for the whole process at once, so only one thread may at a time."""
@@ -41,9 +39,7 @@ class FunctionTask:
         read: sources.Sources = {}
 
         def solve() -> object:
-            with ExitStack() as stack:
-                if self.watch:
-                    stack.enter_context(sources.watched(read))
+            with sources.watched(read) if self.watch else nullcontext():
                 return function(**parameters)
 
         return Finished(_timed(solve, self.observables, notes), read, os.getcwd())
@@ -71,27 +67,24 @@ def _timed(
     solve: Callable[[], object], observables: Mapping[str, Array], known: Sequence[str]
 ) -> bytes:
     """A worker's warnings would be lost in its log, so those of accuracy are kept as data."""
-    from ... import AccuracyWarning
-
+    inaccurate = oq.AccuracyWarning  # Loading it must not count as the point's time.
     with RECORDING, warnings.catch_warnings(record=True) as caught:
         start = time.perf_counter()
-        warnings.simplefilter("always", AccuracyWarning)
+        warnings.simplefilter("always", inaccurate)
         answer = solve()
     seconds = time.perf_counter() - start
     dataset = _as_dataset(answer, observables)
     notes = [*known, *json.loads(dataset.attrs.get("warnings", "[]"))]
-    notes += [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
+    notes += [str(w.message) for w in caught if issubclass(w.category, inaccurate)]
     added = {"seconds": seconds, "warnings": " ".join(dict.fromkeys(notes))}
     added |= {"method": dataset.attrs["method"]} if "method" in dataset.attrs else {}
     return encode(dataset.assign({k: v for k, v in added.items() if k not in dataset}))
 
 
-def _as_dataset(answer: object, observables: Mapping[str, Array]) -> "xr.Dataset":
+def _as_dataset(answer: object, observables: Mapping[str, Array]) -> Dataset:
     import xarray as xr
 
-    from ... import Result
-
-    if isinstance(answer, Result):
+    if isinstance(answer, oq.Result):
         dataset = answer.to_xarray().drop_vars(["layer_bonds", "sub_bath"], errors="ignore")
         if answer.reductions:
             dataset["reductions"] = "; ".join(answer.reductions)

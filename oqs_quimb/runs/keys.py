@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from ...spelling import advice
+from ..spelling import advice
 
 HOMES = {
     "[system]": ("hamiltonian", "initial_state", "jumps", "losses", "landmarks"),

@@ -1,1 +1,0 @@
-"""The keys of a run file, and the shapes of their values. What the values mean is in `model`."""
