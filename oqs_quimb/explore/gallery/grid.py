@@ -9,7 +9,7 @@ import quimb.tensor as qtn
 
 from ...model.baths.finite import FiniteBath
 from ...model.problem import pose
-from ...model.reductions import spins, total_spins
+from ...reductions import spins, total_spins
 from ...render.diagram import Diagram, Node, Note, Sheet
 from ...render.figures import GREY
 from ...render.layouts import STATE
