@@ -8,7 +8,7 @@ rho0 --- S ------ S --- state
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -133,18 +133,14 @@ class _Builder:
     def layer(self, chain: Mapping[Key, Array], kind: str, link: str = "") -> None:
         row = next(self._rows)
         bonds = [None, *(f"b{row}_{k}" for k in range(len(chain) - 1)), None]
-        for k, ((position, serial), site) in enumerate(chain.items()):
+        for ((position, serial), site), (left, right) in zip(chain.items(), pairwise(bonds)):
             tags, arm = [f"LAYER{row}", *self._tags(position)], f"q{row}_{position}"
             if serial:
                 shared = f"{link}_{position}_{serial}" if site.shape[1] > 1 else None
                 place = (position + 0.5 + 0.2 * serial / (serial + 20), row)
-                self.result.add(
-                    site, [bonds[k], shared, bonds[k + 1]], place, kind, "LINK", tags[0]
-                )
+                self.result.add(site, [left, shared, right], place, kind, "LINK", tags[0])
                 continue
-            self.result.add(
-                site, [bonds[k], arm, bonds[k + 1]], (position + 0.35, row), kind, *tags
-            )
+            self.result.add(site, [left, arm, right], (position + 0.35, row), kind, *tags)
             out = f"{ARM.format(position - 1)}_{row}"
             indices = [out, arm, self._arms[position]]
             picking = self.frame.arms(position).picking

@@ -1,6 +1,6 @@
 """Diagrams as lines, shapes and text, in units of about the distance between two tensors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -76,12 +76,7 @@ def of_sheet(sheet: Sheet, key: bool) -> list[Mark]:
 
 def of_strips(strips: Sequence[Diagram], key: bool) -> list[Mark]:
     """One below another, flush left."""
-    marks, top = [], 0.0
-    for strip in map(of_diagram, strips):
-        low, high = bounds(strip)
-        marks += moved(strip, -low[0], top - high[1])
-        top -= high[1] - low[1] + 0.4
-    return stacked([marks], key)
+    return stacked([_column(map(of_diagram, strips), centred=False)], key)
 
 
 def stacked(rows: list[list[Mark]], key: bool) -> list[Mark]:
@@ -89,10 +84,14 @@ def stacked(rows: list[list[Mark]], key: bool) -> list[Mark]:
     if key:
         width = max(np.ptp(bounds(row), axis=0)[0] for row in rows)
         rows = [*rows, _key([mark for row in rows for mark in row], max(width, 5))]
+    return _column(filter(None, rows), centred=True)
+
+
+def _column(rows: Iterable[list[Mark]], centred: bool) -> list[Mark]:
     marks, top = [], 0.0
-    for row in filter(None, rows):
+    for row in rows:
         low, high = bounds(row)
-        marks += moved(row, -(low[0] + high[0]) / 2, top - high[1])
+        marks += moved(row, -(low[0] + high[0]) / 2 if centred else -low[0], top - high[1])
         top -= high[1] - low[1] + 0.4
     return marks
 
@@ -120,7 +119,7 @@ def of_diagram(diagram: Diagram) -> list[Mark]:
         marks.append(Mark("shade", corners, colour=SYMBOLS["KERNEL"].colour))
     low, high = bounds(marks)
     if diagram.ticks is not None:
-        marks += _time_axis(diagram, low, high)
+        marks += _time_axis(diagram, low)
     marks += [text(*n.place, n.text, n.size, align=n.align, colour=n.colour) for n in diagram.notes]
     if diagram.title:
         marks.append(text((low[0] + high[0]) / 2, bounds(marks)[1][1] + 0.3, diagram.title))
@@ -187,10 +186,8 @@ def _joined(first: Node, second: Node, lane: float | None, centres: Array) -> Ar
     way = (ends[1] - ends[0]) / length
     across = np.array([way[1], -way[0]])
     along, aside = (centres - ends[0]) @ way, (centres - ends[0]) @ across
-    if (
-        second.hidden
-        or not ((abs(along - length / 2) < length / 2 - 0.4) & (abs(aside) < 0.15)).any()
-    ):
+    in_the_way = (abs(along - length / 2) < length / 2 - 0.4) & (abs(aside) < 0.15)
+    if second.hidden or not in_the_way.any():
         return ends
     bends = [ends[0] + 0.4 * way, ends[1] - 0.4 * way] + CLEARANCE * across
     return np.array([ends[0], *bends, ends[1]])
@@ -219,7 +216,7 @@ def _wire_label(points: Array, words: str, colour: str) -> Mark:
     return text(x + 0.1, y, words, 0.85, colour=colour, align="left")
 
 
-def _time_axis(diagram: Diagram, low: Array, high: Array) -> Iterator[Mark]:
+def _time_axis(diagram: Diagram, low: Array) -> Iterator[Mark]:
     ticks, y = diagram.ticks or {}, low[1] - 0.22
     left, right = min([low[0], *ticks]), max(n.x + n.width / 2 for n in diagram.nodes.values())
     right = max([right, *ticks]) + 0.5
@@ -238,13 +235,10 @@ def _time_axis(diagram: Diagram, low: Array, high: Array) -> Iterator[Mark]:
 def _key(marks: list[Mark], width: float) -> list[Mark]:
     """The symbols that occur and the widths of lines, in rows of at most this width."""
     kinds = {mark.name for mark in marks if mark.form == "shape"}
+    named = [symbol for kind, symbol in SYMBOLS.items() if kind in kinds and symbol.name]
     entries = [
-        [
-            Mark("shape", 0.65 * s.outline, "KEY", s.colour),
-            text(0.28, 0, s.name, 0.85, align="left"),
-        ]
-        for kind, s in SYMBOLS.items()
-        if kind in kinds and s.name
+        [Mark("shape", 0.65 * s.outline, "KEY", s.colour), text(0.28, 0, s.name, 0.85, "left")]
+        for s in named
     ]
     if (sizes := {mark.dimension for mark in marks} - {0, 1}) and max(sizes) >= 2 * min(sizes):
         entries.append(_widths(min(sizes), max(sizes)))

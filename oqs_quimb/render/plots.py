@@ -102,9 +102,8 @@ def plot_observables(
 def _origin(result: ResultLike) -> str:
     """The method, and the reductions before it. Pure dephasing leaves nothing for a method."""
     steps = list(dict.fromkeys(text.partition(":")[0] for text in result.reductions))
-    method = (
-        "a product over the baths" if "pure dephasing" in steps else type(result.method).__name__
-    )
+    dephasing = "pure dephasing" in steps
+    method = "a product over the baths" if dephasing else type(result.method).__name__
     return fill(f"Solved by {method}" + f", with {' and '.join(steps)}" * bool(steps), 60)
 
 

@@ -190,12 +190,8 @@ def _outside(text: str) -> Label:
         label, text = label & _scaled(divisor[1]), text[: divisor.start()]
     if symbol := re.search(r"(?:[/*]| in units of) ?([^\W\d][\w.]*)(?:\^\d)?$", text):
         label, text = label & _bracket(symbol[1], "/"), text[: symbol.start()]
-    return (
-        label & UNCLEAR
-        if _has_scale(text)
-        or re.search(r"[/*×^]|^-[A-Za-z]| [+-](?: ?\d|$)| E[+-]\d|^2 ?[Jg]\b", text)
-        else label
-    )
+    arithmetic = re.search(r"[/*×^]|^-[A-Za-z]| [+-](?: ?\d|$)| E[+-]\d|^2 ?[Jg]\b", text)
+    return label & UNCLEAR if arithmetic or _has_scale(text) else label
 
 
 def _measure(text: str, lead: str) -> Label | None:
@@ -220,9 +216,8 @@ def _measure(text: str, lead: str) -> Label | None:
 
 def _scaled(number: str, power: int = 1) -> Label:
     mantissa, ten, exponent = re.sub(r"10\^?(?=-)|10\^", "|", number, count=1).partition("|")
-    size = float(
-        f"{mantissa.rstrip('x×* ') or 1}e{exponent}" if ten and "e" not in number else number
-    )
+    written = f"{mantissa.rstrip('x×* ') or 1}e{exponent}" if ten and "e" not in number else number
+    size = float(written)
     return Label(size**power) if 0 < size < math.inf else UNCLEAR
 
 

@@ -217,9 +217,8 @@ def _has_row_names(
     body: list[Row], usual: tuple[int, ...], separator: str, lines: dict[int, str]
 ) -> bool:
     """Whether the rows start with a name or their number, which R writes under no heading."""
-    if usual[0] > 0 or (
-        lines[body[0].line].startswith('"') and lines[body[0].line].count('"') == 2
-    ):
+    first = lines[body[0].line]
+    if usual[0] > 0 or (first.startswith('"') and first.count('"') == 2):
         return True
     whole = separator == "," and not any("." in row.cell(1) for row in body)
     return counts_up([row.cell(0) for row in body]) and not whole

@@ -41,8 +41,8 @@ def matrix_table(
     with open_table(path, decimal, "matrix", largest) as table:
         limits.check(len(table.rows) - 1, largest, "the number of rows")
         given = units.unit(unit) if unit else None
-        check_remarks(table.layout, [given], {given.power if given else 1}, set())
-        chosen, heads = table.layout.columns, table.layout.headings
+        check_remarks(table, [given], {given.power if given else 1}, set())
+        chosen, heads = table.columns, table.headings
         if len(chosen) != len(table.rows) or (heads and not heads[0].cell(chosen[0])):
             chosen = table.measured()
         skip = int(_is_numbered(table, chosen))
@@ -74,7 +74,7 @@ def _are_labels(rows: list[Row], column: int, headings: list[Row]) -> bool:
 
 def _refuse_list(table: Table, chosen: list[int]) -> None:
     """Two rows of real and imaginary parts, or three of i, j and a value, look square."""
-    for heading in table.layout.headings:
+    for heading in table.headings:
         names = " ".join(heading.cell(k) for k in chosen)
         if re.fullmatch(r"re(al)?\b.* im(ag\w*)?\b.*|(i j|row col\w*) (?!k$).*", names, re.I):
             raise ValueError(

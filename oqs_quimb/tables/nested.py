@@ -28,11 +28,10 @@ def parse(text: str, sure: bool) -> Json | None:
     if re.match(r"\s*[\[{].*[\]}]\s*\n\s*[\[{]", text) and text.count("\n") >= text.count("{") - 1:
         text = "[" + re.sub(r"(?<=[\]}])(?=[ \t]*\n\s*[\[{])", ",", text) + "]"  # JSON Lines
     try:
-        return _texts(
-            json.loads(
-                text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object
-            )
+        decoder = json.JSONDecoder(
+            parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object
         )
+        return _texts(decoder.decode(text))
     except RecursionError:
         raise ValueError("the lists are nested too deeply") from None
     except json.JSONDecodeError as error:

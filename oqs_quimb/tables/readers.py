@@ -92,7 +92,7 @@ def read_modes(
         strength = strength or next(iter(named))
         if named and strength not in named and columns is None:
             raise ValueError(
-                f"line {table.layout.headings[0].line}: the header says {next(iter(named))}, but"
+                f"line {table.headings[0].line}: the header says {next(iter(named))}, but"
                 f" strength is {strength!r}. If that is right, set columns too"
             )
         roles = {"frequency": FREQUENCY, strength: STRENGTHS[strength]}
@@ -147,12 +147,12 @@ def read_correlation(
 def _refuse_several_baths(table: Table, chosen: list[int]) -> None:
     """Blocks of modes under "# site 1" and "# site 2" would add up to one bath."""
     for column in {*table.named({"site": "site|bath|pigment"}).values()} - {*chosen}:
-        sites = np.array(table.layout.column(column))
+        sites = np.array(table.column(column))
         table.require(sites == sites[0], "this mode is of another site. Put each in its own file")
     kinds = (
         r"\W*(?:site|bath|pigment|chromophore|monomer|molecule|state|sample|set|run)\W*\w{1,2}\b.*"
     )
-    titles = [remark for remark in table.layout.remarks if re.fullmatch(kinds, remark[1], re.I)]
+    titles = [remark for remark in table.remarks if re.fullmatch(kinds, remark[1], re.I)]
     lines = {row.line for row in table.rows}
     for (_, first), (line, second) in pairwise(t for t in titles if t[0] not in lines):
         if table.rows[0].line < line < table.rows[-1].line:

@@ -67,12 +67,8 @@ def factors(
     skipped = {row.line for row in heads if row.line}
     check_remarks(layout, found, {q.power for q in quantities}, skipped, settled)
     clock = units.of_power(time_unit, -1) if converted else None
-    return np.array(
-        [
-            _scale(said, unit) * (unit.factor(clock) if unit and clock else 1)
-            for said, unit in zip(stated, found)
-        ]
-    )
+    scales = [_scale(said, unit) for said, unit in zip(stated, found)]
+    return np.multiply(scales, [unit.factor(clock) if unit and clock else 1 for unit in found])
 
 
 def _heads(layout: Layout, header: Row | None) -> list[Row]:
@@ -83,11 +79,10 @@ def _heads(layout: Layout, header: Row | None) -> list[Row]:
 
 def _stated(layout: Layout, heads: list[Row], quantity: Quantity, vouched: bool) -> Stated:
     stated = Stated(Label())
-    texts = [(row, row.cell(quantity.column)) for row in heads]
-    said = [
-        (row.line, text, labels.is_units_row(row.cells) or labels.is_units_row([text]))
-        for row, text in texts
-    ]
+    said = []
+    for row in heads:
+        text = row.cell(quantity.column)
+        said.append((row.line, text, labels.is_units_row(row.cells) or labels.is_units_row([text])))
     for line, text, is_unit in [*said, *_beside(layout, quantity.column)]:
         label = labels.read_unit(text) if is_unit else labels.read_name(text)
         if OTHER_QUANTITY.fullmatch(text):

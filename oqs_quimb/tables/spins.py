@@ -113,10 +113,10 @@ def find_spins(
 
 def _molecule_unit(table: Table) -> str | None:
     """RadicalPy keeps each nucleus as its "hfc" and "element", and takes the first to be in mT."""
-    names = {name for heading in table.layout.headings for name in heading.cells}
-    if table.layout.separator or "element" not in names or not names & {"hfc", "xx (hfc)"}:
+    names = {name for heading in table.headings for name in heading.cells}
+    if table.separator or "element" not in names or not names & {"hfc", "xx (hfc)"}:
         return None
-    stated = (re.fullmatch(r"(?:info )?units?: (.*)", text) for _, text in table.layout.remarks)
+    stated = (re.fullmatch(r"(?:info )?units?: (.*)", text) for _, text in table.remarks)
     name = next((match[1] for match in stated if match), "mT")
     if (unit := known_unit(name)) is None:
         raise ValueError(f"{name[:40]!r} is not a unit of hyperfine couplings, such as 'mT'")
@@ -148,7 +148,7 @@ def _columns(table: Table, columns: Columns) -> tuple[list[int], list[str]]:
 
 def _lists_spins(table: Table) -> bool:
     """One row of nine numbers may be nine spins, unless it has a name."""
-    return len(table.rows) > 1 or table.layout.columns[0] > 0 or not table.layout.separator
+    return len(table.rows) > 1 or table.columns[0] > 0 or not table.separator
 
 
 def _unclear(table: Table, count: int) -> ValueError:
@@ -164,10 +164,10 @@ def _unclear(table: Table, count: int) -> ValueError:
 def _candidates(table: Table) -> list[int]:
     """The columns of numbers, without those of spins and of the rows' numbers."""
     numeric = [k for k in table.measured() if k not in table.named({"spin": "spins?|i"}).values()]
-    numbered = len(numeric) in (2, 10) and counts_up(table.layout.column(numeric[0]))
+    numbered = len(numeric) in (2, 10) and counts_up(table.column(numeric[0]))
     if numbered and (2 * table.numbers(numeric[1:]) % 1).any():  # Halves may be spins.
         return numeric[1:]
-    return numeric or table.layout.columns
+    return numeric or table.columns
 
 
 def _single(table: Table, numeric: list[int]) -> list[int]:
@@ -198,7 +198,7 @@ def _check_whole(table: Table, named: dict[str, int]) -> None:
 
 
 def _stacked(table: Table, data: Array, headed: bool) -> bool:
-    if table.layout.separator and are_blocks(table.rows, data, headed):
+    if table.separator and are_blocks(table.rows, data, headed):
         return True
     if not headed and not (len(data) == 3 and np.array_equal(data, data.T)):
         raise _unclear(table, 3)
@@ -229,13 +229,13 @@ def _spins(table: Table, height: int) -> tuple[Array | None, bool]:
             raise ValueError(f"line {row.line}: {row.cell(column)} has no spin. Take it out")
         if None not in spins:
             return np.array(spins), True
-        if any(spins) or not table.layout.separator:
+        if any(spins) or not table.separator:
             row = rows[spins.index(None)]
             raise ValueError(
                 f"line {row.line}: the spin of {row.cell(column)[:20]!r} is not known. Write an"
                 " isotope as in '14N', or give each nucleus a 'spin'"
             )
-    above = dict(table.layout.remarks) if height > 1 else {}
+    above = dict(table.remarks) if height > 1 else {}
     labels = (" ".join([row.title or above.get(row.line - 1, ""), *row.cells]) for row in rows)
     spins = [next(map(isotopes.spin_of, isotopes.ISOTOPE.findall(text)), None) for text in labels]
     return (None, False) if None in spins else (np.array(spins), True)

@@ -34,13 +34,15 @@ SPACED = bytes(ord(" " if chr(code) in " \t\n,;|" else "x") for code in range(25
 
 
 @dataclass(frozen=True)
-class Table:
-    layout: Layout
+class Table(Layout):
+    """A layout whose cells can be read as numbers. Without `decimal`, they tell their mark."""
+
     decimal: str | None
 
     @property
-    def rows(self) -> list[Row]:
-        return self.layout.rows
+    def titles(self) -> list[Row]:
+        """The headings that are not rows of units."""
+        return [row for row in self.headings if not labels.is_units_row(row.cells)]
 
     def named(self, roles: Roles) -> dict[str, int]:
         """The columns that the header names beyond doubt."""
@@ -49,7 +51,7 @@ class Table:
 
     def header(self, roles: Roles) -> Row | None:
         """The line that names most of the roles, or else the nearest that has no numbers."""
-        headings = [row for row in self.layout.headings if not labels.is_units_row(row.cells)]
+        headings = self.titles
         counts = [len(_recognise(heading, roles)) for heading in headings]
         for heading, count in zip(headings, counts):
             if count == len(roles) > 1 and not heading.is_comment:
@@ -60,39 +62,31 @@ class Table:
 
     def measured(self) -> list[int]:
         """The columns of numbers, without those that are headed as an index or as uncertainties."""
-        numeric = self.layout.columns
-        for header in [row for row in self.layout.headings if not labels.is_units_row(row.cells)][
-            :1
-        ]:
+        numeric = self.columns
+        for header in self.titles[:1]:
             numeric = [k for k in numeric if not UNCERTAINTY.fullmatch(header.cell(k))]
             if len(numeric) > 1 and INDEX.fullmatch(name := header.cell(numeric[0])):
-                index = self.layout.column(numeric[0])
+                index = self.column(numeric[0])
                 if counts_up(index) or (len(name) != 1 and all(map(str.isdigit, index))):
                     numeric = numeric[1:]
-        return numeric or self.layout.columns
+        return numeric or self.columns
 
     def upright(self, roles: Roles) -> "Table":
         """The table with a column for each role, if it has a row for each."""
         if not 1 < len(self.rows) <= len(roles):
             return self
-        names, numeric = Row(self.rows[0].line, self.layout.column(0)), self.layout.columns
+        names, numeric = Row(self.rows[0].line, self.column(0)), self.columns
         labelled = numeric[0] == 1 and len(_recognise(names, roles)) == len(self.rows)
-        if not labelled and (self.layout.headings or len(numeric) <= 4):
+        if not labelled and (self.headings or len(numeric) <= 4):
             return self
-        rows = [Row(names.line, self.layout.column(k)) for k in numeric]
+        rows = [Row(names.line, self.column(k)) for k in numeric]
         headings, columns = [names] * labelled, list(range(len(self.rows)))
-        return replace(
-            self, layout=replace(self.layout, rows=rows, columns=columns, headings=headings)
-        )
+        return replace(self, rows=rows, columns=columns, headings=headings)
 
     def _check_below(self, header: Row) -> None:
         """Between the header and the data, a line with a number is no title."""
-        for row in self.layout.headings:
-            if (
-                row.line > header.line
-                and row.numeric
-                and not (row.is_comment or labels.is_units_row(row.cells))
-            ):
+        for row in self.titles:
+            if row.line > header.line and row.numeric and not row.is_comment:
                 fault = next((cell for cell in row.cells if not cells.is_number(cell)), "")
                 raise ValueError(f"line {row.line}: {fault[:40]!r} is not a number")
 
@@ -104,7 +98,8 @@ class Table:
                 raise ValueError(f"columns must list {', '.join(wanted)}, but is {columns!r}")
             return chosen
         named, numeric = self.named(roles), self.measured()
-        numeric = numeric if len(numeric) >= least else self._unless_uncertain()
+        if len(numeric) < least:  # An index may be the abscissa, but uncertainties are no values.
+            numeric = sorted({self.columns[0], *numeric})
         known = [named[role] for role in wanted if role in named]
         if len(named) == len(wanted) or (list(named) == wanted[:least] and {*numeric} <= {*known}):
             self._check_order(known, roles)
@@ -116,23 +111,19 @@ class Table:
                 f"line {self.rows[0].line}: expected columns for {' and '.join(wanted)}, but found"
                 f" {len(numeric)} column(s) of numbers."
                 + f" {advise}." * (len(numeric) > least)
-                + commas * (len(numeric) > least and self.layout.separator == ",")
+                + commas * (len(numeric) > least and self.separator == ",")
             )
         for role, column in named.items():
             if column not in numeric[wanted.index(role) :][:1] and not self._commented(roles):
                 raise ValueError(
-                    f"line {self.layout.headings[0].line}: the header puts {role} in an unusual"
+                    f"line {self.headings[0].line}: the header puts {role} in an unusual"
                     f" place, and does not say what the other columns are. {advise}"
                 )
         return numeric
 
-    def _unless_uncertain(self) -> list[int]:
-        """An index may be the abscissa after all, but uncertainties are never the values."""
-        return sorted({self.layout.columns[0], *self.measured()})
-
     def _commented(self, roles: Roles) -> bool:
         """Whether only a comment names columns. It may be prose that happens to fit."""
-        return not any(_recognise(h, roles) for h in self.layout.headings if not h.is_comment)
+        return not any(_recognise(h, roles) for h in self.headings if not h.is_comment)
 
     def _check_order(self, chosen: list[int], roles: Roles) -> None:
         """A comment may move the abscissa only to a column that is in order."""
@@ -140,7 +131,7 @@ class Table:
             steps = np.diff(self.numbers(chosen[:1]).ravel())
             if not ((steps > 0).all() or (steps < 0).all()):
                 raise ValueError(
-                    f"line {self.layout.headings[0].line}: this comment may or may not say that"
+                    f"line {self.headings[0].line}: this comment may or may not say that"
                     f" {next(iter(roles))} is column {chosen[0]}. Set columns"
                 )
 
@@ -155,10 +146,10 @@ class Table:
             if not 0 <= column < (width := max(len(row.cells) for row in self.rows)):
                 raise ValueError(f"there is no column {column}: they count from 0 to {width - 1}")
             return column
-        for heading in self.layout.headings:
+        for heading in self.headings:
             if column.casefold() in (names := [name.casefold() for name in heading.cells]):
                 return names.index(column.casefold())
-        names = [name for heading in self.layout.headings for name in heading.cells]
+        names = [name for heading in self.headings for name in heading.cells]
         hint = advice(column, names) or "The table has no header."
         raise ValueError(f"there is no column {column!r}. {hint}")
 
@@ -188,9 +179,7 @@ class Table:
             quantities = [
                 replace(q, sure=not header.is_comment and q.column not in loose) for q in quantities
             ]
-        return self.multiplied(
-            data, scales.factors(self.layout, header, quantities, time_unit, vouched)
-        )
+        return self.multiplied(data, scales.factors(self, header, quantities, time_unit, vouched))
 
     def multiplied(self, data: Array, factors: Array | float) -> Array:
         with np.errstate(all="ignore"):
@@ -201,11 +190,11 @@ class Table:
     def counts(self, limit: int) -> Array | int:
         """How many equal spins or modes each row stands for."""
         for name, column in self.named({"multiplicity": "mult\\w*", "n": "n|number"}).items():
-            texts = self.layout.column(column)
+            texts = self.column(column)
             repeats = name == "multiplicity" or len(set(texts)) < len(texts)
             if repeats and all(map(str.isdigit, texts)) and set(texts) != {"1"}:
                 raise ValueError(
-                    f"line {self.layout.headings[0].line}: the column {name!r} may say how many"
+                    f"line {self.headings[0].line}: the column {name!r} may say how many"
                     " there are of each row. If it does, call it 'count'. If not, set columns"
                 )
         for column in self.named({"count": COUNT}).values():
@@ -219,9 +208,9 @@ class Table:
         """pandas writes 0,1 above columns without names, and other programs the table's size."""
         first, *rest = self.rows
         size = [str(len(rest)), str(len(first.cells))][: len(first.cells)]
-        if first.cells not in (["0", "1"], size) or self.layout.headings or not rest:
+        if first.cells not in (["0", "1"], size) or self.headings or not rest:
             return
-        if self.layout.separator and all(re.search("[.,]", c) for row in rest for c in row.cells):
+        if self.separator and all(re.search("[.,]", c) for row in rest for c in row.cells):
             raise ValueError(
                 f"line {first.line}: {' '.join(first.cells)!r} may be data, or may count the rows"
                 " or columns. Write it with decimals, or start the line with #"
@@ -263,9 +252,9 @@ def open_table(
     try:
         document = nested.parse(text, sure=Path(path).suffix.lower() == ".json")
         if document is None:
-            yield Table(find_layout(text, content, decimal, widest), decimal)
+            yield Table(**vars(find_layout(text, content, decimal, widest)), decimal=decimal)
         else:
-            yield Table(nested.json_layout(document), decimal or ".")
+            yield Table(**vars(nested.json_layout(document)), decimal=decimal or ".")
     except ValueError as error:
         message = str(error) if document is None else _by_entry(str(error))
         joint = "," if message.startswith(("line", "entr")) else ":"

@@ -32,14 +32,6 @@ def read_text(path: FilePath, limit: int) -> str:
     A file does not say which legacy code page it uses. Bytes that are not UTF-8 are therefore kept
     as characters that match `UNDECODED`, for the caller to judge where they matter.
     """
-    text = _decode(read_bytes(path, limit), path)
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file: it contains a zero byte")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    return FENCE.sub("", re.sub("\r\r\n|\r\n?", "\n", text))
-
-
-def read_bytes(path: FilePath, limit: int) -> bytes:
     require_file(path)
     data, size = None, Path(path).stat().st_size
     if size <= limit:
@@ -48,7 +40,11 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
             data = file.read(limit + 1)
     if data is None or len(data) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
-    return data
+    text = _decode(data, path)
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file: it contains a zero byte")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return FENCE.sub("", re.sub("\r\r\n|\r\n?", "\n", text))
 
 
 def _decode(data: bytes, path: FilePath) -> str:

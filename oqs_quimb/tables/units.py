@@ -6,6 +6,7 @@ written out (rad/s, rad/m, rad*MHz).
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, cast
@@ -76,11 +77,9 @@ def _parse(text: str) -> "pint.Unit":
     import pint
 
     name = _canonical(text)
-    try:
+    with suppress(pint.PintError, ValueError):
         if UNIT.fullmatch(name):
             return registry().parse_units(name)
-    except (pint.PintError, ValueError):
-        pass
     raise ValueError(f"{text!r:.60} is not a unit. {advice(text, COMMON)}")
 
 

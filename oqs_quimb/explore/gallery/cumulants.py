@@ -69,13 +69,10 @@ def _add_kernels(diagram: Diagram, sets: Sequence[Steps], base: float = 0) -> Di
     return diagram
 
 
-def _shade(diagram: Diagram, base: float) -> None:
+def _shaded(diagram: Diagram, base: float) -> Diagram:
+    """With a shade behind the kernels that end at the last step, and the arms clear of it."""
     low, high = ROW * (ROWS[3,] - base) - 0.35, ROW * (ROWS[STEPS] - base) + 0.75
     diagram.shades.append(((PITCH - 0.4, low), (3.5 * PITCH + 0.45, high)))
-
-
-def _lift_arms(diagram: Diagram) -> Diagram:
-    """Clear of the shading."""
     for t in STEPS:
         arm = diagram.arms[f"phi{t}"]
         diagram.arms[f"phi{t}"] = Arm(arm.label, reach=arm.reach + 0.35)
@@ -85,13 +82,12 @@ def _lift_arms(diagram: Diagram) -> Diagram:
 def cumulant_expansion() -> Sheet:
     """The EDM after three steps, with a kernel for each cumulant."""
     left = _add_kernels(system_row(Diagram(), run(), 3, PITCH), list(ROWS))
-    _shade(left, 0)
     right = system_row(Diagram(), run(), 3)
     for t in STEPS:
         right.add(ARMS.picking, [f"phi{t}", f"q{t}", f"s{t}"], Node("PICKING", t, 1))
         right.arms[f"phi{t}"] = Arm(arm_name(t, primed=True), reach=0.7)
     node = Node("CORRELATION", 2.5, 1.7, "$\\mathbb{C}$")
-    return [[_lift_arms(left), "=", right.add(correlation(), [f"q{t}" for t in STEPS], node)]]
+    return [[_shaded(left, 0), "=", right.add(correlation(), [f"q{t}" for t in STEPS], node)]]
 
 
 def _legs(time: int) -> list[str]:
@@ -107,10 +103,9 @@ def combined(time: int) -> Array:
 def combined_kernel() -> Sheet:
     """The kernels that end at the third step, as one tensor and as an MPO."""
     below = {f"s{t}": Arm(arm_name(t), DOWN) for t in STEPS}
-    left = _lift_arms(_add_kernels(Diagram(arms=dict(below)), _ending(3), ROWS[3,]))
+    left = _shaded(_add_kernels(Diagram(arms=dict(below)), _ending(3), ROWS[3,]), ROWS[3,])
     for t, rows in ((1, 1.8), (2, 0.8), (3, 0)):
         left.arms[f"s{t}"] = Arm(arm_name(t), DOWN, ROW * rows)
-    _shade(left, ROWS[3,])
     arms = below | {f"phi{t}": Arm(arm_name(t, primed=True)) for t in STEPS}
     middle = Diagram(arms=arms, lanes={leg: 0.7 * int(leg[-1]) for leg in _legs(3)})
     middle.add(combined(3), _legs(3), bar("KERNEL", 0.7, 2.1, 1.5, "$\\mathbb{K}$"))

@@ -82,6 +82,12 @@ def _add_chain(diagram: Diagram, tensor: qtn.Tensor, sites: dict[str, Node]) -> 
     return diagram
 
 
+def _name_rows(diagram: Diagram, kind: str) -> None:
+    """Beside the last column that is done."""
+    for row, name in enumerate(["system", *(f"{kind} {k + 1}" for k in range(ROWS))]):
+        diagram.notes.append(Note((WIDE * PAST - 0.4, HIGH * row), name, "right"))
+
+
 def _march() -> Diagram:
     """The EDM has the baths' correlations so far. The later kernels supply the rest."""
     grid, columns = _grid(), range(1, COLUMNS + 1)
@@ -112,26 +118,19 @@ def _stack() -> Diagram:
 def _fold() -> Diagram:
     title = "Fold: along time, in a few memory modes"
     done, diagram = _parted(lambda column, _: column <= PAST, title)
-    diagram.notes += [
-        Note((WIDE * PAST - 0.4, HIGH * row), f"mode {row}" if row else "system", "right")
-        for row in range(ROWS + 1)
-    ]
+    _name_rows(diagram, "mode")
     node = Node("HIERARCHY", WIDE * PAST, HIGH * ROWS / 2, height=HIGH * ROWS)
     return diagram.add(done.data, done.inds, node)
 
 
 def _weave() -> Diagram:
-    done, diagram = _parted(
-        lambda column, _: column <= PAST, "Weave: along time, with the baths kept"
-    )
+    title = "Weave: along time, with the baths kept"
+    done, diagram = _parted(lambda column, _: column <= PAST, title)
     sites = {
         _between((PAST, row), (PAST + 1, row)): Node(kind, WIDE * PAST, HIGH * row)
         for row, kind in enumerate(["SYSTEM", *["SUB_BATH"] * ROWS])
     }
-    diagram.notes += [
-        Note((WIDE * PAST - 0.4, HIGH * row), f"bath {row}" if row else "system", "right")
-        for row in range(ROWS + 1)
-    ]
+    _name_rows(diagram, "bath")
     return _add_chain(diagram, done, sites)
 
 
@@ -148,16 +147,12 @@ def sectors() -> tuple[list[FiniteBath], list[tuple[float, list[FiniteBath]]]]:
     baths = _spins([1.0] * 3 + [0.6] * 3)
     problem = pose(SYSTEM, baths, START, [PAST * STEP])
     families, others = spins.families(problem)
-    return baths, [
-        (
-            part.weight,
-            [
-                FiniteBath(site.couplings, hamiltonian=site.hamiltonian, state=site.state)
-                for site in part.environment.sub_baths
-            ],
-        )
-        for part in total_spins.Mixture(problem, total_spins.equal(families), others, 1e-9)
-    ]
+    parts = []
+    for part in total_spins.Mixture(problem, total_spins.equal(families), others, 1e-9):
+        sites = part.environment.sub_baths
+        totals = [FiniteBath(s.couplings, hamiltonian=s.hamiltonian, state=s.state) for s in sites]
+        parts.append((part.weight, totals))
+    return baths, parts
 
 
 def reduction() -> Sheet:

@@ -22,7 +22,6 @@ UNIT_FACTOR = re.compile(rf"({NAME.pattern})(?:{EXPONENT})?")
 PER = re.compile(r"\s*/\s*")
 RECIPROCAL = re.compile(r"(?:1\s*)?/\s*")
 SPACE = re.compile(r"\s*")
-SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 TYPOGRAPHY = str.maketrans("−–×·", "--**")
 
 
@@ -74,8 +73,7 @@ def parse(text: str, is_defined: Callable[[str], bool]) -> Node:
 
 def normalise(text: str) -> str:
     """Undo what word processors and input methods do to mathematics."""
-    text = SUPERSCRIPT.sub(lambda match: "^" + match[0].translate(units.SUPERSCRIPTS), text)
-    return unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY)
+    return unicodedata.normalize("NFKC", units.with_carets(text)).translate(TYPOGRAPHY)
 
 
 class _Parser:

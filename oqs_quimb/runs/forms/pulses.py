@@ -176,13 +176,12 @@ def _amplitudes(reader: Reader, source: object, edges: Array, count: int) -> Arr
         data = data[:, None] if data.shape == shape[:1] and count == 1 else data
     else:
         data = np.array([np.atleast_1d(function(time)) for time in middles.tolist()])
-    with reader.blame():
-        if data.shape not in ((), shape[1:], (shape[0], 1), shape):
-            raise ValueError(
-                f"must have a value for each of the {count} operators, or a row of them for each of"
-                f" the {shape[0]} slices, but has shape {data.shape}"
-            )
-        return checks.real_array(np.broadcast_to(data, shape), "the value")
+    if data.shape not in ((), shape[1:], (shape[0], 1), shape):
+        raise reader.mistake(
+            f"must have a value for each of the {count} operators, or a row of them for each of"
+            f" the {shape[0]} slices, but has shape {data.shape}"
+        )
+    return reader.require(checks.real_array, np.broadcast_to(data, shape))
 
 
 def _stored(reader: Reader, source: File) -> Values:
@@ -190,9 +189,8 @@ def _stored(reader: Reader, source: File) -> Values:
     with reader.blame():
         with hdf5.opened(path := reader.path(source.file)), hdf5.open_dataset(path) as dataset:
             found = dataset.get("amplitudes")
-            found = (
-                found.load() if found is not None and found.dims == ("time", "operator") else None
-            )
+            is_pulse = found is not None and found.dims == ("time", "operator")
+            found = dataset["amplitudes"].load() if is_pulse else None
         if found is None:
             raise ValueError(f"{source.file} is not the result of one search or gradient")
         if (unit := found.attrs.get("units")) and source.unit:
