@@ -3,13 +3,12 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..interfaces.method import Method
 from ..model.operators import spread
 from ..spelling import advice
 from ..storage.datasets import LOSS_NAMES, populations
@@ -23,6 +22,9 @@ from .model.reader import ANY, TIME, Reader
 from .model.system import build_state, build_system, open_reader
 from .questions import Model
 from .schema import Automatic
+
+if TYPE_CHECKING:
+    from ..interfaces.method import Method
 
 WHOLE = ("max_bond", "order", "halvings", "samples", "seed")
 """The settings of a method that are whole numbers."""
@@ -123,7 +125,7 @@ def _settings(reader: Reader, source: Automatic, times: Array | None, size: int)
     return settings
 
 
-def _method(reader: Reader, kind: str, settings: dict[str, Any]) -> Method | None:
+def _method(reader: Reader, kind: str, settings: dict[str, Any]) -> "Method | None":
     if kind == "auto":
         return None
     from ..methods.choice import make_method
