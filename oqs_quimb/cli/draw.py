@@ -50,7 +50,6 @@ def _of_gallery(arguments: argparse.Namespace) -> Figure:
 
 
 def _of_result(path: Path, arguments: argparse.Namespace) -> Figure:
-
     if arguments.steps is not None or arguments.tree:
         raise ValueError(f"--steps and --tree are for run files, and {path} is a result")
     if not isinstance(result := oq.load(path), oq.Result):

@@ -42,7 +42,6 @@ def check(arguments: argparse.Namespace) -> None:
 
 def write(answer: Answer, inputs: Mapping[str, Entry], arguments: argparse.Namespace) -> None:
     """The table has standard output to itself."""
-
     dataset = _dataset(answer)
     try:
         if arguments.csv is not None:

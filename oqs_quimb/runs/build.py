@@ -48,9 +48,8 @@ def build(
         raise Mistake("system", "a stationary question needs constant operators and no pulses")
     if times is not None and (baths or system.driven):
         phase = times[-1] * spread(system.hamiltonian_at(0.0))
-        reader["time"].limit(
-            phase, limits.PHASE, "the duration times the system's largest frequency"
-        )
+        what = "the duration times the system's largest frequency"
+        reader["time"].limit(phase, limits.PHASE, what)
     observables = _observables(reader["observables"], spec, size)
     case = Case(system, baths, state, times, observables)
     arguments = spec.question.read(reader["question"], case)
