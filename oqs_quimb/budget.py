@@ -4,7 +4,8 @@
 
 - a loop calls `tick`, which raises once the time is up, and keeps the progress bar moving;
 - a large allocation is announced with `reserve`;
-- a call that cannot be interrupted is announced with `afford`, and starts only if it fits.
+- a call that cannot be interrupted is announced with `afford`, and starts only if it fits;
+- a function of very many points goes through `in_chunks`.
 
 A budget within another gets no more than the outer one has left. Outside any there is no limit.
 """
@@ -12,18 +13,20 @@ A budget within another gets no more than the outer one has left. Outside any th
 import math
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import psutil
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from . import checks
+from .checks import Array
 from .progress import duration, progress_bar
 
 FREE_SHARE = 0.7
@@ -103,6 +106,25 @@ def afford(seconds: float, what: str) -> None:
     tick()
     if seconds > time_left():
         raise OutOfTime(f"{what} takes about {duration(seconds)}, more than time_limit leaves")
+
+
+def in_chunks(function: Callable[[Array], Array], rows: Array, chunk: int, what: str) -> Array:
+    """The function's value for each row, from a few rows at a time, within the budget.
+
+    Room is asked for the values and for about two copies, as their user will need.
+    """
+    tick()
+    values = function(rows[:chunk])
+    if len(rows) > chunk:
+        reserve(3 * values.nbytes * len(rows) / chunk, what)
+        first, values = values, np.empty((len(rows), *values.shape[1:]), values.dtype)
+        values[:chunk] = first
+    for start in range(chunk, len(rows), chunk):
+        tick()
+        more = function(rows[start : start + chunk])
+        values = values.astype(np.result_type(values, more), copy=False)
+        values[start : start + chunk] = more
+    return values
 
 
 @contextmanager

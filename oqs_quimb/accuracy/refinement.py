@@ -38,6 +38,9 @@ GARBAGE = 0.05
 PERSISTENT = 3
 """So many converged runs that are unphysical put the blame on the problem."""
 
+KEPT_COPIES = 3
+"""So many copies of the earlier runs' values are held, as they are compared."""
+
 INITIAL_SHARE = 0.1
 """The part of the floor that is there from the start. The rest grows with time."""
 
@@ -125,7 +128,8 @@ class Refinement(Generic[S]):
         if settings in history.runs:
             return history.runs[settings]
         quote, passes = self._candidate.quote(settings, history), question.passes
-        budget.reserve(quote.memory, "the next run")
+        kept = sum(run.values.nbytes for run in history.runs.values())
+        budget.reserve(quote.memory + KEPT_COPIES * kept, "the next run")
         self._seconds = passes * quote.seconds
         yield replace(quote, seconds=self._seconds, remaining=passes * quote.remaining)
         for earlier in history.runs.values():

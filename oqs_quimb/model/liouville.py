@@ -12,6 +12,7 @@ from functools import cache
 
 import numpy as np
 
+from .. import budget
 from ..checks import Array, frozen
 
 CHOPPED = 2e-14
@@ -59,6 +60,8 @@ def crop(dimension: int, last: int) -> Array:
 
 def sandwich(left: Array, right: Array) -> Array:
     """(d^2, d^2): rho -> left rho right."""
+    budget.tick()
+    budget.reserve(80.0 * len(left) ** 4, "a superoperator")
     members = basis(len(left))
     flat = members.reshape(len(members), -1)
     return flat.conj() @ (left @ members @ right).reshape(flat.shape).T

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
+from .. import budget, checks
 from ..checks import Array
 from .round_off import EXACT
 
@@ -50,6 +50,7 @@ def parities(dimension: int) -> Array:
 
 def spread(operator: Array) -> float:
     """The largest difference between eigenvalues of a Hermitian operator."""
+    budget.tick()
     return float(np.ptp(np.linalg.eigvalsh(operator)))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import budget, checks
 from ..checks import Array
 from .baths.base import Bath, Baths, Environment, Source
 from .drive import Drive
@@ -239,6 +239,7 @@ def describe(system: System, baths: Baths, times: ArrayLike) -> Environment:
     for i, bath in enumerate(listed(baths)):
         if not isinstance(bath, Bath):
             raise TypeError(f"baths[{i}] must be a bath, but is {type(bath).__name__}")
+        budget.tick()
         environment = bath._describe(size, np.atleast_1d(times))
         for coupling in {id(s): s for s in environment.couplings}.values():
             checks.square(coupling, f"the coupling of bath {i} ({type(bath).__name__})", size)

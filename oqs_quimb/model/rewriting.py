@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import checks
+from .. import budget, checks
 from ..checks import Array
 from .baths.base import Cluster, CumulantNoise, Environment, FermionNoise, GaussianNoise, Source
 from .integrals.resolving import breaks, landmarks
@@ -30,6 +30,7 @@ def mapped(problem: Problem, plain: Map, coupling: Map, kick: Map) -> Problem:
         return varying
 
     def source(given: Source) -> Source:
+        budget.tick()
         if isinstance(given, GaussianNoise | CumulantNoise):
             return replace(given, couplings=tuple(map(coupling, given.couplings)))
         if isinstance(given, FermionNoise):
@@ -39,6 +40,10 @@ def mapped(problem: Problem, plain: Map, coupling: Map, kick: Map) -> Problem:
         return replace(
             given, sites=tuple(replace(s, couplings=p) for s, p in zip(given.sites, pairs))
         )
+
+    def turned(given: Kick) -> Kick:
+        budget.tick()
+        return Kick(given.time, kick(given.left), kick(given.right))
 
     return replace(
         problem,
@@ -50,7 +55,7 @@ def mapped(problem: Problem, plain: Map, coupling: Map, kick: Map) -> Problem:
         environment=Environment(tuple(map(source, problem.environment.sources))),
         state=plain(problem.state),
         terms=problem.terms and tuple((plain(rho), omegas) for rho, omegas in problem.terms),
-        kicks=tuple(Kick(k.time, kick(k.left), kick(k.right)) for k in problem.kicks),
+        kicks=tuple(map(turned, problem.kicks)),
     )
 
 

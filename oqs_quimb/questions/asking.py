@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks
+from .. import budget, checks
 from ..accuracy import controller
 from ..accuracy.answer import Answer
 from ..accuracy.controller import Controller, Deferred, Entrant, Field
@@ -23,6 +23,9 @@ from ..methods.choice import able_methods
 from ..reductions import instant, planning
 
 TOLERANCES = 1e-13, 1.0
+
+STATE_BYTES = 64
+"""For each element of the states at the outputs, with their errors and the copies of one run."""
 
 
 class AccuracyWarning(UserWarning):
@@ -55,6 +58,9 @@ def ask(posed: Formulation, method: Method | None = None, tol: float = 1e-3) -> 
 def answered(posed: Formulation, method: Method | None, tol: float) -> tuple[Estimate, Answer]:
     """The same, with the warnings only as the estimate's text, and with all that the runs hold."""
     request = _request(posed, tol)
+    budget.reserve(
+        STATE_BYTES * len(request.problem.times) * request.problem.state.size, "the states"
+    )
     control = Controller(partial(_entrants, method), request, early_outputs=True)
     answer = control.run()
     values, errors = answer.presented(posed.question)

@@ -59,10 +59,12 @@ def of_system(problem: Problem) -> Parts | None:
     sides = [side for kick in problem.kicks for side in (kick.left, kick.right.conj().T)]
     couplings = {s.tobytes(): s for s in problem.environment.couplings}.values()
     operators = [*_own(problem), *couplings, *sides]
-    floors = np.array([LEAK * np.abs(operator).max() for operator in operators])
+    floors = LEAK * np.abs(operators).max(axis=(1, 2))
     floors[0] = min(floors[0], LEAKED / problem.duration)
+    budget.reserve(80.0 * len(operators) * problem.state.size, "looking for conserved quantities")
     basis = _span([problem.state, *starts])
     while basis.shape[1] < problem.dimension:
+        budget.tick()
         images = np.array(operators) @ basis
         leaks = images - basis @ (basis.conj().T @ images)
         sizes = np.abs(leaks).max(axis=(1, 2))

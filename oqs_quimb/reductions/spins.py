@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from .. import budget
 from ..checks import Array
 from ..model.baths.base import Cluster, Source, SubBath
 from ..model.operators import spin_operators
@@ -68,6 +69,7 @@ def families(problem: Problem) -> tuple[Families, list[Source]]:
     found: dict[tuple[object, ...], tuple[Spin | None, list[float]]] = {}
     others: list[Source] = []
     for source in problem.environment.sources:
+        budget.tick()
         site = None if problem.terms else _alone(source)
         if site is None or (site.couplings and site.dimension > MOST_LEVELS):
             others.append(source)

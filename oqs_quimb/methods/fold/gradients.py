@@ -9,6 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ... import budget
 from ...budget import Unstable
 from ...checks import Array
 from ...interfaces.candidate import Request
@@ -38,16 +39,20 @@ class Prepared:
     """What does not depend on the pulse, or only on the rates that it leads to."""
 
     def __init__(self, problem: Problem, steering: Steering, reach: float) -> None:
-        self.hierarchy = hierarchy = Hierarchy(problem, reach)
-        lift, (self._system, *drive) = hierarchy.space.lift, hierarchy.system_terms
-        own = anticommutator(-lift(problem.loss))
-        terms = [*(commutator(lift(h)) for h in steering.controls), *drive]
+        self.hierarchy, self._controls = Hierarchy(problem, reach), steering.controls
+        self._flows: dict[tuple[Fitted, int], tuple[Flow, int, int]] = {}
+
+    @cached_property
+    def _local(self) -> tuple[Sparse, Sparse, list[Sparse], list[Sparse]]:
+        """The system's block in the hierarchy, and a `Flow`'s own part, terms and kicks."""
+        problem, lift = self.hierarchy.problem, self.hierarchy.space.lift
+        (system, *drive), own = self.hierarchy.system_terms, anticommutator(-lift(problem.loss))
+        terms = [*(commutator(lift(h)) for h in self._controls), *drive]
         kicks = [sandwich(lift(kick.left), lift(kick.right)) for kick in problem.kicks]
         if own.shape[0] <= DENSE_TERMS:  # it is then applied with the controls, as one product
-            own, self._system = (own + self._system).toarray(), 0 * own
+            own, system = (own + system).toarray(), 0 * own
             terms, kicks = ([matrix.toarray() for matrix in group] for group in (terms, kicks))
-        self._local = own, terms, kicks
-        self._flows: dict[tuple[Fitted, int], tuple[Flow, int, int]] = {}
+        return system, own, terms, kicks
 
     def flow(self, fitted: Fitted, depth: int) -> tuple[Flow, int]:
         """With the number of patterns."""
@@ -58,7 +63,7 @@ class Prepared:
         return found[:2]
 
     def _assembled(self, fitted: Fitted, depth: int) -> tuple[Flow, int, int]:
-        matrix = self.hierarchy.generator(fitted, depth, self._system, True).matrix().tocsr()
+        matrix = self.hierarchy.generator(fitted, depth, self._local[0], True).matrix().tocsr()
         matrix.eliminate_zeros()
         order = np.arange(matrix.shape[0]).reshape(-1, self.hierarchy.space.size**2).T
         matrix = matrix[order.ravel()][:, order.ravel()]
@@ -66,7 +71,7 @@ class Prepared:
             partial(_product, m.toarray() if order.size <= DENSE_TERMS else m.tocsr())
             for m in (matrix, matrix.T)
         )
-        flow = Flow((forward, backward), row_norm(matrix), *self._local)
+        flow = Flow((forward, backward), row_norm(matrix), *self._local[1:])
         return flow, order.shape[1], 32 * matrix.nnz
 
 
@@ -134,6 +139,7 @@ class SteeredCandidate(HierarchyCandidate):
         )
         self.first = replace(self.first, precision=adjoint.precision(request.tol))
         self.knobs = [*self.knobs, Precision()]
+        budget.reserve(64.0 * len(steering.amplitudes) * problem.state.size, "the pulse")
         pulse, self._rates = np.tensordot(steering.amplitudes, steering.controls, 1), []
         for noise, rate in zip(self._hierarchy.noises, self._hierarchy.rates):
             more = np.mean(noise.turning(pulse) ** 2) ** 0.5 + noise.turning(problem.loss[None])[0]

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import budget
 from ...checks import Array
 from ...model.baths.bands import RESOLVED
 from ...model.operators import spread
@@ -96,6 +97,7 @@ class Hierarchy:
             (j, np.linalg.norm(j, 2)) for j in problem.jumps
         ]
         for kick in problem.kicks:
+            budget.tick()
             terms += [
                 (side, 0.5 / problem.duration / (np.linalg.norm(side, 2) or 1))
                 for side in (kick.left, kick.right)

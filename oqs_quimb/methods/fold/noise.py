@@ -17,6 +17,7 @@ import numpy as np
 from ... import budget
 from ...checks import Array
 from ...model.baths.base import GaussianNoise
+from ...model.integrals.panels import NUMBERS
 from ...model.integrals.stationary import StationaryCorrelation
 from ...model.operators import spread
 from ...numerics.sparse import Sparse
@@ -82,12 +83,14 @@ class Noise:
 
     def turning(self, operators: Array) -> Array:
         """Each of n operators' largest commutator with a coupling of unit spread."""
-        sizes = [
-            2 * np.linalg.norm(operators @ s - s @ operators, 2, axis=(1, 2)) / size
-            for s, size in zip(self.couplings, self.spreads)
-            if size
+        units = np.array([s / size for s, size in zip(self.couplings, self.spreads) if size])[
+            :, None
         ]
-        return np.max(sizes, axis=0)
+
+        def largest(few: Array) -> Array:
+            return 2 * np.linalg.norm(few @ units - units @ few, 2, axis=(2, 3)).max(axis=0)
+
+        return budget.in_chunks(largest, operators, 1 + NUMBERS // (8 * units.size), "the rates")
 
     def modes(self, fit: float, rate: float) -> tuple[MemoryModes, float]:
         """The fewest modes whose error is within `fit`, and the error that no more modes remove."""

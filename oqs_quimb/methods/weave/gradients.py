@@ -23,7 +23,7 @@ from ..joint.precision import Precision
 from . import windows
 from .hamiltonian import Hamiltonian
 from .sampling import Draws, SampleCount, Sampled, SamplingCandidate
-from .starts import Start, set_size
+from .starts import InitialKets, set_size
 
 BATCH = 2**14
 """Samples go together up to so many amplitudes, since a series of them should stay in the cache."""
@@ -97,7 +97,7 @@ class SteeredKetsCandidate(SamplingCandidate):
             hamiltonian = self._steering.prepared["Weave"] = Hamiltonian(problem)
         self._hamiltonian = hamiltonian
         if goal.starts is None:
-            start, self._inputs = Start(problem), None
+            start, self._inputs = InitialKets(problem), None
             pairs = np.eye(start.vectors)
             if start.two_sided:
                 pairs = np.roll(pairs, len(pairs) // 2, 0) / 2
@@ -105,7 +105,7 @@ class SteeredKetsCandidate(SamplingCandidate):
         else:
             used = np.flatnonzero(np.abs(goal.starts).sum(axis=(0, 1)))
             start, self._inputs = (
-                Start(problem.starting(np.diag(np.eye(size)[0]))),
+                InitialKets(problem.starting(np.diag(np.eye(size)[0]))),
                 np.eye(size)[used],
             )
             form = np.einsum("rji,rab->iajb", goal.starts[:, used][:, :, used], goal.targets)

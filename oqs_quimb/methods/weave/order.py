@@ -6,6 +6,8 @@ size of the bonds, and not the problem.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...checks import Array
 from ...model.baths.base import Cluster, Environment, SubBath
 from .modes import Mode
@@ -35,8 +37,9 @@ class Order:
             self.clusters.append((cluster, [cluster.sites[k] for k in order]))
             self.sites += self.clusters[-1][1]
             self.places += [first + k for k in order]
+            places = np.argsort(order).tolist()
             for i, j, link in cluster.links:
-                a, b = (1 + first + order.index(k) for k in (i, j))
+                a, b = 1 + first + places[i], 1 + first + places[j]
                 sizes = (cluster.sites[i].dimension, cluster.sites[j].dimension) * 2
                 swapped = link.reshape(sizes).transpose(1, 0, 3, 2).reshape(link.shape)
                 self.links.append((a, b, link) if a < b else (b, a, swapped))

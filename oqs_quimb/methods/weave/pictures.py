@@ -21,6 +21,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ... import budget
 from ...checks import ROUNDING, Array
 from ...model import liouville
 from ...model.baths.base import Cluster, SubBath
@@ -279,6 +280,7 @@ def choose(problem: Problem, by_hand: bool = False) -> type[Picture]:
     stirred = 0
     for cluster in clusters:
         for i, j, link in cluster.links:
+            budget.tick()
             pair = np.kron(cluster.sites[i].state, cluster.sites[j].state)
             if np.abs(link @ pair - pair @ link).max() > ROUNDING * np.abs(link).max():
                 stirred += 1

@@ -28,7 +28,7 @@ from . import modes
 from .fock import Fock, WithModes
 from .hamiltonian import DENSE
 from .samples import Samples
-from .starts import Start
+from .starts import InitialKets
 from .windows import Windows
 
 RUNG = int(1.2 * DECADE)
@@ -117,7 +117,7 @@ class ModesCandidate(Candidate[Filling]):
     def __init__(self, method: Method, request: Request) -> None:
         self._method, self._problem, self._tol = method, request.problem, request.tol
         problem, tol = request.problem, request.tol
-        scales, self._start = Scales(problem), Start(problem)
+        scales, self._start = Scales(problem), InitialKets(problem)
         self._modes, misfit = modes.of_baths(scales, tol / 10)
         self._knob, self._rate = Depth(self._modes, misfit), scales.system + scales.finite_coupling
         turns = 3 + problem.duration * (self._rate + modes.fastest(self._modes, problem))

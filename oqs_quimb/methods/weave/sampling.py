@@ -27,7 +27,7 @@ from ...model.problem import Problem
 from ..joint.precision import WithPrecision
 from .hamiltonian import Hamiltonian
 from .samples import Samples
-from .starts import SET, Start, set_size
+from .starts import SET, InitialKets, set_size
 from .windows import Windows
 
 THREADED_SECONDS = 0.5
@@ -75,7 +75,7 @@ class Sampled(Evolution):
 class SampleCount(Knob[Draws]):
     """Its error is measured directly, from the scatter of the sets."""
 
-    def __init__(self, start: Start, given: int | None) -> None:
+    def __init__(self, start: InitialKets, given: int | None) -> None:
         self._start, self._given = start, given
 
     def first(self, tol: float, least: int) -> Draws:
@@ -135,7 +135,7 @@ class SamplingCandidate(Candidate[Draws]):
         method: The settings with so many samples.
     """
 
-    def __init__(self, method: Callable[[int], Method], start: Start, seed: int) -> None:
+    def __init__(self, method: Callable[[int], Method], start: InitialKets, seed: int) -> None:
         self._method, self.start, self._seed = method, start, seed
 
     def seed(self, samples: int) -> int | None:

@@ -36,7 +36,7 @@ LARGEST_MIXED = 1024
 """A correlated mixed state of a tree is factorised as one matrix, up to this dimension."""
 
 
-class Start:
+class InitialKets:
     """The initial state as a source of samples: vectors whose outer products have it as their mean.
 
     Attributes:

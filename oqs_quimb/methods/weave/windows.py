@@ -19,7 +19,7 @@ from ...model.problem import Problem
 from ...model.round_off import SUMMED
 from ...numerics import chebyshev
 from .hamiltonian import LARGEST_SPARSE, Hamiltonian
-from .starts import LARGEST_MIXED, Start
+from .starts import LARGEST_MIXED, InitialKets
 
 MOST_AMPLITUDES = 2**24
 """Of one vector, which then takes 256 MiB in double precision."""
@@ -63,7 +63,7 @@ class Windows:
 
     def __init__(self, problem: Problem, tol: float, hamiltonian: Hamiltonian) -> None:
         self.problem, drive = problem, problem.drive
-        self.start = Start(problem)
+        self.start = InitialKets(problem)
         self.hamiltonian, memory = hamiltonian, budget.memory_limit()
         self._size = hamiltonian.size * self.start.vectors
         self.batch = max(1, (SPARSE_BATCH if hamiltonian.sparse else BATCH) // self._size)

@@ -50,6 +50,10 @@ class NotIntegrable(ArithmeticError):
         self.place = place
 
 
+NUMBERS = 2**20
+"""So many are evaluated at once: memory, and the wait for the clock, against overhead."""
+
+
 @dataclass(frozen=True, eq=False)
 class Panels:
     """A piecewise polynomial with k components.
@@ -102,6 +106,10 @@ class Panels:
 
     def __call__(self, points: Array) -> Array:
         """(n, k) values at n points."""
+        chunk = 1 + NUMBERS // self.series[0].size
+        return budget.in_chunks(self._at, points, chunk, "a function's values")
+
+    def _at(self, points: Array) -> Array:
         index = self.locate(points)
         starts = self.starts[index]
         x = 2 * (points - starts) / (self.ends[index] - starts) - 1
@@ -175,10 +183,14 @@ def approximate(
     return done
 
 
-def sample(function: Callable[[Array], Array], starts: Array, ends: Array) -> tuple[Panels, Array]:
+def sample(
+    function: Callable[[Array], Array], starts: Array, ends: Array, chunk: int = NUMBERS // ORDER
+) -> tuple[Panels, Array]:
     """The interpolants, and each one's mean size away from its ends."""
+    budget.reserve(8.0 * 6 * ORDER * len(starts), "following a function")
     points = starts[:, None] + (ends - starts)[:, None] * (NODES + 1) / 2
-    values = function(points.ravel()).reshape(len(starts), ORDER, -1)
+    values = budget.in_chunks(function, points.ravel(), chunk, "following a function")
+    values = values.reshape(len(starts), ORDER, -1)
     typical = np.abs(values[:, 1:-1]).max(axis=2) @ TO_SERIES[0, 1:-1]
     return Panels(starts, ends, TO_SERIES @ values), typical
 

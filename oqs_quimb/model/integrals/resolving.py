@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from ... import budget, checks
 from ...checks import Array
 from ..round_off import EXACT
-from .panels import NODES, ORDER, TO_SERIES, Panels, approximate, sample
+from .panels import NODES, NUMBERS, ORDER, TO_SERIES, Panels, approximate, sample
 
 PROBES = 8192
 """A feature is always seen if it is wider than the duration over this. Each costs a call."""
@@ -33,7 +33,7 @@ SHARP = 2e3
 """An interval of so many half widths of such a panel is cut there, and a shorter one halfway."""
 
 CHUNK = 500
-"""Times that are sampled at once: memory, and the wait for the clock, against overhead."""
+"""The most times at which a user's function is called between two looks at the clock."""
 
 Function = Callable[[Array], Array]
 
@@ -60,7 +60,10 @@ class Breaks:
     def panels(self, function: Function, duration: float) -> Panels:
         """For a function that does nothing else, and so needs no search."""
         edges = np.unique(duration * self.edges(duration))
-        values = function((edges[1:] + edges[:-1]) / 2)[:, None]
+        values = budget.in_chunks(function, (edges[1:] + edges[:-1]) / 2, CHUNK, "the slices")[
+            :, None
+        ]
+        budget.reserve(3.0 * ORDER * values.nbytes, "the slices")
         return Panels(edges[:-1], edges[1:], np.pad(values, [(0, 0), (0, ORDER - 1), (0, 0)]))
 
 
@@ -86,16 +89,13 @@ def resolve(
         start: The first edges, as parts of the duration.
     """
 
+    width = function(np.array([duration / 2])).shape[1]
+    chunk = min(CHUNK, 1 + NUMBERS // width)
+    mix = np.random.default_rng(0).normal(size=(width, SKETCH)) if width > SKETCH else None
+
     def sketch(times: Array) -> Array:
-        parts = []
-        for chunk in np.array_split(times, 1 + len(times) // CHUNK):
-            budget.tick()
-            values = function(chunk)
-            if values.shape[1] > SKETCH:
-                mix = np.random.default_rng(0).normal(size=(values.shape[1], SKETCH))
-                values = values @ mix
-            parts.append(values)
-        return np.concatenate(parts)
+        mixed = function if mix is None else lambda few: function(few) @ mix
+        return budget.in_chunks(mixed, times, chunk, "scanning a function")
 
     seen = np.union1d((np.arange(probes) + 0.5) * duration / max(probes, 1), marks)
     seen = seen[(seen > 0) & (seen < duration)]
@@ -107,7 +107,7 @@ def resolve(
         panels = min(panels, fewer, key=lambda found: len(found.starts))
     if panels.series.shape[2] < SKETCH:
         return panels
-    return sample(function, panels.starts, panels.ends)[0]
+    return sample(function, panels.starts, panels.ends, chunk)[0]
 
 
 def _narrowest(panels: Panels, width: float) -> Array:
