@@ -14,10 +14,14 @@ Array = NDArray[Any]
 
 
 class Qobj(Protocol):
+    """QuTiP's operator or state."""
+
     def full(self) -> Array: ...
 
 
 class SparseMatrix(Protocol):
+    """One of SciPy's."""
+
     def toarray(self) -> Array: ...
 
 

@@ -8,6 +8,8 @@ LOG_SECONDS = 15.0
 
 
 class _Lines:
+    """A file that prints each update of a bar as a line of its own."""
+
     def write(self, text: str) -> None:
         if line := text.strip():
             print(line, file=sys.stderr, flush=True)

@@ -7,6 +7,8 @@ from enum import StrEnum
 
 
 class Need(StrEnum):
+    """A kind of term in a problem."""
+
     DRIVE = "a drive"
     DAMPING = "Lindblad operators"
     LOSSES = "losses"

@@ -30,6 +30,8 @@ DARK = 1e-8
 
 
 class SteadyState(Question):
+    """The system's density matrix at long times."""
+
     needs = Stationary
 
     def evaluate(self, evolution: Evolution) -> Array:

@@ -31,6 +31,8 @@ LARGEST, LARGEST_DAMPED = 256, 16
 
 
 class PureDephasing(ClosedForm):
+    """The states in closed form, if the couplings commute with each other and the system."""
+
     name, lead = "pure dephasing", 5.0
     takes = Reduction.takes - {Need.LOSSES, Need.CUT_MEMORY, Need.CUMULANTS}
 

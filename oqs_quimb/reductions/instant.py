@@ -12,6 +12,8 @@ from .planning import entrant_of
 
 
 class Instant(Forward):
+    """The initial state after the pulses at t = 0."""
+
     def _trajectory(self, problem: Problem) -> Trajectory:
         state = problem.state
         for kick in problem.kicks:

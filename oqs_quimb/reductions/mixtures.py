@@ -54,7 +54,7 @@ class Split:
     share: float
 
 
-class Sum:
+class SumOverParts:
     """A `Resumable` that solves one part after another.
 
     Attributes:
@@ -115,21 +115,21 @@ class Mixed(Forward):
         last: The latest sum.
     """
 
-    last: Sum
+    last: SumOverParts
 
     def __init__(self, candidate: "MixtureCandidate", split: Split) -> None:
         super().__init__(candidate.request.problem, Weave())
         self._candidate, self._split, self.parts = candidate, split, candidate.parts(split.size)
         self.reductions += self.parts.lines
 
-    def _summed(self, problem: Problem, request: Request, kept: bool) -> Sum:
+    def _summed(self, problem: Problem, request: Request, kept: bool) -> SumOverParts:
         parts, name = self.parts, self.parts.lines[0]
         if problem is not self.problem:
             parts = self._candidate.split(problem, self._split.size) or Parts((), [problem.alone()])
         if self._split.share < INEXACT_SHARE:
             name += f", to {request.allowed:.1e}"
         self.last = finish(
-            partial(Sum, parts, self._candidate.planner, request, kept), problem, name
+            partial(SumOverParts, parts, self._candidate.planner, request, kept), problem, name
         )
         self.method = self.last.method
         return self.last

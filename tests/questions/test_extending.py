@@ -211,7 +211,7 @@ def test_a_reduction_that_fails_gives_way(failure, only, monkeypatch):
         raise failure
 
     only(StaticDisorder())
-    monkeypatch.setattr("oqs_quimb.reductions.mixtures.Sum.advance", fail)
+    monkeypatch.setattr("oqs_quimb.reductions.mixtures.SumOverParts.advance", fail)
     result = oq.solve(SYSTEM, [*SPINS, DISORDER], UP, TIMES)
     holds(result, exact.with_finite_baths(SYSTEM, [*SPINS, DISORDER], UP, TIMES), result.states)
     assert result.reductions == ()

@@ -32,7 +32,7 @@ from .currents import CurrentReadout
 from .fermions import FermionGenerator
 from .generator import Generator, driving
 from .hierarchy import FINEST, Fitted, Hierarchy
-from .knobs import LOOSEST, STEPPING, Extent, HierarchyCandidate, Settings, rounded
+from .knobs import LOOSEST, STEPPING, Extent, FoldSettings, HierarchyCandidate, rounded
 
 FITS = (8, 2, 1 / 2, 1 / 8)
 """`fit` on the first runs, in units of `tol`. The last one then stays."""
@@ -239,7 +239,7 @@ class DynamicsCandidate(HierarchyCandidate):
 
     confirms = True
 
-    def __init__(self, given: Settings, request: Request) -> None:
+    def __init__(self, given: FoldSettings, request: Request) -> None:
         self._unit = min(request.tol, LOOSEST)
         fit = self._unit * (FITS[2] if given.threshold else FITS[0])
         super().__init__(given, request, Hierarchy(with_sinks(request.problem)), fit)

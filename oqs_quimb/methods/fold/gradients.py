@@ -28,7 +28,7 @@ from .costs import HierarchyCost, cost
 from .dynamics import UNSTABLE
 from .generator import DENSE_TERMS
 from .hierarchy import Fitted, Hierarchy
-from .knobs import LOOSEST, Extent, HierarchyCandidate, Settings, rounded
+from .knobs import LOOSEST, Extent, FoldSettings, HierarchyCandidate, rounded
 from .patterns import census, fastest_decay
 
 KEPT_BYTES = 5e8
@@ -127,7 +127,7 @@ class Steered(Reversible):
 class SteeredCandidate(HierarchyCandidate):
     """For pulses of about one strength: its rates go by powers of two, so that they share modes."""
 
-    def __init__(self, given: Settings, request: Request) -> None:
+    def __init__(self, given: FoldSettings, request: Request) -> None:
         problem, steering = request.problem, request.problem.steering
         assert steering
         reach = _reach(steering) if problem.environment.fermions else 0.0

@@ -44,7 +44,7 @@ STEPPING = 1 / 300
 """What the time steps leave in a state, as a part of `fit`."""
 
 
-class Settings(Protocol):
+class FoldSettings(Protocol):
     """`Fold`, as its parts see it."""
 
     @property
@@ -90,7 +90,9 @@ class HierarchyCandidate(Candidate[Extent]):
     recovers = True
     stalled = "the hierarchy has stopped converging as it grows"
 
-    def __init__(self, given: Settings, request: Request, hierarchy: Hierarchy, fit: float) -> None:
+    def __init__(
+        self, given: FoldSettings, request: Request, hierarchy: Hierarchy, fit: float
+    ) -> None:
         self._given, self._request, self._hierarchy = given, request, hierarchy
         self.single = given.threshold is not None
         self.recovers = bool(hierarchy.noises) and not self.single

@@ -28,7 +28,7 @@ from .costs import cost
 from .currents import CurrentReadout
 from .generator import Generator
 from .hierarchy import Fitted, Hierarchy
-from .knobs import LOOSEST, Extent, HierarchyCandidate, Settings, rounded
+from .knobs import LOOSEST, Extent, FoldSettings, HierarchyCandidate, rounded
 from .patterns import census
 from .sector_resolvent import SectorResolvent
 
@@ -136,7 +136,7 @@ class Steady(Autonomous):
 class SteadyCandidate(HierarchyCandidate):
     """A pilot run first finds the relaxation time, and how faint the currents are."""
 
-    def __init__(self, given: Settings, request: Request) -> None:
+    def __init__(self, given: FoldSettings, request: Request) -> None:
         assert isinstance(given, Method)
         self._problem, self._resolves = request.problem, issubclass(request.needs, Autonomous)
         self._horizons: dict[float, Hierarchy] = {}

@@ -20,6 +20,8 @@ P = TypeVar("P", bound=WithPrecision)
 
 
 class Precision(Knob[P]):
+    """Its error is known beforehand, so no runs are compared."""
+
     def neglected(self, runs: Sequence[Run[P]], settings: P) -> float:
         return settings.precision * runs[-1].scale.magnification
 

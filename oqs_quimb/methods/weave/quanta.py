@@ -76,7 +76,7 @@ class KetsWithModes(Forward):
         return untruncated(self.method, problem, done.values.mean(axis=0), windows.hamiltonian.size)
 
 
-class Depth(Knob[Filling]):
+class FockDepth(Knob[Filling]):
     """Each turn also takes over the quanta that the last run has found."""
 
     def __init__(self, found: Sequence[modes.Mode], misfit: float) -> None:
@@ -119,7 +119,10 @@ class ModesCandidate(Candidate[Filling]):
         problem, tol = request.problem, request.tol
         scales, self._start = Scales(problem), InitialKets(problem)
         self._modes, misfit = modes.of_baths(scales, tol / 10)
-        self._knob, self._rate = Depth(self._modes, misfit), scales.system + scales.finite_coupling
+        self._knob, self._rate = (
+            FockDepth(self._modes, misfit),
+            scales.system + scales.finite_coupling,
+        )
         turns = 3 + problem.duration * (self._rate + modes.fastest(self._modes, problem))
         depth = depth_for(min(tol, 1e-2) / turns**2) - RUNG
         first = Filling(depth, tuple(map(self._expected, self._modes)))
