@@ -76,7 +76,8 @@ class SumOverParts:
         part = self._parts.problems[self.position]
         controller = Controller(self._planner, self._request.of(part))
         answer, weight = controller.run(), part.weight
-        budget.tick()
+        if not controller.met:
+            budget.tick()  # one that was cut short must not be stored as done
         assert answer.errors is not None
         systematic = np.maximum(answer.errors - answer.noise * weight**0.5, 0)
         self.values = self.values + weight * answer.values

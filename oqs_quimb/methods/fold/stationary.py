@@ -73,7 +73,7 @@ class Steady(Autonomous):
         lifetime: The system's relaxation time, once that is known.
     """
 
-    lifetime = 0.0
+    lifetime = _residual = 0.0
 
     def __init__(
         self, method: Method, hierarchy: Hierarchy, fitted: Fitted, depth: int, rate: float
@@ -111,6 +111,7 @@ class Steady(Autonomous):
         return apply(left, x, right, self.hierarchy.space.size)
 
     def resolve(self, x: Array, operator: Array, frequencies: Array) -> Array:
+        self._residual = SPREAD * RESIDUAL
         readout = as_vector(self.hierarchy.space.lift(operator.conj().T).toarray())
         if isinstance(self.resolvent, SectorResolvent):
             return self.resolvent.laplace(x, readout, frequencies, operator)
@@ -129,8 +130,7 @@ class Steady(Autonomous):
         return self._readout.sizes._replace(sensitivity=self._readout.misfit / remembered)
 
     def floor(self, scale: Scale) -> float:
-        iterative = SPREAD * RESIDUAL if self.problem.observed else 0.0
-        return 1e-16 * (10 + self.rate * self.lifetime + scale.magnification) + iterative
+        return 1e-16 * (10 + self.rate * self.lifetime + scale.magnification) + self._residual
 
 
 class SteadyCandidate(HierarchyCandidate):
