@@ -152,6 +152,16 @@ class ExactArms(Arms):
         return self.expand(self.values[:, None] * self.values)
 
     @cached_property
+    def spanning_picking(self) -> Array:
+        """`picking`, with its second arm in the basis `spanning`."""
+        return self.expand(self.values[:, None] * self.spanning)
+
+    @cached_property
+    def bare_picking(self) -> Array:
+        """`picking`, with its second and third arms in the basis `spanning`."""
+        return ((self.values[:, None] * self.spanning) @ self.spanning.conj().T).real
+
+    @cached_property
     def _variables(self) -> Array:
         return self.expand(self.points[:, None] * self.values)
 

@@ -50,13 +50,14 @@ class Chain(qtn.MatrixProductState):
     def splice(self, start: int, stop: int, cores: Sequence[Tensor], scale: float = 1) -> "Chain":
         """Put `scale` times these cores in place of the sites from `start` to before `stop`."""
         tail = [*cores, *self.cores[stop:]]
-        tensors = _tensors(tail, [ARM], BOND, start)
+        tensors = tensors_of(tail, [ARM], BOND, start)
         if start:
             (bond,) = self[start - 1].bonds(self[start])
             tensors[0].reindex_({BOND.format(start - 1): bond})
         self.delete([SITE.format(k) for k in range(start, self.L)], "any")
         self.add(tensors, virtual=True)
         self.cores[start:], self._L = tail, start + len(tail)
+        self.reset_cached_properties()
         self.exponent += np.log10(scale)
         self.schmidt = [*self.schmidt[: start + 1], *self.schmidt[stop:]]
         return self
@@ -90,20 +91,21 @@ def as_mps(cores: Sequence[Tensor], arm: str = ARM, bond: str = BOND) -> qtn.Mat
 
 def row_of(cores: Sequence[Tensor], legs: Sequence[str], bond: str) -> qtn.TensorNetwork:
     """One tensor for each (earlier, *legs, later) core, without the bonds at the two ends."""
-    return qtn.TensorNetwork(_tensors(cores, legs, bond, 0), virtual=True)
+    return qtn.TensorNetwork(tensors_of(cores, legs, bond), virtual=True)
 
 
-def _tensors(
-    cores: Sequence[Tensor], legs: Sequence[str], bond: str, first: int
+def tensors_of(
+    cores: Sequence[Tensor], legs: Sequence[str], bond: str, first: int = 0, tag: str | None = None
 ) -> list[qtn.Tensor]:
-    tensors = []
+    """The sites from `first` to the end of a row."""
+    tensors, shared = [], [tag] if tag else []
     for k, core in enumerate(cores, first):
         indices = [bond.format(k - 1), *(leg.format(k) for leg in legs), bond.format(k)]
         if k == 0:
             core, indices = core[0, ...], indices[1:]
         if k == first + len(cores) - 1:
             core, indices = core[..., 0], indices[:-1]
-        tensors.append(qtn.Tensor(core, indices, SITE.format(k)))
+        tensors.append(qtn.Tensor(core, indices, [SITE.format(k), *shared]))
     return tensors
 
 

@@ -8,7 +8,7 @@ from ..checks import Array
 from . import paths
 from .backend import Backend, Tensor, dense, to_numpy
 from .chain import Chain
-from .layer import Layer
+from .layer import Layer, Picked
 from .paths import Indices
 
 Row = Mapping[tuple[int, ...], Tensor]
@@ -77,3 +77,19 @@ def read(
 def _normalised(tensor: Tensor, scale: float) -> tuple[Tensor, float]:
     size = float(abs(tensor).max()) or 1.0
     return tensor / size, scale + np.log(size)
+
+
+def closed_edges(
+    chain: Chain, sites: Sequence[Picked], first: int, backend: Backend
+) -> list[Array]:
+    """The (layer, chain) bonds after each site of a layer from `first` on, with closed arms."""
+    edge, scale, found = backend(np.ones((1, 1))), chain.log_scale, []
+    for k, (core, site) in enumerate(zip(chain.cores, sites)):
+        taken = (edge @ core.reshape(len(core), -1)).reshape(len(edge), *core.shape[1:])
+        picked = (backend(site.picking[0]) @ taken).reshape(-1, core.shape[2])
+        edge = backend(site.bath.reshape(len(picked), -1).T) @ picked
+        if k % 16 == 15:
+            edge, scale = _normalised(edge, scale)
+        if k >= first:
+            found.append(to_numpy(edge) * np.exp(scale))
+    return found

@@ -94,30 +94,41 @@ def compress(
         network.gate_with_op_lazy_(layer)
     if chain.L == 1:
         return network.contract_tags_(all, optimize="greedy")
-    # The first column has no edge. This stands in for it, so that one path fits every column.
-    first = chain.cores[0]
-    one = ONE if isinstance(first, Blocks) else do("ones_like", first[0, 0, 0])
-    network |= qtn.Tensor(one, (), chain.site_tag(0))
-    loose, final = truncation.sweep(loose=True, rough=one is ONE), truncation.sweep()
+    in_blocks = isinstance(chain.cores[0], Blocks)
+    loose, final = truncation.sweep(loose=True, rough=in_blocks), truncation.sweep()
     if not canonical:
         loose.cutoff, loose.max_bond, loose.rough = 0.0, None, False
-    for sweep, order, path in ((loose, -1, _zipping(chain, layers)), (final, 1, ((0, 1),))):
-        qtn.tensor_network_1d_compress(
-            network,
-            method="zipup",
-            site_tags=chain.site_tags[::order],
-            canonize=False,
-            permute_arrays=False,
-            cutoff=0.0,
-            cutoff_mode="rel",
-            contract_opts=paths.along(path),
-            compress_opts={"method": DRIVER, "sweep": sweep},
-            inplace=True,
-        )
-        network.exponent += sweep.log_scale / np.log(10)
-        truncation.record(sweep)
-    network.schmidt, network.sectors = [np.ones(1), *final.values[::-1]], [1, *final.sectors[::-1]]
+    # The first column has no edge. This stands in for it, so that one path fits every column.
+    one = ONE if in_blocks else do("ones_like", chain.cores[0][0, 0, 0])
+    network |= qtn.Tensor(one, (), chain.site_tag(0))
+    _zip_up(network, chain.site_tags[::-1], loose, _zipping(chain, layers))
+    cut_back(network, final)
+    truncation.record(loose)
+    truncation.record(final)
     return network
+
+
+def cut_back(chain: Chain, sweep: Sweep) -> None:
+    """Cut a chain of isometries towards the future at its Schmidt values, in place."""
+    _zip_up(chain, chain.site_tags, sweep, ((0, 1),))
+    chain.schmidt, chain.sectors = [np.ones(1), *sweep.values[::-1]], [1, *sweep.sectors[::-1]]
+
+
+def _zip_up(network: Chain, tags: Sequence[str], sweep: Sweep, path: paths.Shapes) -> None:
+    """One truncating sweep of quimb's, from the last of these sites to the first."""
+    qtn.tensor_network_1d_compress(
+        network,
+        method="zipup",
+        site_tags=tags,
+        canonize=False,
+        permute_arrays=False,
+        cutoff=0.0,
+        cutoff_mode="rel",
+        contract_opts=paths.along(path),
+        compress_opts={"method": DRIVER, "sweep": sweep},
+        inplace=True,
+    )
+    network.exponent += sweep.log_scale / np.log(10)
 
 
 def stored(chain: Chain, layer: Layer) -> tuple[Chain, list[Layer]]:

@@ -27,6 +27,7 @@ from .closing import Row
 from .compression import Truncation, compress
 from .layer import Layer
 from .picking import join_arms, open_arms, passing
+from .split import LOSSLESS
 from .timeline import Site, Timeline
 from .trees import Key, Tree
 
@@ -122,7 +123,7 @@ class Correlations:
                 layer.append(join_arms(site, arms, self.weights[key[0]], own.shape[1]))
         chain = Chain.of(base)
         if not canonical:
-            chain = compress(chain, [], Truncation(1e-13, blocks=True), canonical=False)
+            chain = compress(chain, [], Truncation(LOSSLESS, blocks=True), canonical=False)
         chain = compress(chain, [Layer.of(layer)], self.truncation)
         return _squeezed(dict(zip(keys, chain.scaled_cores())))
 

@@ -194,7 +194,7 @@ class GaussianKernel:
             elif arms:
                 sites.append(open_arms(_on_arms(eta, arms, site.arms), arms, own, own))
             else:
-                sites.append(_on_fused(np.tensordot(eta[0], memory.variables, 1), site.arms))
+                sites.append(_on_fused(np.tensordot(eta, memory.variables, 1), site.arms))
         picking = (new * weights[:, None, None]).reshape(len(new), -1, new.shape[3])
         first, *rest = [*sites, Picked(np.eye(len(new))[:, :, None], picking.transpose(1, 0, 2))]
         return [Picked(_started(first.bath, site.arms), first.picking), *rest]
@@ -237,17 +237,29 @@ def _on_arms(eta: Array, old: Arms, new: Arms) -> Array:
     if isinstance(old, ExactArms) and isinstance(new, ExactArms):
         angles = np.outer(new.gaps, eta[0] @ old.points)
         return _turning(old.closing, *old.expand(np.array([np.cos(angles), -np.sin(angles)])))
-    # In a Taylor scheme the new site's arm is picked once: the bond says for which channel.
-    site = np.eye(len(eta) + 1, dtype=eta.dtype)[:, None] * old.closing[:, None]
+    return _picked_once(eta, old.closing)
+
+
+def _picked_once(eta: Array, closing: Array) -> Array:
+    """Eq. (E2): a Taylor site's arm is picked at most once, and the bond says for which channel."""
+    site = np.eye(len(eta) + 1, dtype=eta.dtype)[:, None] * closing[:, None]
     site[0, 1 : 1 + eta.shape[1], 1:] = eta.T
     return site
 
 
-def _on_fused(exponent: Array, new: Arms) -> Picked:
-    """A fused site has no multiplication table, so its picking tensor holds the factors."""
-    assert isinstance(new, ExactArms)
-    factors = expm(-1j * new.gaps[:, None, None] * exponent)
-    picking = np.concatenate([np.eye(len(exponent))[None], factors.real, factors.imag])
+def _on_fused(exponents: Array, new: Arms) -> Picked:
+    """A fused site has no multiplication table, so its picking tensor holds the factors.
+
+    Args:
+        exponents: For each S^- of the new site, the (out, in) operator that it multiplies.
+    """
+    identity = np.eye(exponents.shape[1])[None]
+    if not isinstance(new, ExactArms):
+        unit = np.eye(1 + len(exponents))
+        picking = np.concatenate([identity, exponents]).swapaxes(0, 1)
+        return Picked(_picked_once(unit[1:, 1:], unit[0]), picking)
+    factors = expm(-1j * new.gaps[:, None, None] * exponents)
+    picking = np.concatenate([identity, factors.real, factors.imag])
     unit = np.eye(len(picking))
     return Picked(_turning(unit[0], *np.split(unit[1:], 2)), picking.transpose(1, 0, 2))
 

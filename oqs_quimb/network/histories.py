@@ -20,8 +20,7 @@ import numpy as np
 
 from ..checks import Array
 from .arms import ExactArms
-from .backend import Backend, Tensor
-from .layer import Layer
+from .layer import Picked
 from .phases import phases
 
 
@@ -44,25 +43,26 @@ class Histories:
         """What closes the bond after so many new sites, as if there were no later ones."""
         return self.end * np.repeat(~self._differences[:, count:].any(1), 2)
 
-    def layer(self, columns: Sequence["HistoryColumn"], size: int, backend: Backend) -> Layer:
-        """As an MPO, whose last site passes on a state of this size."""
-        first, *rest = (column.core for column in columns)
-        state = np.multiply.outer(self.end, np.eye(size))[..., None]
-        cores = [np.tensordot(self.start, first, 1)[None], *rest, state]
-        return Layer.of([backend(core) for core in cores])
+    def layer(self, sites: Sequence[Picked], size: int) -> list[Picked]:
+        """These sites between `start` and `end`, and one that passes on a state of this size."""
+        first, *rest = sites
+        started = Picked(np.tensordot(self.start[None], first.bath, 1), first.picking)
+        return [started, *rest, Picked(self.end[:, None, None], np.eye(size)[:, None])]
 
-    def on_exact(self, arms: ExactArms, eta: Array, weights: Array) -> Array:
-        """(histories, out, in), from the (new sites, 2) coefficients of its S^- and S^+."""
-        dual = arms.values.conj().T / (weights * arms.values.shape[1])
-        return self._between(arms, self._factors(arms, eta), weights, dual)
+    def on_exact(self, arms: ExactArms, eta: Array, weights: Array) -> Picked:
+        """At an old site, from the (new sites, 2) coefficients of its S^- and S^+."""
+        picking = arms.spanning_picking * weights[:, None, None] / weights
+        return Picked(self._kernel(arms, eta, 1), picking)
 
-    def on_new(self, number: int, eta: Array, weights: Array) -> Array:
-        """It takes in the arms of `ExactArms.spanning`."""
+    def on_new(self, number: int, eta: Array, weights: Array) -> Picked:
+        """At a new site, which takes in the arms of `ExactArms.spanning`."""
         arms = self._new[number]
         own = self._choices[number][:, None] == arms.difference_at
-        return self._between(arms, own * self._factors(arms, eta), weights, arms.spanning.conj().T)
+        return Picked(self._kernel(arms, eta, own), arms.bare_picking * weights[:, None, None])
 
-    def on_fused(self, variables: Array, eta: Array) -> Array:
+    def on_fused(self, variables: Array, eta: Array) -> Picked:
+        """A fused site has no multiplication table, so its picking tensor holds the factors."""
+
         def factors(arms: ExactArms, row: Array) -> Array:
             size = variables.shape[1]
             exponent = (row @ variables.reshape(len(row), -1)).reshape(size, size)
@@ -73,45 +73,20 @@ class Histories:
             return (second @ first[:, None]).reshape(-1, *first.shape[1:])
 
         every = reduce(both, map(factors, self._new, eta))
-        return every[len(every) // 2 :]
+        kept = every[len(every) // 2 :]
+        picking = np.concatenate([kept.real, kept.imag]).swapaxes(0, 1)
+        unit = np.eye(len(kept))
+        return Picked(_turning(np.hstack([unit, 1j * unit])), picking)
 
-    def _factors(self, arms: ExactArms, eta: Array) -> Array:
-        return np.exp(-1j * self._differences @ eta @ arms.points)
-
-    def _between(self, arms: ExactArms, factors: Array, weights: Array, dual: Array) -> Array:
-        return (factors[:, None] * (weights[:, None] * arms.values)) @ dual
+    def _kernel(self, arms: ExactArms, eta: Array, allowed: Array | int) -> Array:
+        factors = allowed * np.exp(-1j * self._differences @ eta @ arms.points)
+        return _turning(factors @ arms.spanning.conj().T)
 
 
-class HistoryColumn:
-    """A site of the chain, (earlier, in, later), under (histories, out, in) complex operators."""
-
-    def __init__(self, site: Tensor, operators: Array, backend: Backend) -> None:
-        count, arms, taken = operators.shape
-        real, imaginary = operators.real, operators.imag
-        blocks = np.empty((count, arms, 2, 2, taken))
-        blocks[:, :, 0, 0] = blocks[:, :, 1, 1] = real
-        blocks[:, :, 0, 1], blocks[:, :, 1, 0] = -imaginary, imaginary
-        self._blocks = backend(blocks.reshape(count, 2 * arms, 2 * taken))
-        self._diagonal = blocks
-        self._site, self.shape = site.reshape(len(site), -1), (arms, 2 * count, site.shape[2])
-
-    @property
-    def core(self) -> Array:
-        """The layer's (earlier, in, out, later) tensor, multiplied out."""
-        count, arms, *_, taken = self._diagonal.shape
-        core, k = np.zeros((count, 2, taken, arms, count, 2)), np.arange(count)
-        core[k, :, :, :, k] = self._diagonal.transpose(0, 3, 4, 1, 2)
-        return core.reshape(2 * count, taken, arms, 2 * count)
-
-    def forward(self, edge: Tensor) -> Tensor:
-        (arms, width, bond), rows = self.shape, len(edge)
-        found = edge.reshape(rows * width, -1) @ self._site
-        found = self._blocks @ found.reshape(rows, width // 2, -1, bond)
-        return found.reshape(-1, arms, 2 * bond).swapaxes(0, 1).reshape(arms, rows, width, bond)
-
-    def backward(self, sketch: Tensor, noise: Tensor) -> Tensor:
-        (arms, width, bond), rows = self.shape, len(sketch)
-        closed = (noise @ self._blocks.reshape(width // 2, arms, -1)).swapaxes(0, 1)
-        closed = closed.reshape(rows, width // 2, 2, -1).swapaxes(2, 3)
-        found = closed @ sketch.reshape(rows, width // 2, 2, bond)
-        return (found.reshape(rows * width, -1) @ self._site.T).reshape(rows, width, -1)
+def _turning(factors: Array) -> Array:
+    """The real kernel tensor that multiplies each history by its (histories, q) complex factors."""
+    count, size = factors.shape
+    site, k = np.zeros((count, 2, size, count, 2)), np.arange(count)
+    site[k, 0, :, k, 0] = site[k, 1, :, k, 1] = factors.real
+    site[k, 0, :, k, 1], site[k, 1, :, k, 0] = factors.imag, -factors.imag
+    return site.reshape(2 * count, size, 2 * count)

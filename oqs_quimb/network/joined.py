@@ -10,13 +10,11 @@ see the later ones through a few sums of their y, the modes. The bond holds the 
      |      |      |      |
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..checks import Array
-from .backend import Backend, Tensor
 from .monomials import Monomials
 from .split import factorise
 
@@ -56,14 +54,12 @@ class JoinedKernel:
         found = self._cut(np.eye(rows), self._eta[:rows], rows, most)
         return found and len(found[0].bond)
 
-    def columns(
-        self, sites: Sequence[Tensor], factors: Array, backend: Backend, most: int
-    ) -> "list[TaylorColumn] | None":
-        """The last sites are new. `factors`, (sites, variables), make variables of their arms."""
+    def sites(self, most: int) -> list[Array] | None:
+        """The kernel tensors, (earlier, arm, later); `None` if a bond is above `most`."""
         rows, own = len(self._eta), len(self._sizes) // 2
-        first, stop = len(sites) - rows // own, len(sites)
+        first, stop = self._eta.shape[1] - rows // own, self._eta.shape[1]
         later = _Cut(np.zeros((rows, 0)), self._eta[:0], Monomials(np.zeros((1, 0), int)))
-        columns: list[TaylorColumn] = []
+        sites: list[Array] = []
         while stop:
             start = stop - 1 if stop > first else max(0, first - 1 - int(KEPT * (first - stop)))
             mine = slice((start - first) * own, (stop - first) * own) if stop > first else slice(0)
@@ -75,16 +71,14 @@ class JoinedKernel:
             count = later.modes.shape[1]
             written = cut.bond.written_in(later.bond, turn[:count])
             closes = later.bond.times(later.eta[:, start:stop].transpose(1, 2, 0))
-            for k in range(stop - 1, start, -1):
-                columns.append(TaylorColumn(sites[k], factors[k], backend(closes[k - start]), None))
+            unit = np.eye(len(later.bond))
+            sites += [_site(unit, own) for own in closes[:0:-1]]
             opening = closes[0] @ written
             if stop > first:
                 opening[::2] += written @ cut.bond.derivative(turn[count:])
-            columns.append(
-                TaylorColumn(sites[start], factors[start], *map(backend, (opening, written)))
-            )
+            sites.append(_site(written, opening))
             later, stop = cut, start
-        return columns[::-1]
+        return sites[::-1]
 
     def _cut(self, modes: Array, eta: Array, degree: int, most: int) -> tuple[_Cut, Array] | None:
         """The bond after the sites of `eta`, and the matrix that makes its modes from these."""
@@ -104,41 +98,6 @@ class JoinedKernel:
         return (_Cut(modes[:, felt], eta[felt], bond), turn[:, felt]) if bond else None
 
 
-class TaylorColumn:
-    """A site of the chain, (earlier, arms, later), under a joined kernel.
-
-    Args:
-        factors: Each variable is its arm times this.
-        closes: (variables, later, earlier): the layer's bond, as each variable's arm is closed.
-        passes: The same for an arm that stays as it is; `None` if the bond does so too.
-    """
-
-    def __init__(self, site: Tensor, factors: Array, closes: Tensor, passes: Tensor | None) -> None:
-        self._site, self._passes = site.swapaxes(0, 1), passes
-        self._closes = list(zip(factors.tolist(), closes))
-        self.shape = (site.shape[1], closes.shape[1], site.shape[2])
-
-    def forward(self, edge: Tensor) -> Tensor:
-        (arms, _, bond), (rows, width, _) = self.shape, edge.shape
-        taken = (edge.reshape(rows * width, -1) @ self._site).reshape(arms, rows, width, bond)
-        given = taken if self._passes is None else _times(self._passes, taken)
-        for (factor, closes), part in zip(self._closes, taken[1:]):
-            given[0] += factor * _times(closes, part)
-        return given
-
-    def backward(self, sketch: Tensor, noise: Tensor) -> Tensor:
-        (arms, width, bond), rows = self.shape, len(sketch)
-        parts = (sketch.reshape(-1, bond) @ self._site.swapaxes(1, 2)).reshape(arms, rows, -1)
-        total = (noise[:, None] @ parts.swapaxes(0, 1)).reshape(rows, width, -1)
-        if self._passes is not None:
-            total = _times(self._passes.T, total)
-        for (factor, closes), part in zip(self._closes, parts[1:]):
-            total += factor * _times(closes.T, part.reshape(rows, width, -1))
-        return total
-
-
-def _times(real: Tensor, tensor: Tensor) -> Tensor:
-    """NumPy would make the real factor complex, at twice the cost."""
-    if isinstance(tensor, np.ndarray):
-        return (real @ tensor.view(float)).view(tensor.dtype)
-    return real @ tensor
+def _site(passing: Array, closing: Array) -> Array:
+    """A kernel tensor, from the (later, earlier) matrices of the closed arm and of the others."""
+    return np.concatenate([passing[None], closing]).transpose(2, 0, 1)

@@ -1,13 +1,15 @@
-"""A kernel or a bath as a quimb MPO on an EDM, and the two rows of tensors that it is made of.
+"""A kernel or a bath as a quimb operator on an EDM, and the two rows that it is made of.
 
-          out        out
-           |          |
-bath  ---- B - P ---- B - P ----      B: the kernel or correlation tensor
-               |          |           P: the picking tensor
-               in         in
+              out          out
+               |            |
+          in - P       in - P          P: the picking tensor
+               | q          | q
+     --------- B ---------- B ----     B: the kernel or correlation tensor
+
+That is Eq. (A1): picking gives a correlation tensor or a kernel its open arms.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,10 +20,12 @@ import quimb.tensor as qtn
 from ..checks import Array
 from ..model.names import ARM, PICKED, SITE, TAKEN
 from .backend import Backend, Tensor
-from .chain import as_mps, cores_of, row_of
+from .chain import as_mps, cores_of, row_of, tensors_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+LAYER_BOND = "b{}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,8 @@ class Picked:
 
 
 class _Drawn:
+    """A row that the library draws in its own style."""
+
     def draw(self, **options: Any) -> "Figure":
         """Draw the diagram; `oqs_quimb.draw.draw_layer` has the options."""
         from ..render.networks import draw_layer
@@ -53,12 +59,14 @@ class BathRow(_Drawn, qtn.MatrixProductState):
 
 
 class Layer(_Drawn, qtn.MatrixProductOperator):
+    """An MPO whose cores are the two rows, multiplied out: (earlier, in, out, later)."""
+
     _picked: Sequence[Picked] = ()
 
     @classmethod
     def of(cls, cores: Sequence[Tensor]) -> "Layer":
         names = {"site_tag_id": SITE, "upper_ind_id": ARM, "lower_ind_id": TAKEN}
-        layer = row_of(cores, [TAKEN, ARM], "b{}").view_as_(
+        layer = row_of(cores, [TAKEN, ARM], LAYER_BOND).view_as_(
             cls, L=len(cores), cyclic=False, **names
         )
         layer.cores = list(cores)
@@ -70,9 +78,10 @@ class Layer(_Drawn, qtn.MatrixProductOperator):
         cores = {site: backend(site.core) for site in set(sites)}
         layer = cls.of([cores[site] for site in sites])
         layer._picked = sites
-        for tensor, site in zip(layer, sites):
-            grows = kind == "KERNEL" and len(site.picking) != site.picking.shape[2]
-            tensor.add_tag("SYSTEM" if grows else kind)
+        given, _, taken = sites[-1].picking.shape
+        last = "SYSTEM" if kind == "KERNEL" and given != taken else kind
+        for tensor, tag in zip(layer, [kind] * (len(sites) - 1) + [last]):
+            tensor.add_tag(tag)
         if kind == "CORRELATION":
             layer[0].add_tag("START")
         return layer
@@ -86,21 +95,54 @@ class Layer(_Drawn, qtn.MatrixProductOperator):
         return max(core.shape[0] for core in self.cores)
 
     def picking(self) -> PickingRow:
-        tensors = [
-            qtn.Tensor(
-                site.picking,
-                [name.format(k) for name in (ARM, PICKED, TAKEN)],
-                [
-                    {"KERNEL": "PICKING", "CORRELATION": "PICKING"}.get(tag, tag)
-                    for tag in self[k].tags
-                ],
-            )
-            for k, site in enumerate(self._picked)
-        ]
-        return qtn.TensorNetwork(tensors).view_as_(PickingRow, L=self.L, site_tag_id=SITE)
+        return _picking_row(self._picked, [tensor.tags for tensor in self])
 
     def bath(self) -> BathRow:
-        row = as_mps([site.bath for site in self._picked], PICKED, "b{}").view_as_(BathRow)
-        for k in range(self.L):
-            row[k].modify(tags=self[k].tags)
-        return row
+        return _bath_row(self._picked, [tensor.tags for tensor in self])
+
+
+class WideLayer(qtn.TensorNetwork1D):
+    """A kernel that is too wide to multiply out. Each site has a picking and a kernel tensor."""
+
+    parts: Sequence[Picked] = ()
+
+    @classmethod
+    def picked(cls, sites: Sequence[Picked], backend: Backend) -> "WideLayer":
+        tags = [(SITE.format(k), "KERNEL") for k in range(len(sites))]
+        kernels = tensors_of([site.bath for site in sites], [PICKED], LAYER_BOND, tag="KERNEL")
+        layer = cls([*_picking_tensors(sites, tags), *kernels], virtual=True)
+        layer.view_as_(cls, L=len(sites), site_tag_id=SITE)
+        if backend.name != "numpy":
+            layer.apply_to_arrays(backend)
+        layer.parts = sites
+        return layer
+
+    def picking(self) -> PickingRow:
+        return _picking_row(self.parts, [tensor.tags for tensor in self.select("KERNEL")])
+
+    def bath(self) -> BathRow:
+        return _bath_row(self.parts, [tensor.tags for tensor in self.select("KERNEL")])
+
+
+def _picking_tensors(sites: Sequence[Picked], tags: Sequence[Iterable[str]]) -> list[qtn.Tensor]:
+    renamed = {"KERNEL": "PICKING", "CORRELATION": "PICKING"}
+    return [
+        qtn.Tensor(
+            site.picking,
+            [name.format(k) for name in (ARM, PICKED, TAKEN)],
+            [renamed.get(tag, tag) for tag in tags[k]],
+        )
+        for k, site in enumerate(sites)
+    ]
+
+
+def _picking_row(sites: Sequence[Picked], tags: Sequence[Iterable[str]]) -> PickingRow:
+    row = qtn.TensorNetwork(_picking_tensors(sites, tags), virtual=True)
+    return row.view_as_(PickingRow, L=len(sites), site_tag_id=SITE)
+
+
+def _bath_row(sites: Sequence[Picked], tags: Sequence[Iterable[str]]) -> BathRow:
+    row = as_mps([site.bath for site in sites], PICKED, LAYER_BOND).view_as_(BathRow)
+    for k, own in enumerate(tags):
+        row[k].modify(tags=own)
+    return row

@@ -49,8 +49,13 @@ def _sides(layers: int, present: tuple[int, ...]) -> tuple[Indices, Indices]:
 
 
 def path(inputs: tuple[Indices, ...], output: Indices, shapes: Sequence[Sequence[int]]) -> Shapes:
-    rounded = tuple(tuple(1 << (size - 1).bit_length() for size in shape) for shape in shapes)
-    return _search(inputs, output, rounded)
+    """cotengra's path for tensors of about these shapes."""
+    return _search(inputs, output, tuple(tuple(map(rounded, shape)) for shape in shapes))
+
+
+def rounded(size: int) -> int:
+    """Up to a power of two."""
+    return 1 << (size - 1).bit_length()
 
 
 def contract(tensors: Sequence[Tensor], inputs: tuple[Indices, ...], output: Indices) -> Tensor:

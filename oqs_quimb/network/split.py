@@ -22,7 +22,8 @@ DRIVER = "oqs_quimb"
 GRAM_FLOOR = 2e-7
 """The least relative singular value that the eigenvalues of X X^+ resolve well enough."""
 
-NOISE = 1e-14
+NOISE, LOSSLESS = 1e-14, 1e-13
+"""Relative values that are round-off, and a cutoff that drops no more than that."""
 
 LEAST_SKETCHED = 96
 """On smaller matrices a sketch saves too little to be worth its error."""

@@ -1,11 +1,12 @@
-"""The links of a cluster as sites of a run.
+"""The links of a cluster as sites of a run, in a symmetric Trotter split.
 
 Links are coloured so that those of one colour share no sub-bath. A step is then
 
     colour 0 / 2, colour 1 / 2, ..., the system's sites, ..., colour 1 / 2, colour 0 / 2,
 
-and halves that meet are one gate. Each gate is split into arms, sum_q A_q (x) B_q, with A_0 = 1 on
-the parent's side. A correlated initial state is a slice of sites before the first step.
+and halves that meet are one gate. This holds the step's order at 2. Each gate is split into arms,
+sum_q A_q (x) B_q, with A_0 = 1 on the parent's side. A correlated initial state is a slice of sites
+before the first step.
 """
 
 from collections.abc import Sequence
@@ -14,13 +15,13 @@ from itertools import count, groupby
 import numpy as np
 import quimb.tensor as qtn
 from quimb.tensor.decomp import array_split
-from scipy.linalg import expm
 
 from ..checks import Array
 from ..model import liouville
 from ..model.baths.base import Cluster
 from ..model.operators import spread
-from .split import DRIVER, Sweep
+from .links import link_gate, pairs_of
+from .split import DRIVER, LOSSLESS, Sweep
 from .timeline import Site, Timeline
 
 Key = tuple[int, int]
@@ -108,37 +109,30 @@ class Tree:
             if node in (child, self.parent[child])
         }
 
-    def _own_links(self, node: int) -> list[int]:
-        return [child for child in [node, *self.children[node]] if child in self._links]
+    def _free(self, node: int, link: int) -> Array:
+        """A sub-bath away from the system evolves within the first of its links."""
+        bath = self.cluster.sites[node]
+        first = next(child for child in [node, *self.children[node]] if child in self._links)
+        if self._coupled[node] or first != link:
+            return np.zeros((bath.dimension**2,) * 2)
+        return liouville.lindbladian(bath.hamiltonian, bath.jumps)
 
     def _gate(self, child: int, length: float) -> tuple[Array, Array]:
+        """The parent's side and the child's. Arm 0 is the part that leaves the parent alone."""
         key = (child, f"{length:.11e}")
         if key in self._split:
             return self._split[key]
         nodes = (self.parent[child], child)
         outer, inner = (self.cluster.sites[node] for node in nodes)
         m, n = outer.dimension**2, inner.dimension**2
-        generator = np.zeros((m * n, m * n))
-        for e in liouville.basis(outer.dimension):
-            partner = np.einsum("ji,iajb->ab", e, self._links[child])
-            generator += np.kron(liouville.minus(e), liouville.plus(partner))
-            generator += np.kron(liouville.plus(e), liouville.minus(partner))
-        # A sub-bath away from the system evolves within the first of its links.
-        free = [
-            liouville.lindbladian(bath.hamiltonian, bath.jumps)
-            * (not self._coupled[node] and self._own_links(node)[0] == child)
-            for node, bath in zip(nodes, (outer, inner))
-        ]
-        generator += np.kron(free[0], np.eye(n)) + np.kron(np.eye(m), free[1])
-        gate = liouville.chop(expm(length * liouville.chop(generator)))
-        gate = gate.reshape(m, n, m, n).transpose(3, 1, 2, 0).reshape(n * n, m * m)
+        link = self._links[child].reshape(outer.dimension * inner.dimension, -1)
+        first, second = (self._free(node, child) for node in nodes)
+        gate = link_gate(pairs_of(link, outer.dimension), first, second, length).T
         unit = np.eye(m).ravel()
         closed = gate @ unit / m
-        sweep = Sweep(1e-13, blocks=True)
+        sweep = Sweep(LOSSLESS, blocks=True)
         rest = liouville.chop(np.c_[gate - np.outer(closed, unit), closed])[:, :-1]
-        weight = np.sqrt(
-            LINK_RATE * length * spread(self._links[child].reshape(-1, int((m * n) ** 0.5)))
-        )
+        weight = np.sqrt(LINK_RATE * length * spread(link))
         left, right = closed[:, None], unit[None]
         if rest.any():
             b, _, a = array_split(rest, method=DRIVER, cutoff=0.0, sweep=sweep)

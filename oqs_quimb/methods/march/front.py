@@ -51,8 +51,10 @@ class FusingFront(StridingFront):
         return start
 
     def _fuse(self, start: int, stop: int, step: int) -> bool:
-        legs, memories = self.legs[start:stop], self.memories[start:stop]
-        if not self.gaussian or not any(memory.ahead(self.row).any() for memory in memories):
+        if not self.gaussian:
+            return False
+        legs, memories = self.legs[start:stop], list(map(self._real, range(start, stop)))
+        if not any(memory.ahead(self.row).any() for memory in memories):
             return False
         if self.truncation.guard:
             bonds = self.chain.widths[start] * self.chain.widths[stop]
@@ -63,7 +65,7 @@ class FusingFront(StridingFront):
         age, sweep = step - legs[-1].steps[1], Sweep(self.truncation.cutoff * FINER)
         rows = len(self.gaussian.schedule.windows) / self.timeline.steps
         lags = age + np.arange(max(len(m.ahead(self.row)) for m in memories)) / rows
-        newest = self.memories[-len(self.timeline.scheme.slots) :]
+        newest = map(self._real, range(len(self.legs))[-len(self.timeline.scheme.slots) :])
         nearest = max(np.abs(memory.ahead(self.row)).max(initial=0) for memory in newest)
         modes = fusion.modes(memories, self.row, lags, nearest)
         most = max(MOST_ARMS, len(legs[0].weights))
@@ -73,6 +75,8 @@ class FusingFront(StridingFront):
         if fused is None:
             return False
         site, variables, future = fused
+        if self.timeline.scheme.order is not None:
+            future = future * self.gaussian.schedule.fractions[self.row :][: len(future), None]
         names = ("1", *(f"mode{k}" for k in range(1, site.shape[1])))
         steps, window = (legs[0].steps[0], step - age), (legs[0].window[0], legs[-1].window[1])
         self.chain.splice(start, stop, [self.backend(site)])
@@ -83,3 +87,15 @@ class FusingFront(StridingFront):
         self.memories[start:stop] = [Memory(variables, future, self.row, count, age)]
         self.places[start:stop] = [None]
         return True
+
+    def _real(self, position: int) -> Memory:
+        """A site's memory with a real future, which is without the factors c of Taylor sites."""
+        assert self.gaussian
+        memory, scheme = self.memories[position], self.timeline.scheme
+        if scheme.order is None:
+            return memory
+        place, future = self.places[position], memory.ahead(self.row)
+        own = scheme.slots[place[0]].fraction if place else 1
+        later = self.gaussian.schedule.fractions[self.row :][: len(future), None]
+        future = (future / (own * later)).real
+        return replace(memory, variables=own * memory.variables, future=future, first=self.row)

@@ -107,16 +107,18 @@ def fuse(
             return None
         arms = min(most, len(state), count + 2)
     sweep.discarded += float(np.sum((strengths[count:] / strengths[0]) ** 2))
-    into, back = left[:, :count].T @ seen, (right[:count] @ reached).T / strengths[:count]
+    into = left[:, :count].conj().T @ seen
+    back = (right[:count].conj() @ reached).T / strengths[:count]
     signs = _signs(into)
-    turn = _first_row(back[0] * signs[:, 0]) * signs.T
+    turn = _first_row(back[0] / signs[:, 0]) * signs.T
     into, back = turn @ into, back @ np.linalg.inv(turn)
     return into @ site, _after(into, modes.variables) @ back, modes.future
 
 
 def _signs(rows: Array) -> Array:
     """Round-off may flip a singular vector. Times its sign, it meets the same random numbers."""
-    return np.copysign(1.0, rows @ normal(rows.shape[1], 1))
+    overlaps = rows @ normal(rows.shape[1], 1)
+    return np.sign(np.where(overlaps, overlaps, 1)).conj()
 
 
 def _sums(coefficients: Array, operators: Array) -> Array:
@@ -125,7 +127,8 @@ def _sums(coefficients: Array, operators: Array) -> Array:
 
 def _after(rows: Array, variables: Sequence[Array]) -> Array:
     """(modes, rows, arms): rows over the product of the arms, times each mode."""
-    total, later = np.zeros((len(variables[0]), *rows.shape)), rows.shape[1]
+    total = np.zeros((len(variables[0]), *rows.shape), np.result_type(rows, *variables))
+    later = rows.shape[1]
     for own in variables:
         later //= own.shape[1]
         parts = rows.reshape(-1, own.shape[1], later).swapaxes(1, 2).reshape(-1, own.shape[1])
@@ -138,15 +141,30 @@ def _sampled(state: Array, modes: Modes, count: int) -> tuple[Array, Array]:
     """As rows: the closed arm behind random kernels, and random parts of the state under them."""
     noise = normal(2 * count, len(modes.weights) + state.shape[1])
     fields, mixing = np.split(noise, [len(modes.weights)], axis=1)
-    real, imaginary = np.split(mixing @ state.T, 2)
-    seen, reached = np.ones((count, 1)), (real + 1j * imaginary) / np.sqrt(2)
-    for own in modes.variables:
-        kernels = phases(_sums(fields[:count] * modes.weights, own))
-        seen = (seen[:, :, None] * kernels[:, None, 0]).reshape(count, -1)
-        reached = reached.reshape(count, own.shape[1], -1).mT @ kernels.mT
+    fields = fields[:count] * modes.weights
+    first, second = np.split(mixing @ state.T / np.sqrt(2), 2)
+    seen, reached = _under(fields, modes.variables, first + 1j * second)
+    if any(map(np.iscomplexobj, [state, *modes.variables])):
+        opposite = _under(-fields, modes.variables, first - 1j * second)
+        seen, reached = (
+            np.vstack([(a + b) / 2, (a - b) / 2j]) for a, b in zip((seen, reached), opposite)
+        )
+    else:
+        seen, reached = (np.vstack([a.real, a.imag]) for a in (seen, reached))
     closed = np.eye(1, len(state))
-    seen, reached = (seen - closed) / np.sqrt(count), reached.reshape(count, -1) / np.sqrt(count)
-    return np.vstack([closed, seen.real, seen.imag]), np.vstack([reached.real, reached.imag])
+    seen[:count] -= closed
+    return np.vstack([closed, seen / np.sqrt(count)]), reached / np.sqrt(count)
+
+
+def _under(fields: Array, variables: Sequence[Array], parts: Array) -> tuple[Array, Array]:
+    """For each row f of the fields: delta^0 exp(i f a), and exp(i f a) times that row of `parts`."""
+    count = len(fields)
+    seen = np.ones((count, 1))
+    for own in variables:
+        kernels = phases(_sums(fields, own))
+        seen = (seen[:, :, None] * kernels[:, None, 0]).reshape(count, -1)
+        parts = parts.reshape(count, own.shape[1], -1).mT @ kernels.mT
+    return seen, parts.reshape(count, -1)
 
 
 def _first_row(closing: Array) -> Array:

@@ -10,12 +10,14 @@ import numpy as np
 
 from ...checks import Array
 from ...network.arms import Arms, ExactArms
-from ...network.backend import Tensor
 from ...network.chain import Chain
+from ...network.closing import closed_edges
 from ...network.compression import compress
-from ...network.histories import Histories, HistoryColumn
+from ...network.histories import Histories
 from ...network.joined import JoinedKernel
-from ...network.sketching import Column, Product, sketch_size
+from ...network.layer import Layer, Picked, WideLayer
+from ...network.picking import passing
+from ...network.sketching import compress_wide, sketch_size
 from ...network.timeline import Site
 from ..stepped.front import Front, place_of
 
@@ -37,6 +39,10 @@ LENGTH, WIDEST = 0.5, 360
 larger bond than WIDEST. Longer strides visit the far past less often, and the near past at a wider
 kernel."""
 
+EXACT_GROWTH, TAYLOR_GROWTH = (1.08, 2), (1.0, 1)
+"""In one stride a bond is expected to grow by up to this factor, and by so many more. More room
+costs time at every site, and less has sketches made again."""
+
 
 class StridingFront(Front):
     def stride(self, step: int, most: int) -> list[Array]:
@@ -46,7 +52,8 @@ class StridingFront(Front):
             count = self._together(_exact(slot.arms for slot in slots * min(most, MOST_EXACT)))
             sites = self._sites(step, max(1, count // len(slots)))
             return [*self._add_exact(sites, None)[len(slots) - 1 : -1 : len(slots)], self.state()]
-        count = self._taylor_length(step, most) if self._joins and len(self.legs) > SHORT else 1
+        is_long = len(self.legs) > SHORT and all(self.places)
+        count = self._taylor_length(step, most) if self._joins and is_long else 1
         while count > 1:
             if states := self._add_taylor(self._sites(step, count)):
                 return [*states[:-1], self.state()]
@@ -67,7 +74,7 @@ class StridingFront(Front):
     def _sites(self, step: int, count: int) -> list[Site]:
         return [site for node in range(step, step + count) for site in self.timeline.sites(node)]
 
-    def _entered(self, sites: Sequence[Site], output: int | None) -> tuple[list[Tensor], range]:
+    def _entered(self, sites: Sequence[Site], output: int | None) -> tuple[Chain, range]:
         """Take note of new sites. Returns the cores with theirs, bare, and their kernels' rows."""
         assert self.gaussian
         *cores, state = self.chain.cores
@@ -78,16 +85,19 @@ class StridingFront(Front):
             cores.append(self.backend(self.gaussian.bare(site, weights).transpose(2, 0, 1)))
         started = state[:, :, 0] @ cores[new].reshape(len(cores[new]), -1)
         cores[new], self.row = started.reshape(-1, *cores[new].shape[1:]), memory.first
-        return cores, range(first, self.row)
+        return Chain.of([*cores, self._identity], self.chain.log_scale), range(first, self.row)
 
-    def _product(self, columns: Sequence[Column], start: Array, end: Array) -> Product:
-        return Product(columns, start, end, self.chain.log_scale, self.backend)
-
-    def _compress(self, product: Product) -> None:
+    def _compress_wide(self, chain: Chain, picked: Sequence[Picked], blocks: int = 1) -> None:
         """A bond will be about what it is, or what the bond of its new age is."""
         bonds = self.chain.widths[1:]
-        new = [len(self._identity)] * (len(product.columns) - len(bonds))
-        self.chain = product.compressed(self.truncation, np.maximum(bonds + new, new + bonds))
+        new = [len(self._identity)] * (chain.L - self.chain.L)
+        expected = self._grown(np.maximum(bonds + new, new + bonds))
+        self.kernel = layer = WideLayer.picked(picked, self.backend)
+        self.chain = compress_wide(chain, layer, blocks, self.truncation, expected, self.backend)
+
+    def _grown(self, bonds: Array) -> Array:
+        factor, more = EXACT_GROWTH if self.timeline.scheme.order is None else TAYLOR_GROWTH
+        return factor * bonds + more
 
     def _together(self, arms: Sequence[ExactArms]) -> int:
         """How many of these sites cost least each, if they share a compression."""
@@ -95,7 +105,8 @@ class StridingFront(Front):
         count = max(1, int(np.count_nonzero(histories <= HISTORIES)))
         if self._is_narrow(histories[count - 1] + 1):
             return count
-        overhead = FACTORISING + CALLS / sketch_size(np.array(self.chain.widths)).max() ** 3
+        size = sketch_size(self._grown(np.array(self.chain.widths))).max()
+        overhead = FACTORISING + CALLS / size**3
         return 1 + int(np.argmin((histories + overhead) / np.arange(1, len(histories) + 1)))
 
     def _is_narrow(self, width: float) -> bool:
@@ -108,25 +119,21 @@ class StridingFront(Front):
             arms, old = _exact(site.arms for site in sites), len(self.legs)
             count = self._together(arms)
             new, sites = sites[:count], sites[count:]
-            histories, (cores, rows) = Histories(arms[:count]), self._entered(new, output)
-            columns = [
-                HistoryColumn(core, self._operators(histories, k, old, rows), self.backend)
-                for k, core in enumerate(cores)
-            ]
-            product = self._product(columns, histories.start, histories.end)
-            edges = product.states(range(old + 1, len(cores) + 1))
+            histories, (chain, rows) = Histories(arms[:count]), self._entered(new, output)
+            picked = [self._picked(histories, k, old, rows) for k in range(len(self.legs))]
+            picked = histories.layer(picked, len(self._identity))
+            edges = closed_edges(chain, picked[:-1], old, self.backend)
             states += [histories.until(k) @ edge for k, edge in enumerate(edges, 1)]
             if not sites and output is not None:
                 break
             if self._is_narrow(len(histories.end)):
-                layer = histories.layer(columns, len(self._identity), self.backend)
-                chain = Chain.of([*cores, self._identity], self.chain.log_scale)
+                self.kernel = layer = Layer.picked(picked, "KERNEL", self.backend)
                 self.chain = compress(chain, [layer], self.truncation)
             else:
-                self._compress(product)
+                self._compress_wide(chain, picked, len(histories.end) // 2)
         return states
 
-    def _operators(self, histories: Histories, k: int, old: int, rows: range) -> Array:
+    def _picked(self, histories: Histories, k: int, old: int, rows: range) -> Picked:
         eta, weights = self.memories[k].at(rows), self.legs[k].weights
         if k >= old:
             return histories.on_new(k - old, eta, weights)
@@ -147,18 +154,18 @@ class StridingFront(Front):
 
     def _add_taylor(self, sites: Sequence[Site]) -> list[Array]:
         """The state after each step; none, and no change, if the kernel is too wide."""
+        self.kernel = None  # the last one is large
         trial, slots = self.copy(), len(self.timeline.scheme.slots)
-        cores, rows = trial._entered(sites, None)
-        weights = np.array(
-            [leg.weights[1 : 1 + self.timeline.channels.bounds.size] for leg in trial.legs]
-        )
-        factors = trial._fractions[:, None] / weights
-        if not (columns := trial._joined(rows).columns(cores, factors, self.backend, 2 * WIDEST)):
+        chain, rows = trial._entered(sites, None)
+        if not (kernel := trial._joined(rows).sites(2 * WIDEST)):
             return []
-        one = np.ones(1, factors.dtype)
-        product = self._product(columns, one, one)
-        edges = product.states(range(len(self.legs) + slots, len(cores) + 1, slots))
-        self._compress(product)
+        picked, count = [], kernel[0].shape[1]
+        for tensor, leg, fraction in zip(kernel, trial.legs, trial._fractions):
+            factors = np.r_[1, np.full(count - 1, fraction)]
+            table = sites[0].arms.picking * leg.weights[:, None, None] / leg.weights
+            picked.append(Picked(tensor, table[:, :count] * factors[:, None]))
+        edges = closed_edges(chain, picked, len(self.legs), self.backend)[slots - 1 :: slots]
+        self._compress_wide(chain, [*picked, passing(1, len(self._identity))])
         self.legs, self.memories, self.places = trial.legs, trial.memories, trial.places
         self.row = trial.row
         return [edge[0] for edge in edges]

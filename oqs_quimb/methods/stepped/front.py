@@ -15,7 +15,7 @@ from ...network.closing import as_row, close, read
 from ...network.compression import Truncation, compress
 from ...network.cumulants import CumulantKernel, Place
 from ...network.gaussian import NO_MEMORY, GaussianKernel, Memory
-from ...network.layer import Layer, Picked
+from ...network.layer import Layer, Picked, WideLayer
 from ...network.legs import Leg, end_leg, legs_from_text, legs_to_text
 from ...network.picking import open_arms, passing
 from ...network.timeline import Site, Timeline
@@ -66,7 +66,7 @@ class Front:
         self.memories: list[Memory] = []
         self.places: list[tuple[int, float] | None] = []
         self.chain = Chain.of([backend(start.reshape(1, -1, 1))])
-        self.kernel: Layer | None = None
+        self.kernel: Layer | WideLayer | None = None
         self.row = 0
         self._waiting: list[Layer] = []
         if start.ndim == 2:
@@ -157,11 +157,12 @@ class Front:
         self.chain.splice(self.chain.L - 1, self.chain.L, [last[:, :, None]])
 
     def _queue(self, sites: Sequence[Picked], widest: int) -> None:
-        self.kernel = Layer.picked(sites, "KERNEL", self.backend)
-        if prod(layer.width for layer in [*self._waiting, self.kernel]) > widest:
+        """Let a layer wait, to be compressed together with the next ones."""
+        self.kernel = layer = Layer.picked(sites, "KERNEL", self.backend)
+        if prod(other.width for other in [*self._waiting, layer]) > widest:
             self._settle()
         self._part()
-        self._waiting = [*self._waiting, self.kernel]
+        self._waiting = [*self._waiting, layer]
 
     def _settle(self) -> None:
         if self._waiting:

@@ -8,7 +8,7 @@ from ... import checks
 from ...network.chain import Chain
 from ...network.compression import Truncation, compress
 from ...network.edm import EDM
-from ...network.layer import Layer, PickingRow
+from ...network.layer import Layer, PickingRow, WideLayer
 from ...summary import Summarised
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class Stepper(Summarised, ABC):
         """The EDM now."""
 
     @abstractmethod
-    def _applied(self) -> Layer: ...
+    def _applied(self) -> Layer | WideLayer: ...
 
     @property
     def picking(self) -> PickingRow:

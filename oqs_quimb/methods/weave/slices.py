@@ -1,7 +1,11 @@
-"""One step as a few MPOs, split symmetrically: one for each coupling, and some for the links.
+"""One step as a few MPOs, the slices: one for each coupling, and some for the links.
 
-A slice holds terms that commute. Each sub-bath's own evolution joins the innermost slice that
-touches it. If only a few sub-baths touch the system, their couplings count as links.
+A slice holds terms that commute, and is exact. The symmetric Trotter split
+
+    exp(h L) = exp(h L_1 / 2) ... exp(h L_n) ... exp(h L_1 / 2) + O(h^3)
+
+misses their commutators. Each sub-bath's own evolution joins the innermost slice that touches it.
+If only a few sub-baths touch the system, their couplings count as links.
 """
 
 from collections.abc import Sequence
@@ -10,16 +14,16 @@ import numpy as np
 from scipy.linalg import expm
 
 from ...checks import Array
-from ...model import liouville
 from ...network.layer import Layer
+from ...network.links import Pairs, link_gate, pairs_of
 from ...network.picking import passing
-from ...network.split import factorise
+from ...network.split import NOISE, factorise
 from .pictures import Picture
 
 FEW, WIDEST = 2, 32
 """Up to so many sub-baths are linked to the system, if their slices' bond is within the second."""
 
-Link = tuple[int, int, Sequence[tuple[Array, Array]]]
+Link = tuple[int, int, Pairs]
 """Two places, and the Hermitian pairs of the term between them."""
 
 Group = tuple[int, ...] | list[Link]
@@ -27,15 +31,21 @@ Group = tuple[int, ...] | list[Link]
 
 
 class Slices:
+    """The MPOs of a step of any length, in the order in which they act.
+
+    Args:
+        spare: The size of an index that the system's site carries along untouched.
+    """
+
     def __init__(self, picture: Picture, spare: int) -> None:
         self._picture, self._spare = picture, spare
         sites, channels = picture.order.sites, picture.timeline.channels
         self._free = [picture.free(site) for site in sites]
-        self._sizes = [len(picture.free(site)) for site in sites]
+        self._sizes = [len(free) for free in self._free]
         own = len(picture.product(np.eye(picture.problem.dimension), np.eye(1)))
         self._sizes.insert(0, own)
         links: list[Link] = [
-            (i, j, _pairs(link, sites[i - 1].dimension)) for i, j, link in picture.order.links
+            (i, j, pairs_of(link, sites[i - 1].dimension)) for i, j, link in picture.order.links
         ]
         coupled = [k for k, site in enumerate(sites, 1) if site.couplings]
         self._partners = [channels.partners(site.couplings) for site in sites]
@@ -64,8 +74,10 @@ class Slices:
 
     def _layer(self, number: int, length: float) -> Layer:
         group, sizes, last = self._groups[number], self._sizes, len(self._groups) - 1
-        free = [f * (self._home.get(k, last) == number) for k, f in enumerate(self._free, 1)]
-        free.insert(0, np.zeros((sizes[0],) * 2))
+        free = [np.zeros((sizes[0],) * 2)]
+        for k, own in enumerate(self._free, 1):
+            is_home = self._home.get(k, last) == number
+            free.append(own if is_home else np.zeros_like(own))
         if isinstance(group, tuple):
             picture, baths = self._picture, []
             for site, partners, own in zip(picture.order.sites, self._partners, free[1:]):
@@ -85,21 +97,15 @@ class Slices:
         )
 
     def _gate(
-        self, pairs: Sequence[tuple[Array, Array]], first: Array, second: Array, length: float
+        self, pairs: Pairs, first: Array, second: Array, length: float
     ) -> tuple[Array, Array]:
+        """The cores at the two ends of a link, from the operator Schmidt decomposition."""
         m, n = len(first), len(second)
-        generator = np.kron(first, np.eye(n)) + np.kron(np.eye(m), second)
-        generator = generator + sum(self._picture.product(a, b) for a, b in pairs)
-        gate = liouville.chop(expm(length * generator)).reshape(m, n, m, n)
-        u, sizes, v = factorise(gate.transpose(2, 0, 3, 1).reshape(m * m, n * n), "svd")
-        kept = sizes > 1e-14 * sizes[0]
+        gate = link_gate(pairs, first, second, length, self._picture.product)
+        u, sizes, v = factorise(gate, "svd")
+        kept = sizes > NOISE * sizes[0]
         left, right = u[:, kept] * sizes[kept] / np.sqrt(n), v[kept] * np.sqrt(n)
         return left.reshape(1, m, m, -1), right.reshape(-1, n, n, 1)
-
-
-def _pairs(link: Array, first: int) -> list[tuple[Array, Array]]:
-    tensor = link.reshape(first, len(link) // first, first, -1)
-    return [(e, np.einsum("ji,iajb->ab", e, tensor)) for e in liouville.basis(first)]
 
 
 def _layered(links: Sequence[Link]) -> list[list[Link]]:
