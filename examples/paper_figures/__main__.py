@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .compute import QUICK, RUNS, Curves, Plan
+from .compute import QUICK, RUNS, Curves, Extent
 from .figures import FIGURES
 from .findings import findings
 
@@ -27,11 +27,11 @@ def parse() -> argparse.Namespace:
     return arguments
 
 
-def obtain(run: Callable[[Plan], Curves], plan: Plan, folder: Path, resume: bool) -> Any:
-    path = folder / f"{run.__name__}_{'quick' if plan is QUICK else round(plan.end)}.json"
+def obtain(run: Callable[[Extent], Curves], extent: Extent, folder: Path, resume: bool) -> Any:
+    path = folder / f"{run.__name__}_{'quick' if extent is QUICK else round(extent.end)}.json"
     if not (resume and path.exists()):
         start = process_time()
-        record = {"curves": run(plan), "seconds": process_time() - start}
+        record = {"curves": run(extent), "seconds": process_time() - start}
         path.write_text(json.dumps(record, default=lambda array: array.tolist()))
     record = json.loads(path.read_text())
     print(f"{run.__name__}: {record['seconds']:.0f} s of CPU", flush=True)
@@ -40,10 +40,10 @@ def obtain(run: Callable[[Plan], Curves], plan: Plan, folder: Path, resume: bool
 
 def main() -> None:
     arguments = parse()
-    plan, folder = QUICK if arguments.quick else Plan(arguments.end), arguments.output
+    extent, folder = QUICK if arguments.quick else Extent(arguments.end), arguments.output
     folder.mkdir(parents=True, exist_ok=True)
     with threadpool_limits(1):
-        data = {run.__name__: obtain(run, plan, folder, arguments.resume) for run in RUNS}
+        data = {run.__name__: obtain(run, extent, folder, arguments.resume) for run in RUNS}
     for draw in FIGURES:
         draw(data).savefig(folder / f"{draw.__name__.replace('_', '-')}.png", dpi=110)
     print("\n".join(findings(data)))

@@ -21,8 +21,9 @@ PRECISIONS = (1e-5, 1e-6)
 
 
 @dataclass(frozen=True)
-class Plan:
-    """
+class Extent:
+    """How far the runs go, and which curves there are.
+
     Attributes:
         short, medium: The durations for the Gaudin bonds, with the paper's scheme and with ours.
         share: The part of `end` for the paper's scheme on the spin-boson model.
@@ -43,7 +44,7 @@ class Plan:
         return np.linspace(0, self.end, round(10 * self.end) + 1)
 
 
-QUICK = Plan(1.0, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.18, 0.6, 0.3)
+QUICK = Extent(1.0, (0.1, 0.5), (0.1, 0.5), (2, 5), (2, 3), (8, 24), 0.18, 0.6, 0.3)
 
 
 def spin_boson(strength: float) -> tuple[Any, ...]:
@@ -54,28 +55,28 @@ def gaudin(size: int) -> tuple[Any, ...]:
     return oq.System(0 * SZ), oq.SpinBath(COUPLINGS[:size]), UP
 
 
-def polarisation(plan: Plan) -> Curves:
+def polarisation(extent: Extent) -> Curves:
     """With `solve` left to choose."""
     curves = []
-    for strength in plan.strengths:
-        result = oq.solve(*spin_boson(strength), plan.times, progress=False)
+    for strength in extent.strengths:
+        result = oq.solve(*spin_boson(strength), extent.times, progress=False)
         curve = {"J0": strength, "t": result.times, "Sz": result.expect(SZ)}
         curves.append(curve | {"method": repr(result.method), "error": result.error})
     return curves
 
 
-def boson_bonds_default(plan: Plan) -> Curves:
+def boson_bonds_default(extent: Extent) -> Curves:
     """Exact steps. No sites are fused, so that each bond is one between two steps."""
-    return _marches(plan, [oq.March(0.1, cutoff=xi, fuse=False) for xi in PRECISIONS], plan.end)
+    return _marches(extent, [oq.March(0.1, cutoff=xi, fuse=False) for xi in PRECISIONS], extent.end)
 
 
-def boson_bonds_paper(plan: Plan) -> Curves:
+def boson_bonds_paper(extent: Extent) -> Curves:
     methods = [oq.March(0.01, order=2, rule="paper", cutoff=xi) for xi in PRECISIONS]
-    return _marches(plan, methods, plan.share * plan.end)
+    return _marches(extent, methods, extent.share * extent.end)
 
 
-def _marches(plan: Plan, methods: list[oq.March], end: float) -> Curves:
-    return [march(j, method, end) for j in plan.bond_strengths for method in methods]
+def _marches(extent: Extent, methods: list[oq.March], end: float) -> Curves:
+    return [march(j, method, end) for j in extent.bond_strengths for method in methods]
 
 
 def march(strength: float, method: oq.March, end: float) -> dict[str, Any]:
@@ -87,48 +88,50 @@ def march(strength: float, method: oq.March, end: float) -> dict[str, Any]:
     return curve | {"seconds": process_time() - start}
 
 
-def gaudin_polarisation(plan: Plan) -> Curves:
+def gaudin_polarisation(extent: Extent) -> Curves:
     """One run for each bond limit gives every L."""
     curves = []
-    for limit in plan.limits:
-        method = oq.Stack(0.5, cutoff=1e-5, max_bond=limit, layers=plan.sizes)
+    for limit in extent.limits:
+        method = oq.Stack(0.5, cutoff=1e-5, max_bond=limit, layers=extent.sizes)
         with warnings.catch_warnings():
             # The point of these runs is to show what too small a bond does.
             warnings.simplefilter("ignore", oq.AccuracyWarning)
-            result = oq.solve(*gaudin(plan.sizes[-1]), plan.times, method=method, progress=False)
-        for size in plan.sizes:
+            result = oq.solve(
+                *gaudin(extent.sizes[-1]), extent.times, method=method, progress=False
+            )
+        for size in extent.sizes:
             values = result.expect(SZ, layer=size)
             curves.append({"L": size, "limit": limit, "t": result.times, "Sz": values})
     return curves
 
 
-def gaudin_bonds_default(plan: Plan) -> Curves:
-    return _stack(plan, oq.Stack(0.3, cutoff=1e-4, max_bond=400), plan.medium)
+def gaudin_bonds_default(extent: Extent) -> Curves:
+    return _stack(extent, oq.Stack(0.3, cutoff=1e-4, max_bond=400), extent.medium)
 
 
-def gaudin_bonds_paper(plan: Plan) -> Curves:
+def gaudin_bonds_paper(extent: Extent) -> Curves:
     return _stack(
-        plan, oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400), plan.short
+        extent, oq.Stack(0.03, order=2, rule="paper", cutoff=1e-6, max_bond=400), extent.short
     )
 
 
-def gaudin_bonds_sweep(plan: Plan) -> Curves:
+def gaudin_bonds_sweep(extent: Extent) -> Curves:
     """The paper's scheme and rule, and its way of sweeping too."""
-    step, couplings, curves = 0.03, COUPLINGS[: plan.bond_sizes[-1]], []
+    step, couplings, curves = 0.03, COUPLINGS[: extent.bond_sizes[-1]], []
     for size, sites in enumerate(
-        single_sweeps(couplings, step, round(plan.short / step), 1e-6, 400), 1
+        single_sweeps(couplings, step, round(extent.short / step), 1e-6, 400), 1
     ):
-        if size in plan.bond_sizes:
+        if size in extent.bond_sizes:
             bonds = [1, *(site.shape[2] for site in sites[1::2])]
             curve = {"L": size, "step": step, "coupling": np.linalg.norm(couplings[:size])}
             curves.append(curve | {"t": step * np.arange(len(bonds)), "bonds": bonds})
     return curves
 
 
-def _stack(plan: Plan, method: oq.Stack, end: float) -> Curves:
+def _stack(extent: Extent, method: oq.Stack, end: float) -> Curves:
     """The bond D_t at the start of each step, within the EDM of the whole duration."""
-    stacker, curves = method.start(*gaudin(plan.bond_sizes[-1]), [end]), []
-    for size in plan.bond_sizes:
+    stacker, curves = method.start(*gaudin(extent.bond_sizes[-1]), [end]), []
+    for size in extent.bond_sizes:
         edm = stacker.advance(size - stacker.position).edm
         nodes = [k for k, leg in enumerate(edm.legs) if leg.kind == "readout"]
         curves.append(

@@ -1,5 +1,7 @@
 """The Gaudin EDM as the paper's appendix truncates it: one sweep for each spin, and none back.
 
+Each spin enters by Eq. (21), and each site is cut by Eq. (E4).
+
 The sweep goes from the early end. It cuts a bond before it has seen the later sites, so the values
 that it cuts are not Schmidt values, and D_t does not depend on the duration.
 """

@@ -1,7 +1,8 @@
 """The arms of one site: its superoperators S^phi, its picking tensor, and the rule for B_phi.
 
-The picking tensor P[p, q, r] says that arm p, followed by arm q, is arm r. A bath's B_q acts on an
-EDM as rho^p <- P[p, q, r] B_q rho^r. The closing tensor is delta^0, as S^0 = 1.
+A step is S^phi (x) B_phi, as in Eq. (3). The picking tensor P[p, q, r] says that arm p, followed by
+arm q, is arm r. A bath's B_q acts on an EDM as rho^p <- P[p, q, r] B_q rho^r, which is Eq. (7). The
+closing tensor is delta^0, as S^0 = 1.
 """
 
 from abc import ABC, abstractmethod
@@ -18,9 +19,13 @@ from ..model import liouville
 Action = Mapping[int, tuple[Array, Array]]
 """By channel, the superoperators (B^+, B^-) of a sub-bath, the partners of S^- and S^+."""
 
+DEGENERATE, DEPENDENT = 1e-10, 1e-9
+"""Closer eigenvalues are one level. A polynomial that adds less to the earlier ones is no arm."""
+
 
 class Arms(ABC):
-    """
+    """The superoperators that one site offers to the baths.
+
     Attributes:
         names: One for each arm.
         superoperators: (arms, d^2, d^2).
@@ -85,7 +90,7 @@ class ExactArms(Arms):
         values, vectors = np.linalg.eigh(operator)
         rotated = vectors.conj().T @ liouville.basis(len(values)) @ vectors
         self._basis = rotated.reshape(len(rotated), -1)
-        level = np.cumsum(np.diff(values, prepend=values[0]) > 1e-10)
+        level = np.cumsum(np.diff(values, prepend=values[0]) > DEGENERATE)
         levels = np.bincount(level, values) / np.bincount(level)
         self._point = np.add.outer(level * len(levels), level).ravel()
         ket, bra = np.repeat(levels, len(levels)), np.tile(levels, len(levels))
@@ -103,7 +108,7 @@ class ExactArms(Arms):
     def gaps(self) -> Array:
         """The distinct positive differences of eigenvalues."""
         sizes = np.sort(np.abs(self.points[0]))
-        return sizes[1:][np.diff(sizes) > 1e-10]
+        return sizes[1:][np.diff(sizes) > DEGENERATE]
 
     @cached_property
     def differences(self) -> Array:
@@ -192,7 +197,7 @@ def _polynomials(points: Array, reach: float, floor: float) -> tuple[Array, Arra
                 new = new - (values.conj() @ new).real @ values / count
             rest = np.linalg.norm(new) / np.sqrt(count)
             size = norm * rest / np.sqrt(float(factorial(degree[0]) * factorial(degree[1])))
-            if rest > 1e-9 and (sum(degree) == 1 or size * reach ** sum(degree) >= floor):
+            if rest > DEPENDENT and (sum(degree) == 1 or size * reach ** sum(degree) >= floor):
                 norms[degree] = (len(values), norm * rest)
                 values = np.vstack([values, new / rest])
                 sizes.append(size)
@@ -206,7 +211,7 @@ def _monomial_name(a: int, b: int) -> str:
 
 
 class TaylorArms(Arms):
-    """The paper's arms for one factor 1 + c eps H: the closed arm, and S^- and S^+ of each channel.
+    """Eq. (3) for one factor 1 + c eps H: the closed arm, and S^- and S^+ of each channel.
 
     With `clock`, a last arm carries the identity, the partner of the baths' own generators.
     """

@@ -18,6 +18,8 @@ BACKENDS = ("numpy", "torch")
 
 @dataclass(frozen=True)
 class Backend:
+    """A library of arrays. Calling it sends a NumPy array there."""
+
     name: str = "numpy"
     device: str | None = None
     complex: bool = False

@@ -1,4 +1,4 @@
-"""Arrays that hold only the blocks which a symmetry allows. quimb takes them through autoray.
+"""Block-sparse arrays, which hold only what a symmetry allows. quimb takes them through autoray.
 
 No group is named. Each axis is cut into sectors, found from the exact zeros of the tensors, and
 blocks of zeros are left out. Seen as a matrix, such an array falls into parts that share no row and
@@ -20,23 +20,28 @@ from ..checks import Array
 
 T = TypeVar("T")
 
-Key = tuple[int, ...]
+Label = tuple[int, ...]
 """A sector of each of some axes."""
 
 Sizes = tuple[tuple[int, ...], ...]
 """For each axis, the size of each sector."""
 
-Side = dict[Key, tuple[slice, tuple[int, ...]]]
+Side = dict[Label, tuple[slice, tuple[int, ...]]]
 """The rows, or the columns, of a part: where each key lies, and its shape."""
+
+SLENDER = 8
+"""A matrix so many times higher than wide is stored by columns, as copies are quick along them."""
 
 
 @dataclass(eq=False)
 class Part:
+    """One dense block of a block-diagonal matrix."""
+
     rows: Side
     columns: Side
     matrix: Array
 
-    def blocks(self) -> dict[Key, Array]:
+    def blocks(self) -> dict[Label, Array]:
         """Views of the matrix."""
         return {
             row + column: self.matrix[down, across].reshape(height + width)
@@ -47,16 +52,17 @@ class Part:
 
 @dataclass(eq=False)
 class Blocks:
-    """
+    """A block-sparse array: its blocks, by the sector of each axis.
+
     Attributes:
         leading: How many axes make the rows, once quimb has fused the array into a matrix.
         known: Keeps the parts of an array that is used again and again.
     """
 
     sizes: Sizes
-    blocks: dict[Key, Array]
+    blocks: dict[Label, Array]
     leading: int = 1
-    known: dict[tuple[Key, Key], list[Part]] | None = field(default=None, repr=False)
+    known: dict[tuple[Label, Label], list[Part]] | None = field(default=None, repr=False)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -85,7 +91,7 @@ class Blocks:
         return Blocks(self.sizes, {key: block.conj() for key, block in self.blocks.items()})
 
     def transpose(self, order: Sequence[int]) -> "Blocks":
-        keys = _picked(tuple(self.blocks), tuple(order))
+        keys = _selected(tuple(self.blocks), tuple(order))
         blocks = {key: block.transpose(order) for key, block in zip(keys, self.blocks.values())}
         return Blocks(tuple(self.sizes[axis] for axis in order), blocks)
 
@@ -104,17 +110,16 @@ class Blocks:
         blocks = {ended(key, 0): block[index] for key, block in self.blocks.items()}
         return Blocks(ended(self.sizes, (1,)), blocks)
 
-    def parts(self, rows: Key, columns: Key) -> list[Part]:
+    def parts(self, rows: Label, columns: Label) -> list[Part]:
         """Of the matrix that has these axes as its rows and as its columns."""
         if self.known and (rows, columns) in self.known:
             return self.known[rows, columns]
         parts, order = [], rows + columns
-        for row_keys, column_keys, members in _plan(tuple(self.blocks), rows, columns):
+        for row_keys, column_keys, members in _layout(tuple(self.blocks), rows, columns):
             left, height = _side(row_keys, tuple(self.sizes[axis] for axis in rows))
             right, width = _side(column_keys, tuple(self.sizes[axis] for axis in columns))
             make = np.empty if len(members) == len(left) * len(right) else np.zeros
-            # Copies are quick along a long side.
-            matrix = make((height, width), self.dtype, "F" if height > 8 * width else "C")
+            matrix = make((height, width), self.dtype, "F" if height > SLENDER * width else "C")
             for key, row, column in members:
                 block = self.blocks[key].transpose(order)
                 matrix[left[row][0], right[column][0]].reshape(block.shape)[...] = block
@@ -126,22 +131,23 @@ class Blocks:
 
 def tensordot(a: Blocks, b: Blocks, axes: tuple[Sequence[int], Sequence[int]]) -> Blocks:
     rows, columns = (tuple(k for k in range(x.ndim) if k not in s) for x, s in zip((a, b), axes))
-    blocks: dict[Key, Array] = {}
+    blocks: dict[Label, Array] = {}
     seconds = b.parts(tuple(axes[1]), columns)
     for first in a.parts(rows, tuple(axes[0])):
         for second in seconds:
             if shared := [key for key in first.columns if key in second.rows]:
                 left = first.matrix[:, _among(first.columns, shared)]
                 right = second.matrix[_among(second.rows, shared)]
-                product = (right.T @ left.T).T if len(left) > 8 * right.shape[1] else left @ right
+                is_slender = len(left) > SLENDER * right.shape[1]
+                product = (right.T @ left.T).T if is_slender else left @ right
                 blocks |= Part(first.rows, second.columns, product).blocks()
     return Blocks((*(a.sizes[k] for k in rows), *(b.sizes[k] for k in columns)), blocks)
 
 
-def joined(whole: Blocks, factors: Iterable[tuple[Part, Array, Array]]) -> tuple[Blocks, Blocks]:
+def assembled(whole: Blocks, factors: Iterable[tuple[Part, Array, Array]]) -> tuple[Blocks, Blocks]:
     """The two factors of a matrix, from those of its parts. Each part is a sector of their bond."""
-    left: dict[Key, Array] = {}
-    right: dict[Key, Array] = {}
+    left: dict[Label, Array] = {}
+    right: dict[Label, Array] = {}
     sizes = []
     for sector, (part, first, second) in enumerate(factors):
         bond: Side = {(sector,): (slice(None), (len(second),))}
@@ -202,13 +208,13 @@ def components(filled: Array) -> list[tuple[Array, Array]]:
     ]
 
 
-Plan = tuple[tuple[Key, ...], tuple[Key, ...], list[tuple[Key, Key, Key]]]
+Layout = tuple[tuple[Label, ...], tuple[Label, ...], list[tuple[Label, Label, Label]]]
 
 
 @lru_cache(maxsize=256)
-def _plan(keys: tuple[Key, ...], rows: Key, columns: Key) -> list[Plan]:
+def _layout(keys: tuple[Label, ...], rows: Label, columns: Label) -> list[Layout]:
     """For each part: the keys of its rows, of its columns, and of each block with its place."""
-    members = list(zip(keys, _picked(keys, rows), _picked(keys, columns)))
+    members = list(zip(keys, _selected(keys, rows), _selected(keys, columns)))
     down, across = (sorted({member[k] for member in members}) for k in (1, 2))
     places = [(down.index(row), across.index(column)) for _, row, column in members]
     filled = np.zeros((len(down), len(across)), bool)
@@ -225,16 +231,17 @@ def _plan(keys: tuple[Key, ...], rows: Key, columns: Key) -> list[Plan]:
 
 
 @lru_cache(maxsize=1024)
-def _picked(keys: tuple[Key, ...], axes: Key) -> list[Key]:
+def _selected(keys: tuple[Label, ...], axes: Label) -> list[Label]:
     return [tuple(key[axis] for axis in axes) for key in keys]
 
 
 @lru_cache(maxsize=1024)
-def _side(keys: tuple[Key, ...], sizes: Sizes) -> tuple[Side, int]:
+def _side(keys: tuple[Label, ...], sizes: Sizes) -> tuple[Side, int]:
     side, start = {}, 0
     for key in keys:
         shape = tuple(map(tuple.__getitem__, sizes, key))
-        side[key] = slice(start, start := start + prod(shape)), shape
+        side[key] = slice(start, start + prod(shape)), shape
+        start += prod(shape)
     return side, start
 
 
@@ -242,7 +249,7 @@ def _slices(sizes: Sequence[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
-def _among(side: Side, keys: Sequence[Key]) -> slice | Array:
+def _among(side: Side, keys: Sequence[Label]) -> slice | Array:
     """Where these keys lie: as a slice, which needs no copy, if they are neighbours."""
     places = [side[key][0] for key in keys]
     if all(first.stop == second.start for first, second in pairwise(places)):

@@ -1,4 +1,9 @@
-"""A quimb MPS over time: an EDM, a kernel or a correlation tensor."""
+"""A quimb MPS over time: an EDM as in Eq. (13), or a kernel or a correlation tensor as in Eq. (16).
+
+ A --a0-- A --a1-- A
+ |        |        |
+phi0     phi1     phi2
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -14,7 +19,7 @@ from .blocks import Blocks
 
 
 class Chain(qtn.MatrixProductState):
-    """Its scale is in `exponent`. Change it only by `splice`, which keeps `cores` up to date.
+    """An MPS whose scale is in `exponent`. Change it only by `splice`, which updates `cores`.
 
     `schmidt` and `sectors` describe the bond before each site, as the last compression left it.
     """

@@ -1,4 +1,4 @@
-"""The distinct system operators through which baths act."""
+"""The distinct operators S_a of H = sum_a S_a (x) B_a, Eq. (1), and which of them commute."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ..model.operators import commute, spread
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Couplings that are proportional share a channel, and so share arms.
+    """The distinct couplings. Those that are proportional share a channel, and its arms.
 
     Attributes:
         operators: Each scaled so that its eigenvalues span 1, as those of a spin-1/2 do.

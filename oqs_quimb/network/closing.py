@@ -1,4 +1,15 @@
-"""Contract an EDM with its closing tensors, through layers that were never multiplied in."""
+"""Contract an EDM with its closing tensors, through layers that were never multiplied in.
+
+    rho = delta^0_Phi rho^Phi
+
+An edge moves along the chain and takes in one column at a time, so nothing is truncated.
+
+           delta^0    delta^0
+              |          |          |
+    edge ---- W -------- W -------- W
+      |       |          |          |
+      +------ A -------- A ------ state
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -16,13 +27,16 @@ Row = Mapping[tuple[int, ...], Tensor]
 other key lies between positions: an (earlier, later) matrix, or half of a link between two rows,
 as (earlier, arm, later)."""
 
+RESCALED = 16
+"""An edge is rescaled once in so many sites, which is often enough for it not to underflow."""
+
 
 def close(chain: Chain, closings: Sequence[Array], backend: Backend) -> Array:
     """The vector on the last leg, with each earlier leg closed by its vector."""
     row, scale = backend(np.ones(1)), chain.log_scale
     for k, (core, closing) in enumerate(zip(chain.cores[:-1], closings)):
         row = backend(closing) @ (row @ core.reshape(len(row), -1)).reshape(core.shape[1:])
-        if k % 16 == 15:
+        if (k + 1) % RESCALED == 0:
             row, scale = _normalised(row, scale)
     return to_numpy(row @ chain.cores[-1][:, :, 0]) * np.exp(scale)
 
@@ -43,7 +57,8 @@ def read(
     places = [n for n, key in enumerate(keys) if not key[1] and key[0] in positions]
 
     def column(n: int) -> tuple[list[Tensor], tuple[Indices, ...], Indices, str]:
-        position, link = (key := keys[n])[:2]
+        key = keys[n]
+        position, link = key[:2]
         sites = {r: row[key] for r, row in enumerate(rows, 1) if key in row}
         if link:
             indices = paths.link(len(rows), tuple(sites), sites[min(sites)].ndim == 3)
@@ -88,7 +103,7 @@ def closed_edges(
         taken = (edge @ core.reshape(len(core), -1)).reshape(len(edge), *core.shape[1:])
         picked = (backend(site.picking[0]) @ taken).reshape(-1, core.shape[2])
         edge = backend(site.bath.reshape(len(picked), -1).T) @ picked
-        if k % 16 == 15:
+        if (k + 1) % RESCALED == 0:
             edge, scale = _normalised(edge, scale)
         if k >= first:
             found.append(to_numpy(edge) * np.exp(scale))

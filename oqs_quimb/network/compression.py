@@ -1,8 +1,14 @@
-"""Apply layers to a chain and compress the product, with quimb's 1D routines.
+"""Apply layers to a chain and compress the product, by quimb's zip-up.
 
-quimb zips them together from early to late with a loose cut, and then sweeps back,
-cutting at the true Schmidt values. The result has its norm taken out, and every site but the
-first is an isometry towards the past.
+quimb zips them together from early to late with a loose cut, by an SVD at each site as in Eq. (E4).
+That cut cannot see the later sites. So quimb sweeps back, and cuts at the true Schmidt values.
+
+             |      |      |
+    done -+- W ---- W ---- W       W: the layers
+          |  |      |      |
+          +- A ---- A ---- A       A: the chain
+
+The result has its norm taken out, and every site but the first is an isometry towards the past.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +26,16 @@ from .layer import Layer
 from .split import DRIVER, GRAM_FLOOR, Sweep
 
 LOOSE_CUTOFF, LOOSE_BOND = 0.3, 1.15
-"""The first sweep's cutoff and bond limit, as multiples of the second's."""
+"""The first sweep's cutoff and bond limit, as multiples of the second's. Looser costs time,
+and tighter drops what the second would keep."""
+
+LOOSE_PAPER = 0.03
+"""Under the paper's rule a first sweep cuts nothing, as it knows the reference value only roughly.
+Fused sites make that slow, so there it has this multiple of the cutoff."""
+
+LOOSE_SPARE, OVERRATED = 4, 10
+"""A first sweep's limit is also higher by LOOSE_SPARE. It overrates small values, so reaching the
+limit counts only if that cuts above OVERRATED times the cutoff."""
 
 ROUGH_FLOOR, ROUGH_BOND = 1e-6, 1.8
 """Down to this cutoff, a first sweep over blocks sketches. It can then afford this limit, at which
@@ -32,11 +47,16 @@ LEAST_BLOCK = 150
 ONE = Blocks((), {(): np.ones(())})
 
 SPLIT_SECONDS, FLOPS = 5e-4, 2.5e10
+"""For quotes: the calls that one cut makes, and the operations that one core does in a second."""
 
 
 @dataclass
 class Truncation:
-    """How bonds are cut, and the account of all cuts so far. `Sweep` explains the fields."""
+    """How bonds are cut, and the account of all cuts so far. `Sweep` explains most fields.
+
+    Attributes:
+        fused: Whether the chain has fused sites.
+    """
 
     cutoff: float
     max_bond: int | None = None
@@ -48,6 +68,7 @@ class Truncation:
     work: float = 0.0
     splits: int = 0
     sketches: bool = False
+    fused: bool = False
 
     def sweep(self, loose: bool = False, rough: bool = False) -> Sweep:
         sweep = Sweep(self.cutoff, self.max_bond, self.reference, self.blocks, guard=self.guard)
@@ -57,13 +78,15 @@ class Truncation:
         if self.cutoff >= GRAM_FLOOR and cutoff:
             cutoff = max(cutoff, GRAM_FLOOR)
         rough = rough and cutoff >= ROUGH_FLOOR
-        bond = self.max_bond and int((ROUGH_BOND if rough else LOOSE_BOND) * self.max_bond) + 4
+        factor = ROUGH_BOND if rough else LOOSE_BOND
+        bond = int(factor * self.max_bond) + LOOSE_SPARE if self.max_bond else None
+        if self.reference and self.fused:
+            return replace(sweep, cutoff=LOOSE_PAPER * self.cutoff, max_bond=bond)
         return replace(sweep, cutoff=cutoff, max_bond=bond, reference=0, rough=rough)
 
     def record(self, sweep: Sweep) -> None:
         self.discarded += sweep.discarded
-        # A first sweep overrates small values, so its limit counts only if it cuts well above them.
-        if sweep.max_bond == self.max_bond or sweep.capped > 10 * self.cutoff:
+        if sweep.max_bond == self.max_bond or sweep.capped > OVERRATED * self.cutoff:
             self.capped = max(self.capped, sweep.capped)
         self.work += sweep.work
         self.splits += len(sweep.values)

@@ -21,7 +21,8 @@ LARGEST_WIDTH = 28
 
 
 class Network(Summarised):
-    """
+    """A quimb network with nothing truncated, to contract or to draw.
+
     Attributes:
         network: The quimb `TensorNetwork`. Each tensor has a tag for its kind (`SYSTEM`, `PICKING`,
             `KERNEL`, `CORRELATION`, `CLOSING`, `INITIAL` or `EDM`) and a tag of its own.

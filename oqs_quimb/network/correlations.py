@@ -1,13 +1,15 @@
 """Correlation tensors of finite baths, as chains over the sites of a run.
 
-One sub-bath's chain has its own density matrix on the bond:
+    C_Phi = Tr[B_phiN ... B_phi1 Omega]        Eq. (5)
+
+So one sub-bath's chain has its own density matrix on the bond:
 
     Omega -- B -- B -- ... -- trace
              |    |
 
 A cluster is taken in from its leaves. Each link gets sites of its own, on which the parent's arms
 meet the child's. The system's arms stay open, and where two sub-baths share them they are merged by
-the picking tensor.
+the picking tensor, as in Eq. (21).
 """
 
 from collections.abc import Callable, Sequence

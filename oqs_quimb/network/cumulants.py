@@ -1,8 +1,11 @@
-"""The combined kernel of noise with cumulants of any order.
+"""The combined kernel of noise with cumulants of any order: Eqs. (6) and (A2).
 
 The kernel of a new site is exp(W), where W is the sum of all cumulants whose latest time is at that
-site, each times its S^- and S^+. W is one polynomial, written as a chain by an automaton and then
-compressed. In a Taylor scheme all terms share the new site's arm, so exp(W) = 1 + W.
+site, each times its S^- and S^+. W is one polynomial, written as a chain by a finite-state
+automaton and then compressed. exp(W) is its Taylor series. In a Taylor scheme all terms share the
+new site's arm, so exp(W) = 1 + W.
+
+A cumulant is sampled once for each set of steps, which misses what is faster than a step.
 """
 
 from collections import defaultdict
@@ -22,6 +25,12 @@ from .gaussian import within_memory
 from .layer import Layer
 from .picking import add, join_arms
 
+MOST_KEPT = 32
+"""Kernels that are kept for reuse. More spare time on uneven grids, and cost memory."""
+
+HIGHEST_POWER, WIDEST_SUM = 200, 96
+"""Of the series of exp(W): where it ends at the latest, and the bond at which its sum is cut."""
+
 Monomial = tuple[int, ...]
 """Variables in order, newest first. Each is numbered site * (variables of a site) + its own."""
 
@@ -36,6 +45,8 @@ class Place:
 
 
 class CumulantKernel:
+    """The kernels of one noise. Those of recent layouts of sites are kept."""
+
     def __init__(
         self, noise: CumulantNoise, channels: Channels, exact: bool, truncation: Truncation
     ) -> None:
@@ -70,7 +81,7 @@ class CumulantKernel:
                 polynomial[tuple(monomial)] += value
         arms = [place.arms for place in places]
         exponent = [site.transpose(2, 1, 0) for site in _automaton(polynomial, arms[::-1])[::-1]]
-        if len(self._known) > 32:
+        if len(self._known) > MOST_KEPT:
             del self._known[next(iter(self._known))]
         self._known[key] = (values, self._exponential(exponent, arms))
         return self._known[key][1]
@@ -112,12 +123,12 @@ class CumulantKernel:
         term = exponent = tidy(exponent)
         total = add(unit, exponent)
         layer = Layer.of([join_arms(w, a, np.ones(len(a)), len(a)) for w, a in zip(exponent, arms)])
-        for power in range(2, 200 if self._exact else 2):
+        for power in range(2, HIGHEST_POWER if self._exact else 2):
             term = tidy([term[0] / power, *term[1:]], layer)
             if _norm(term) < self._truncation.cutoff:
                 break
             total = add(total, term)
-            if max(site.shape[0] for site in total) > 96:
+            if max(site.shape[0] for site in total) > WIDEST_SUM:
                 total = tidy(total)
         return tidy(total)
 

@@ -1,10 +1,11 @@
-"""The extended density matrix: the state, with open arms into its past.
+"""The extended density matrix: the state, with open arms into its past. Eqs. (7) and (13).
 
     first -- ... -- last -- state
       |              |        |
     phi0           phiN      rho
 
-Closing every arm with delta^0 leaves the density matrix.
+Closing every arm with delta^0 leaves the density matrix. Open arms give the system's time-ordered
+correlations, by Eq. (9).
 """
 
 from collections.abc import Iterable, Mapping, Sequence

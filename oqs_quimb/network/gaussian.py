@@ -1,9 +1,10 @@
-"""The combined kernel of Gaussian noise.
+"""The combined kernel of Gaussian noise, Eq. (E2): the Feynman-Vernon influence of one new site.
 
 Between a new site and an older one it is exp(S^-_new (Re eta S^-_old + 2 Im eta S^+_old)), where
-eta is the correlation function integrated over the two sites' windows. Each site of the EDM keeps
-the operators that multiply its arms and their coefficient in every later site's kernel, so it does
-not matter whether it holds one step or many.
+eta is the correlation function integrated over the two sites' windows. Taylor sites keep its
+first order, with the cumulants of Eq. (E1). Each site of the EDM keeps the operators that multiply
+its arms and their coefficient in every later site's kernel, so it does not matter whether it holds
+one step or many.
 
     old -- old -- ... -- state
      |      |              |
@@ -110,6 +111,8 @@ class Schedule:
 
 
 class GaussianKernel:
+    """The kernels of all Gaussian baths together, for each site of a run."""
+
     def __init__(
         self, timeline: Timeline, noises: Sequence[GaussianNoise], branching: bool
     ) -> None:

@@ -1,7 +1,11 @@
-"""The Gaussian kernels of several exact sites as one layer.
+"""The Gaussian kernels of several exact sites as one layer, by a sum over paths.
 
-The S^- of an exact site takes only a few values. Once each new site has one, in a history, the
-kernels are a product of one operator for each site of the EDM. So the layer's bond is the history.
+The S^- of an exact site takes only a few values. Once each new site i has one, y_i, in a history,
+the kernels are a product of one operator for each site j of the EDM:
+
+    K = sum over histories of prod_j exp(sum_i y_i (Re eta_ij S^-_j + 2 Im eta_ij S^+_j)).
+
+So the layer's bond is the history, and nothing is left out.
 
     old -- old -- new -- new -- state      The new sites are bare: no kernel has acted on them.
      |      |      |      |
@@ -25,7 +29,8 @@ from .phases import phases
 
 
 class Histories:
-    """
+    """The values that the S^- of some new sites can take together: the bond of their kernel.
+
     Attributes:
         start, end: What closes the bond before the first site, and after the last.
     """
@@ -79,6 +84,7 @@ class Histories:
         return Picked(_turning(np.hstack([unit, 1j * unit])), picking)
 
     def _kernel(self, arms: ExactArms, eta: Array, allowed: Array | int) -> Array:
+        """With q over `ExactArms.spanning`. It is zero at the points that are not `allowed`."""
         factors = allowed * np.exp(-1j * self._differences @ eta @ arms.points)
         return _turning(factors @ arms.spanning.conj().T)
 

@@ -11,7 +11,8 @@ from ..checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """
+    """The meaning of one site's open index.
+
     Attributes:
         kind: "arms" for one site of a step, "fused" for several steps, "probe" or "readout" for
             arms that no bath touches, "initial" for the terms of the initial state, "state" for

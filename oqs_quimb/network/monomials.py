@@ -12,7 +12,7 @@ from ..checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Monomials:
-    """A set that holds the divisors of each member. The first is 1.
+    """A set of monomials that holds the divisors of each member. The first is 1.
 
     Attributes:
         powers: (monomials, modes), sorted by the last mode first.

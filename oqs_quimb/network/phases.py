@@ -1,4 +1,4 @@
-"""exp(i M) for a stack of small real matrices, which SciPy would take one by one."""
+"""exp(i M) by scaling and squaring, for a stack of small matrices. SciPy takes them one by one."""
 
 from itertools import accumulate
 from math import factorial, frexp

@@ -1,4 +1,6 @@
-"""What the picking tensor makes of a bath's chain of B_phi.
+"""What the picking tensor makes of a bath's chain of B_phi: Eq. (A1).
+
+    C^out_in = P[out, q, in] C_q, at each site
 
 Such a chain is a sum of products of arms. It may be a correlation tensor or a kernel. A site with a
 single arm stands for the closed arm alone.
@@ -14,7 +16,14 @@ from .layer import Picked
 
 
 def open_arms(site: Array, arms: Arms, old: Array, new: Array) -> Picked:
-    """Turn a bath's site into a site of a layer on an EDM, whose weights go from `old` to `new`."""
+    """Turn a bath's site into one of a layer on an EDM, whose weights go from `old` to `new`.
+
+              out
+               |
+         in -- P
+               |
+    earlier -- C -- later
+    """
     if site.shape[1] == 1:
         return Picked(site, np.diag(new / old)[:, None])
     return Picked(site, arms.picking * new[:, None, None] / old)

@@ -1,4 +1,4 @@
-"""Multi-time correlations from the probe sites of a finished EDM.
+"""Multi-time correlations from the probe sites of a finished EDM, as in Eq. (9).
 
 A rho = A^+ rho + (i / 2) A^- rho and rho A = A^+ rho - (i / 2) A^- rho, so a vector on a probe's
 arms multiplies the state by A at that time.

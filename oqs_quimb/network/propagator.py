@@ -1,4 +1,11 @@
-"""The system's own evolution between two times, as a superoperator."""
+"""The system's own evolution between two times, as a superoperator.
+
+A constant generator L is exponentiated. A drive takes fourth-order Magnus steps,
+
+    exp(h (L_1 + L_2) / 2 + h^2 [L_2, L_1] / sqrt(48)),
+
+with L at the two Gauss points. A step is halved until its halves agree with it.
+"""
 
 from itertools import pairwise
 
@@ -10,11 +17,18 @@ from ..checks import Array
 from ..model import liouville
 from ..model.problem import Problem
 
-PRECISION = 1e-10
+PRECISION, MOST_HALVINGS = 1e-10, 40
+"""The error of one Magnus step. By Richardson, it is 1/15 of what halving the step changes."""
+
+MOST_KEPT = 64
+"""Lengths whose exponential is kept. Only outputs between nodes bring more."""
+
 GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
 
 
 class Propagator:
+    """Call it with two times. It includes the system's jumps, and no pulses."""
+
     def __init__(self, problem: Problem) -> None:
         self._duration, self._drive = problem.duration, problem.drive
         zero = np.zeros((problem.dimension,) * 2)
@@ -37,13 +51,13 @@ class Propagator:
         if not self._drive:
             key = float(f"{end - start:.12e}")
             if key not in self._known:
-                if len(self._known) > 64:
+                if len(self._known) > MOST_KEPT:
                     self._known.clear()
                 self._known[key] = liouville.chop(expm((end - start) * self._constant))
             return self._known[key]
         edges, total = self._drive.panels.edges, np.eye(len(self._constant))
         for a, b in pairwise([start, *edges[(start < edges) & (edges < end)], end]):
-            total = self._refine(a, b, self._magnus(a, b), 40) @ total
+            total = self._refine(a, b, self._magnus(a, b), MOST_HALVINGS) @ total
         return liouville.chop(total)
 
     def _refine(self, a: float, b: float, guess: Array, depth: int) -> Array:

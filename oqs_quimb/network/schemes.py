@@ -1,4 +1,11 @@
-"""Step schemes: the short sequence of sites that makes one step."""
+"""Step schemes: the short sequence of sites that makes one step of Eq. (2).
+
+Exact sites are a symmetric Trotter (Strang) split, which errs by the commutators of the system's
+generator and the couplings. Taylor sites are the factors of a Taylor polynomial. At order 2 they
+are the (Phi, Psi) pair of Eqs. (E5) and (E6):
+
+    exp(eps H) = (1 + (1 + i) eps H / 2) (1 + (1 - i) eps H / 2) + O(eps^3).
+"""
 
 from dataclasses import dataclass
 from math import factorial
@@ -21,7 +28,8 @@ class Slot:
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """
+    """The sites of one step, from early to late.
+
     Attributes:
         order: That of the Taylor polynomial, or `None` for exact sites.
         split: Whether half of the free evolution stands on each side of the sites, which is the

@@ -15,8 +15,7 @@ What lies outside a sketch is not in the discarded weight. So a sketch must be w
 that comes of it, or it is made again.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 import quimb.tensor as qtn
@@ -30,7 +29,7 @@ from .chain import Chain, as_mps
 from .columns import ColumnOptimiser, Diagonal
 from .compression import Truncation, cut_back
 from .layer import LAYER_BOND, WideLayer
-from .split import Sweep, factorise
+from .split import Sweep, factorise, normal
 
 DRIVER = "oqs_quimb:range"
 
@@ -127,7 +126,7 @@ def _range(matrix: Tensor, sizes: Iterator[int], sweep: Sweep) -> tuple[Tensor, 
     return factorise(matrix[:, : next(sizes)], "qr", "lorthog")[0], None, None
 
 
-def _samples(arms: Sequence[int], size: int, backend: Backend) -> qtn.TensorNetwork:
+def _samples(arms: Array, size: int, backend: Backend) -> qtn.TensorNetwork:
     """Random product states, as one MPS whose bond counts them."""
     ends = np.cumsum([0, *arms])
     noise = normal(size, ends[-1]).copy()
@@ -147,13 +146,3 @@ def sketch_size(bonds: Array) -> Array:
     """For these bonds. Small ones get as much room as the others have."""
     bonds = np.maximum(bonds, min(bonds.max(), SMALL))
     return np.ceil(WIDER * bonds + SPARE).astype(int)
-
-
-def normal(rows: int, columns: int) -> Array:
-    """The same random numbers in every run."""
-    return _normal(1 << int(rows).bit_length(), 1 << int(columns).bit_length())[:rows, :columns]
-
-
-@cache
-def _normal(rows: int, columns: int) -> Array:
-    return np.random.default_rng(0).normal(size=(rows, columns))

@@ -1,7 +1,10 @@
-"""The split driver that quimb's compression routines call at each bond.
+"""The truncated SVD that quimb's compression routines call at each bond, as their split driver.
 
-quimb factorises. Ours is the rule of what to keep (the paper's too, and degenerate values stay
-together), the account of what was dropped, and finding the blocks that a symmetry leaves.
+    X = U s V^+, without the values s_a <= cutoff * s_reference
+
+The reference is the largest value, or number d^2 + 1 in the paper's rule, below Eq. (E4). quimb
+factorises. Ours is the rule of what to keep (degenerate values stay together), the account of what
+was dropped, and finding the blocks that a symmetry leaves.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +18,7 @@ from quimb.tensor.decomp import array_split, register_split_driver
 
 from ..checks import Array
 from .backend import Tensor, to_numpy
-from .blocks import Blocks, components, joined
+from .blocks import Blocks, assembled, components
 
 DRIVER = "oqs_quimb"
 
@@ -27,6 +30,16 @@ NOISE, LOSSLESS = 1e-14, 1e-13
 
 LEAST_SKETCHED = 96
 """On smaller matrices a sketch saves too little to be worth its error."""
+
+SKETCH_FACTOR, SKETCH_SPARE, UNTRUSTED = 1.1, 6, 2
+"""A sketch is wider than the last bond by this factor and so many more. Its last few directions are
+poor: if they are needed, the matrix is factorised after all."""
+
+LEAST_GRAM = 8
+"""Up to this size an SVD is as quick as the eigenvalues of X X^+."""
+
+MULTIPLET, LEAST_SHARE = 1e-6, 0.9
+"""Values within this relative distance stay together, if that leaves this share of `max_bond`."""
 
 
 @dataclass
@@ -66,9 +79,8 @@ class Sweep:
         count = max(1, int(np.count_nonzero(values > max(level, NOISE * values[0]))))
         if self.max_bond is not None and count > self.max_bond:
             count = self.max_bond
-            while count > 0.9 * self.max_bond + 1 and values[count] > values[count - 1] * (
-                1 - 1e-6
-            ):
+            least = LEAST_SHARE * self.max_bond + 1
+            while count > least and values[count] > values[count - 1] * (1 - MULTIPLET):
                 count -= 1
             self.capped = max(self.capped, values[count] / values[0])
         return count
@@ -81,7 +93,7 @@ def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tens
         axes = tuple(range(matrix.ndim))
         parts = matrix.parts(axes[: matrix.leading], axes[matrix.leading :])
         pairs = _cut([part.matrix for part in parts], sweep)
-        left, right = joined(matrix, [(parts[k], *pair) for k, pair in pairs.items()])
+        left, right = assembled(matrix, [(parts[k], *pair) for k, pair in pairs.items()])
         return left, None, right
     filled = to_numpy(matrix != 0) if sweep.blocks else None
     blocks = [] if filled is None or filled[0].all() else components(filled)
@@ -93,8 +105,9 @@ def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tens
     right = do("zeros", (len(sweep.values[-1]), matrix.shape[1]), like=matrix)
     start = 0
     for k, pair in pairs.items():
-        (rows, columns), sector = blocks[k], slice(start, start := start + len(pair[1]))
-        left[rows, sector], right[sector, columns] = pair
+        (rows, columns), stop = blocks[k], start + len(pair[1])
+        left[rows, start:stop], right[start:stop, columns] = pair
+        start = stop
     return left, None, right
 
 
@@ -141,13 +154,13 @@ def factorise(matrix: Tensor, method: str, absorb: str | None = None) -> list[Te
 
 
 class _Factors:
-    """Singular values first, and the long vectors only for those that are kept."""
+    """An SVD: singular values first, and the long vectors only for those that are kept."""
 
     missed, trusted = 0.0, np.inf
 
     def __init__(self, matrix: Tensor, gram: bool) -> None:
         short, long = sorted(matrix.shape)
-        self.matrix, self.gram, self.wide = matrix, gram and short > 8, len(matrix) < long
+        self.matrix, self.gram, self.wide = matrix, gram and short > LEAST_GRAM, len(matrix) < long
         self.work = short**2 * (2 * long + 14 * short if self.gram else 12 * long + 25 * short)
         if self.gram:
             (factor,) = factorise(matrix, "svd:eig", "lfactor" if self.wide else "rfactor")
@@ -168,22 +181,22 @@ class _Factors:
 
 
 class _Sketch:
-    """The leading directions of a matrix, from one product with it and one with its adjoint.
+    """A randomised range finder: one product with a matrix, and one with its adjoint.
 
-    Its `values` are the weights of these directions, which are near the singular values. If more
+    Its `values` are the weights of the directions found, and near the singular values. If more
     than `trusted` of them are wanted, the sketch was too narrow. `missed` is the weight outside it.
     """
 
     def __init__(self, matrix: Array, size: int) -> None:
         width = matrix.shape[1]
-        columns = matrix @ _noise(1 << width.bit_length(), 1 << size.bit_length())[:width, :size]
+        columns = matrix @ normal(width, size)
         (self.basis,) = factorise((columns.conj().T @ matrix).conj().T, "qr", "lorthog")
         self.left = matrix @ self.basis
         sizes = np.einsum("ij,ij->j", self.left.conj(), self.left).real ** 0.5
         self.order = np.argsort(-sizes, kind="stable")
         self.values = sizes[self.order]
         self.missed = max(0.0, float(np.linalg.norm(matrix) ** 2 - sizes @ sizes))
-        self.trusted = size - 2
+        self.trusted = size - UNTRUSTED
         self.work = 6.0 * size * (matrix.size + 2 * size * width)
 
     def leading(self, count: int) -> tuple[Array, Array]:
@@ -195,10 +208,15 @@ def _sketch(part: Array, parts: int, sweep: Sweep) -> _Sketch | None:
     """A little wider than the part's share of the last bond, if that is a saving."""
     if not (sweep.rough and sweep.values):
         return None
-    size = int(1.1 * len(sweep.values[-1]) / parts) + 6
+    size = int(SKETCH_FACTOR * len(sweep.values[-1]) / parts) + SKETCH_SPARE
     return _Sketch(part, size) if min(part.shape) > max(size, LEAST_SKETCHED) else None
 
 
+def normal(rows: int, columns: int) -> Array:
+    """The same random numbers in every run."""
+    return _normal(1 << int(rows).bit_length(), 1 << int(columns).bit_length())[:rows, :columns]
+
+
 @cache
-def _noise(rows: int, columns: int) -> Array:
+def _normal(rows: int, columns: int) -> Array:
     return np.random.default_rng(0).normal(size=(rows, columns))

@@ -1,5 +1,7 @@
 """The system's side of a run: the grid of steps, and the tensor at each site.
 
+Together the sites are the evolution tensor S^Phi of Eq. (4).
+
     initial -- site -- site -- ... -- state
                 |       |
                arm     arm
@@ -25,6 +27,7 @@ from .propagator import Propagator
 from .schemes import Scheme
 
 PROBE_WEIGHT = 0.1
+"""Of arms that no bath touches. A larger one keeps them more precisely, at a larger bond."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,8 @@ class Site:
 
 
 class Timeline:
-    """
+    """The sites of a run, made node by node as they are asked for.
+
     Args:
         nodes: They may go on beyond node `last`, that of the last output.
         breaks: The times, beside those of pulses, at which the evolution is not smooth.

@@ -1,5 +1,11 @@
-"""A growing EDM whose old sites are fused."""
+"""When to fuse which old sites of a growing EDM. `fusion` says how.
 
+    [ 0 - 63 ] -- [ 64 - 87 ] -- [ 88 - 95 ] -- [ 96 - 98 ] -- 99 -- state
+
+A site may span a fixed multiple of its age, so the spans grow geometrically into the past.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 
@@ -7,19 +13,36 @@ import numpy as np
 
 from ...network.backend import to_numpy
 from ...network.gaussian import Memory
+from ...network.layer import Picked
 from ...network.legs import Leg
 from ...network.split import Sweep
+from ...network.timeline import Site
 from . import fusion
 from .strides import StridingFront
 
 LONGEST, LARGEST_PRODUCT, MOST_ARMS = 3, 4000, 80
-"""A fused site spans at most LONGEST times its age, and is made from and into so many arms."""
+"""A fused site spans at most LONGEST times its age, and is made from and into so many arms.
+Larger limits leave fewer sites, and each costs more."""
 
-FINER = 0.25
-"""The cutoff on a fused site's arms, as a multiple of that on bonds."""
+RETRY, REVIEW, FEW_ARMS = 1.5, 2, 6
+"""A run that would not fuse is tried again at RETRY times its age. A site with more than FEW_ARMS
+is cut again whenever its age has grown by REVIEW, as the future sees ever less of it."""
+
+FACTORISATIONS = 3
+"""What one fusion counts for in a quote."""
+
+FINER, FINER_PAPER = 0.25, 0.01
+"""The cutoff on a fused site's arms, as a multiple of that on bonds. The paper's rule measures
+that from a small singular value, and so needs the second. Finer ones cost more arms."""
 
 
 class FusingFront(StridingFront):
+    """A front that keeps about log N sites after N steps."""
+
+    def advance(self, sites: Sequence[Site]) -> list[list[Picked]]:
+        self.truncation.fused = any(leg.kind == "fused" for leg in self.legs)
+        return super().advance(sites)
+
     def fuse(self, step: int) -> None:
         """After `step` steps, fuse neighbours that are old enough, or review their arms."""
         stop = len(self.legs)
@@ -30,13 +53,10 @@ class FusingFront(StridingFront):
                 if self._fuse(start, stop, step):
                     stop = start + 1
                 else:
-                    self.memories[stop - 1] = replace(memory, retry=int(1.5 * age) + 1)
-            elif (
-                len(leg.weights) > 6
-                and age > 2 * memory.reviewed
-                and not self._fuse(stop - 1, stop, step)
-            ):
+                    self.memories[stop - 1] = replace(memory, retry=int(RETRY * age) + 1)
+            elif len(leg.weights) > FEW_ARMS and age > REVIEW * memory.reviewed:
                 self.memories[stop - 1] = replace(memory, reviewed=age)
+                self._fuse(stop - 1, stop, step)
             stop -= 1
 
     def _run_start(self, stop: int, step: int) -> int:
@@ -51,6 +71,7 @@ class FusingFront(StridingFront):
         return start
 
     def _fuse(self, start: int, stop: int, step: int) -> bool:
+        """Make one site of these, if it needs few enough arms. Returns whether it did."""
         if not self.gaussian:
             return False
         legs, memories = self.legs[start:stop], list(map(self._real, range(start, stop)))
@@ -62,7 +83,8 @@ class FusingFront(StridingFront):
         site, *rest = map(to_numpy, self.chain.cores[start:stop])
         for other in rest:
             site = np.tensordot(site, other, 1).reshape(len(site), -1, other.shape[2])
-        age, sweep = step - legs[-1].steps[1], Sweep(self.truncation.cutoff * FINER)
+        finer = FINER_PAPER if self.truncation.reference else FINER
+        age, sweep = step - legs[-1].steps[1], Sweep(finer * self.truncation.cutoff)
         rows = len(self.gaussian.schedule.windows) / self.timeline.steps
         lags = age + np.arange(max(len(m.ahead(self.row)) for m in memories)) / rows
         newest = map(self._real, range(len(self.legs))[-len(self.timeline.scheme.slots) :])
@@ -71,7 +93,7 @@ class FusingFront(StridingFront):
         most = max(MOST_ARMS, len(legs[0].weights))
         fused = fusion.fuse(site, self.chain.schmidt[start], modes, sweep, most)
         self.truncation.record(sweep)
-        self.truncation.splits += 3
+        self.truncation.splits += FACTORISATIONS
         if fused is None:
             return False
         site, variables, future = fused

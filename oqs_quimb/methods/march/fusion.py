@@ -1,10 +1,17 @@
-"""Fuse old sites of an EDM, so that a march of N steps holds about log N of them.
+"""Fuse old sites of an EDM by balanced truncation, so that N steps need about log N sites.
 
-The future sees a run of old sites only through a few sums a_j of their S^- and S^+, the modes,
-which the SVD of its kernel gives. Every later kernel acts on the run as exp(i sum_j f_j a_j), for
-some fields f. The fused site's arms are those that such kernels both reach from the present state
-and lead to the closed arm: a balanced truncation, from random fields. The closed arm stays arm 0,
-and the fields weaken with the memory that is left.
+The future sees a run of old sites only through a few sums a_j of their S^- and S^+, the memory
+modes, which the SVD of its kernel gives. Every later kernel acts on the run as
+
+    K(f) = exp(i sum_j f_j a_j)
+
+for some fields f. The fused site's arms are those that such kernels both reach from the present
+state and lead to the closed arm. They are the leading singular vectors of the Hankel matrix
+
+    H(f, g) = delta^0 K(f) K(g) rho^Phi,
+
+sampled at random fields. The closed arm stays arm 0. The fields weaken with the memory that is
+left, and what only much stronger ones would see is lost.
 """
 
 from collections.abc import Sequence
@@ -15,8 +22,7 @@ import numpy as np
 from ...checks import Array
 from ...network.gaussian import Memory
 from ...network.phases import phases
-from ...network.sketching import normal
-from ...network.split import Sweep, factorise
+from ...network.split import Sweep, factorise, normal
 from ..stepped.weights import arm_weight
 
 FADED, LASTING = 0.2, 0.8
@@ -27,10 +33,19 @@ undamped mode. Stronger fields cost more arms, and less of what is cut comes bac
 SPARE = 6
 """Up to so many more random fields than arms. Each gives a real and an imaginary part."""
 
+LEAST_ARMS, GROWTH = 12, 1.3
+"""The first guess at the arms: at least so many, and this multiple of those of the run's largest
+site. Too low a guess is sampled again, and too high a one wastes fields."""
+
+FAINT, DEPENDENT = 1 / 8, 1e-10
+"""A mode is left out if it moves the state by less than this share of the cutoff, or if it is so
+much weaker than the first."""
+
 
 @dataclass(frozen=True, eq=False)
-class Modes:
-    """
+class MemoryModes:
+    """The sums a_j of a run of sites.
+
     Attributes:
         variables: For each site of the run, its part of the modes as (modes, out, in).
         future: (rows, modes), their coefficients in later kernels.
@@ -41,13 +56,13 @@ class Modes:
     future: Array
     weights: Array
 
-    def only(self, kept: Array) -> "Modes":
-        return Modes(
+    def only(self, kept: Array) -> "MemoryModes":
+        return MemoryModes(
             [own[kept] for own in self.variables], self.future[:, kept], self.weights[kept]
         )
 
 
-def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> Modes:
+def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> MemoryModes:
     """Those of a run of sites.
 
     Args:
@@ -63,7 +78,7 @@ def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> 
     # A slowly varying tail adds up coherently, over about as many steps as it is away.
     coherent = future * np.sqrt(lags[: len(future), None])
     _, strengths, turn = factorise(np.linalg.qr(coherent, mode="r"), "svd")
-    turn = (_signs(turn) * turn)[strengths > 1e-10 * strengths[0]]
+    turn = (_signs(turn) * turn)[strengths > DEPENDENT * strengths[0]]
     future = future @ turn.T
     count = sum(memory.count for memory in memories)
     eta = np.abs(future[:, 0]).max() / np.sqrt(count)
@@ -73,11 +88,11 @@ def modes(memories: Sequence[Memory], row: int, lags: Array, nearest: float) -> 
         for memory, start, stop in zip(memories, ends, ends[1:])
     ]
     first = max(arm_weight(eta), np.sqrt(variance))
-    return Modes(variables, future, first * strengths[: len(turn)] / strengths[0])
+    return MemoryModes(variables, future, first * strengths[: len(turn)] / strengths[0])
 
 
 def fuse(
-    site: Array, values: Array, modes: Modes, sweep: Sweep, most: int
+    site: Array, values: Array, modes: MemoryModes, sweep: Sweep, most: int
 ) -> tuple[Array, Array, Array] | None:
     """New arms for a site that holds the product of the arms of a run.
 
@@ -91,10 +106,10 @@ def fuse(
     state = (values[:, None, None] * site).swapaxes(0, 1).reshape(site.shape[1], -1)
     state = state * (_signs(state.T).T / (np.linalg.norm(state[0]) or np.linalg.norm(state)))
     moved = _after(np.eye(1, len(state)), modes.variables)[:, 0] @ state
-    felt = np.linalg.norm(moved, axis=1) * modes.weights > sweep.cutoff / 8
+    felt = np.linalg.norm(moved, axis=1) * modes.weights > FAINT * sweep.cutoff
     felt[0] = True
     modes, sizes = modes.only(felt), [own.shape[1] for own in modes.variables]
-    arms = min(most, len(state), max(12, int(1.3 * max(sizes))))
+    arms = min(most, len(state), max(LEAST_ARMS, int(GROWTH * max(sizes))))
     while True:
         seen, reached = _sampled(state, modes, arms + min(SPARE, arms // 3 + 1))
         sweep.work += arms * (8 * state.size + 40 * sum(size**3 for size in sizes))
@@ -116,7 +131,7 @@ def fuse(
 
 
 def _signs(rows: Array) -> Array:
-    """Round-off may flip a singular vector. Times its sign, it meets the same random numbers."""
+    """Round-off may turn a singular vector's phase. Times this, it meets the same samples."""
     overlaps = rows @ normal(rows.shape[1], 1)
     return np.sign(np.where(overlaps, overlaps, 1)).conj()
 
@@ -137,8 +152,12 @@ def _after(rows: Array, variables: Sequence[Array]) -> Array:
     return total
 
 
-def _sampled(state: Array, modes: Modes, count: int) -> tuple[Array, Array]:
-    """As rows: the closed arm behind random kernels, and random parts of the state under them."""
+def _sampled(state: Array, modes: MemoryModes, count: int) -> tuple[Array, Array]:
+    """As rows: the closed arm behind random kernels, and random parts of the state under them.
+
+    Each field f gives the even and the odd part of K(f). For real sites these are its real and its
+    imaginary part.
+    """
     noise = normal(2 * count, len(modes.weights) + state.shape[1])
     fields, mixing = np.split(noise, [len(modes.weights)], axis=1)
     fields = fields[:count] * modes.weights
@@ -157,7 +176,7 @@ def _sampled(state: Array, modes: Modes, count: int) -> tuple[Array, Array]:
 
 
 def _under(fields: Array, variables: Sequence[Array], parts: Array) -> tuple[Array, Array]:
-    """For each row f of the fields: delta^0 exp(i f a), and exp(i f a) times that row of `parts`."""
+    """For each row f of the fields: delta^0 K(f), and K(f) times that row of `parts`."""
     count = len(fields)
     seen = np.ones((count, 1))
     for own in variables:

@@ -1,4 +1,11 @@
-"""The EDM under the kernels of its next step, with nothing compressed."""
+"""The EDM under the kernels of its next step, with nothing compressed: Eqs. (8) and (E6).
+
+K ---- K ---- K ---- S       Psi
+|      |      |      |
+K ---- K ---- S -----+       Phi
+|      |      |
+A ---- A -- state
+"""
 
 from collections.abc import Sequence
 from itertools import count

@@ -1,7 +1,12 @@
-"""Several sites in one compression, under Gaussian noise.
+"""Strides: several sites in one compression, under Gaussian noise.
 
-Their joined kernel is an MPO that quimb applies, unless it is so wide that only its sparse form
-will do. The product is then compressed from sketches.
+Gaussian kernels commute, so Eq. (8) for n sites has one joined kernel:
+
+    rho^Phi(t + n) = (K_n ... K_1) S_n ... S_1 rho^Phi(t).
+
+If that is narrow, quimb zips it up as an MPO. A wide one stays a network of picking and kernel
+tensors, which quimb compresses from random sketches. The states on the way are read before the cut.
+`python -m benchmarks.march --paper` times the choices below.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +30,7 @@ CALLS, FACTORISING = 3e5, 6
 """A site's calls cost as much as CALLS / bond^3 histories, and its two factorisations as these."""
 
 NARROW, HISTORIES = 240, 9
-"""quimb applies the MPO while its bond times the EDM's is within the first. Sites then go together
+"""A kernel is narrow while its bond times the EDM's is within the first. Sites then go together
 while they have no more histories than the second, as its cores are dense."""
 
 SHORT = 48
@@ -34,17 +39,24 @@ SHORT = 48
 MOST_EXACT = 6
 """No more exact sites than these could pay, at three histories each."""
 
-LENGTH, WIDEST = 0.5, 360
+LENGTH, WIDEST = 0.7, 360
 """Taylor steps go LENGTH times the root of the number of sites at once, if their kernel has no
 larger bond than WIDEST. Longer strides visit the far past less often, and the near past at a wider
 kernel."""
 
-EXACT_GROWTH, TAYLOR_GROWTH = (1.08, 2), (1.0, 1)
-"""In one stride a bond is expected to grow by up to this factor, and by so many more. More room
-costs time at every site, and less has sketches made again."""
+SHORTER, MOST_HELD = 0.9, 6e7
+"""Too wide a stride is tried again at this share of its length. It is halved if its sketches would
+hold more than so many numbers."""
+
+EXACT_GROWTH, TAYLOR_GROWTH = (1.08, 3), 25
+"""In one stride a bond is expected to grow: under exact sites by this factor and so many more, and
+under Taylor sites by 1, and by this multiple of their share of all sites. More room costs time at
+every site, and less has sketches made again."""
 
 
 class StridingFront(Front):
+    """A front that can add several sites at once."""
+
     def stride(self, step: int, most: int) -> list[Array]:
         """Make at least one step and up to `most`. Returns the state after each."""
         slots = self.timeline.scheme.slots
@@ -75,7 +87,7 @@ class StridingFront(Front):
         return [site for node in range(step, step + count) for site in self.timeline.sites(node)]
 
     def _entered(self, sites: Sequence[Site], output: int | None) -> tuple[Chain, range]:
-        """Take note of new sites. Returns the cores with theirs, bare, and their kernels' rows."""
+        """Take note of new sites. Returns the chain with them, bare, and their kernels' rows."""
         assert self.gaussian
         *cores, state = self.chain.cores
         first, new = self.gaussian.schedule.rows(sites[0], output)[0], len(cores)
@@ -91,13 +103,13 @@ class StridingFront(Front):
         """A bond will be about what it is, or what the bond of its new age is."""
         bonds = self.chain.widths[1:]
         new = [len(self._identity)] * (chain.L - self.chain.L)
-        expected = self._grown(np.maximum(bonds + new, new + bonds))
+        expected = np.maximum(bonds + new, new + bonds)
+        if self.timeline.scheme.order is None:
+            expected = _grown(expected)
+        else:
+            expected += 1 + TAYLOR_GROWTH * len(new) // chain.L
         self.kernel = layer = WideLayer.picked(picked, self.backend)
         self.chain = compress_wide(chain, layer, blocks, self.truncation, expected, self.backend)
-
-    def _grown(self, bonds: Array) -> Array:
-        factor, more = EXACT_GROWTH if self.timeline.scheme.order is None else TAYLOR_GROWTH
-        return factor * bonds + more
 
     def _together(self, arms: Sequence[ExactArms]) -> int:
         """How many of these sites cost least each, if they share a compression."""
@@ -105,7 +117,7 @@ class StridingFront(Front):
         count = max(1, int(np.count_nonzero(histories <= HISTORIES)))
         if self._is_narrow(histories[count - 1] + 1):
             return count
-        size = sketch_size(self._grown(np.array(self.chain.widths))).max()
+        size = sketch_size(_grown(np.array(self.chain.widths))).max()
         overhead = FACTORISING + CALLS / size**3
         return 1 + int(np.argmin((histories + overhead) / np.arange(1, len(histories) + 1)))
 
@@ -134,6 +146,7 @@ class StridingFront(Front):
         return states
 
     def _picked(self, histories: Histories, k: int, old: int, rows: range) -> Picked:
+        """Site k of the joined kernel. The first `old` sites were there before the stride."""
         eta, weights = self.memories[k].at(rows), self.legs[k].weights
         if k >= old:
             return histories.on_new(k - old, eta, weights)
@@ -143,27 +156,30 @@ class StridingFront(Front):
         return histories.on_fused(self.memories[k].variables, eta)
 
     def _taylor_length(self, step: int, most: int) -> int:
+        """How many steps, up to `most`, should go together."""
         assert self.gaussian
         first, width = self.gaussian.schedule.first(step), self.gaussian.schedule.width
         most = min(most, 1 + int(LENGTH * len(self.legs) ** 0.5))
         if most > 1:
             kernel = self._joined(range(first, first + most * width))
             while most > 1 and not kernel.width(most * width, WIDEST):
-                most = int(0.9 * most)
+                most = int(SHORTER * most)
         return most
 
     def _add_taylor(self, sites: Sequence[Site]) -> list[Array]:
         """The state after each step; none, and no change, if the kernel is too wide."""
-        self.kernel = None  # the last one is large
+        self.kernel = None  # so that two wide ones are not held at once
         trial, slots = self.copy(), len(self.timeline.scheme.slots)
         chain, rows = trial._entered(sites, None)
-        if not (kernel := trial._joined(rows).sites(2 * WIDEST)):
+        kernel = trial._joined(rows).sites(2 * WIDEST)
+        if not kernel or sum(map(len, kernel)) * max(self.chain.widths) ** 2 > MOST_HELD:
             return []
-        picked, count = [], kernel[0].shape[1]
+        # Each factor c goes into the picking tensor, which keeps the wide kernel tensor real.
+        picked, table = [], sites[0].arms.picking[:, : kernel[0].shape[1]]
         for tensor, leg, fraction in zip(kernel, trial.legs, trial._fractions):
-            factors = np.r_[1, np.full(count - 1, fraction)]
-            table = sites[0].arms.picking * leg.weights[:, None, None] / leg.weights
-            picked.append(Picked(tensor, table[:, :count] * factors[:, None]))
+            picking = fraction * table * leg.weights[:, None, None] / leg.weights
+            picking[:, 0] = table[:, 0]
+            picked.append(Picked(tensor, picking))
         edges = closed_edges(chain, picked, len(self.legs), self.backend)[slots - 1 :: slots]
         self._compress_wide(chain, [*picked, passing(1, len(self._identity))])
         self.legs, self.memories, self.places = trial.legs, trial.memories, trial.places
@@ -184,6 +200,11 @@ class StridingFront(Front):
         return JoinedKernel(
             (eta / np.outer(later, own)[:, :, None]).real, sizes, self.truncation.cutoff
         )
+
+
+def _grown(bonds: Array) -> Array:
+    factor, more = EXACT_GROWTH
+    return factor * bonds + more
 
 
 def _exact(arms: Iterable[Arms]) -> list[ExactArms]:

@@ -1,4 +1,9 @@
-"""The order in which finite baths enter an EDM, and their correlation tensors."""
+"""The order in which finite baths enter an EDM, and their correlation tensors.
+
+    rho_(L+1) = C_(L+1) P rho_L        Eq. (21)
+
+Cumulants of separate baths add up, by Eq. (20). So the order changes only what is cut on the way.
+"""
 
 from collections.abc import Sequence
 from itertools import takewhile
@@ -21,6 +26,14 @@ LARGE_BOND, LARGEST_EDGE = 32, 1e5
 MOST_HELD = 1e8
 """Numbers that the edges of a tree may take, one for each reading, to spare a large compression."""
 
+MOST_CLOSED, EDGE_SHARE, LEAST_EDGE = 12, 12, 128
+"""At most so many baths are closed at once, while their edge is within EDGE_SHARE times the bond
+squared: beyond that, compressing is quicker. At a small bond it also is below LEAST_EDGE."""
+
+CLOSING_COST, JOINING_COST = (100, 4), 10
+"""Per site: closing costs a + b * bond for each number of the edge, and joining two chains costs
+this multiple of the cube of their bonds' product."""
+
 
 def whole_bond(clusters: Sequence[Cluster]) -> int:
     """That of their correlation tensor with no compression."""
@@ -28,7 +41,10 @@ def whole_bond(clusters: Sequence[Cluster]) -> int:
 
 
 class Intake:
-    """The strongest bath comes first and trees last, unless `layers` ask for the order given."""
+    """The queue of finite baths.
+
+    The strongest bath comes first and trees last, unless `layers` ask for the order given.
+    """
 
     def __init__(self, scales: Scales, start: Start, layers: Sequence[int]) -> None:
         self._problem, self._start, self._layers = scales.problem, start, layers
@@ -63,16 +79,16 @@ class Intake:
         """Whether the remaining baths are better contracted with closed arms than compressed."""
         if any(position < n < len(self.order) for n in self._layers):
             return False
-        clusters = [self._clusters[c] for c in self.order[position:][:12]]
+        clusters = [self._clusters[c] for c in self.order[position:][:MOST_CLOSED]]
         edge = bond * whole_bond(clusters)
         if bond >= LARGE_BOND:
             last = self.group_end(position) == len(self.order)
-            return last or edge <= min(12 * bond**2, LARGEST_EDGE)
+            return last or edge <= min(EDGE_SHARE * bond**2, LARGEST_EDGE)
         if (max_bond or np.inf) < LARGE_BOND:
             return False
         if clusters[0].links:
             return len(clusters) == 1 or edge <= LARGEST_EDGE
-        return len(clusters) == 1 and edge > 128
+        return len(clusters) == 1 and edge > LEAST_EDGE
 
     def rest(self, builder: Correlations, first: int, bond: int) -> list[list[Sparse]]:
         """The chains of the remaining baths. A tree is compressed only until it can be closed."""
@@ -81,7 +97,8 @@ class Intake:
 
         def enough(widths: list[int], product: int) -> bool:
             edge = bond * prod(widths)
-            cheaper = edge * (100 + 4 * max(widths)) <= 10 * product**3
+            fixed, each = CLOSING_COST
+            cheaper = edge * (fixed + each * max(widths)) <= JOINING_COST * product**3
             fits = edge * builder.frame.timeline.steps <= MOST_HELD
             return edge <= LARGEST_EDGE or (cheaper and fits)
 

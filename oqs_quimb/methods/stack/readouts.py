@@ -2,7 +2,9 @@
 
 A reading ends the system's history, while the norm of the unread history goes on growing with its
 open arms. At a fixed weight, early readings would fall below the cutoff. So each is given a fixed
-share of the norm.
+share of the norm:
+
+    |EDM with the readout's arms open| = SHARE |EDM with them closed|.
 """
 
 from collections.abc import Sequence
@@ -15,9 +17,14 @@ from ...network.chain import Chain
 from ...network.legs import Leg, end_leg, with_weights
 
 SHARE = 0.1
+"""A larger share keeps the readings more precisely, and the history that leads to them less so."""
+
+PUSH = 1e4
+"""The factor on a weight, up or down, if the open or the closed arms were cut away altogether."""
 
 
 def places(legs: Sequence[Leg]) -> list[int]:
+    """The positions of the readouts."""
     return [k for k, leg in enumerate(legs) if leg.kind == "readout"]
 
 
@@ -76,10 +83,10 @@ def residuals(chain: Chain, places: Sequence[int]) -> Array:
 
 
 def _factor(squares: Array) -> float:
-    """From the squared norm of each arm. An arm that was cut away gets a finite push."""
+    """From the squared norm of each arm."""
     closed, opened = squares[0], squares[1:].sum()
     if closed <= 0 or opened <= 0:
-        return 1e-4 if opened > 0 else 1e4
+        return 1 / PUSH if opened > 0 else PUSH
     return float(SHARE * np.sqrt(closed / opened))
 
 

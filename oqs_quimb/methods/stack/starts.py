@@ -1,5 +1,7 @@
 """The initial state as terms, for an EDM that takes in finite baths.
 
+    chi(0) = sum_a rho_a (x) Omega_a, as below Eq. (5)
+
 A correlated start keeps its terms on an open leg until every bath has seen them. A product state is
 split into its components instead, if they are few: each may lie in another sector of a symmetry,
 and apart they leave the blocks that make compression cheap.
@@ -14,10 +16,12 @@ from ...model import liouville
 from ...model.problem import Problem
 
 MOST_SECTORS = 4
+"""Of the components that are kept apart. More would widen the first bonds for little gain."""
 
 
 class Start:
-    """
+    """The terms of the initial state.
+
     Attributes:
         rows: The system's part of each term, (terms, components).
         correlated: Whether the baths depend on the term.

@@ -1,4 +1,9 @@
-"""The weights of Stack's arms, which follow the baths that are still to come."""
+"""The weights of Stack's arms, which follow the baths that are still to come.
+
+    w^2 = step * rate
+
+with the rates of `Scales.finite_rates`. An arm that no later bath can use may then be cut freely.
+"""
 
 from collections.abc import Sequence
 
@@ -12,7 +17,7 @@ from ..stepped.weights import noise_weights
 
 
 class StackWeights:
-    """`order` lists the finite baths as they enter."""
+    """The weights before and after each finite bath. `order` lists the baths as they enter."""
 
     def __init__(self, rule: str, scales: Scales, order: Sequence[int]) -> None:
         self._rule, self._scales, self._order = rule, scales, order

@@ -1,4 +1,14 @@
-"""An EDM that grows by one site at a time, under Gaussian noise and noise of any cumulants."""
+"""An EDM that grows by one site at a time, under Gaussian noise and noise of any cumulants.
+
+    rho^Phi(t) = K S rho^Phi(t - 1)        Eq. (8)
+
+    |      |     | |
+    K ---- K ---- S        The kernel's last site holds the new system tensor. It gives out the
+    |      |      |        new arm and the state.
+    A ---- A -- state
+
+Arms that are older than the baths' memory are closed, which bounds the bond as in Eq. (18).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -26,6 +36,9 @@ Weigh = Callable[[Site, float], Array]
 COMPRESSED, CLOSED = 4, 81
 """Layers are compressed, or closed, together while the product of their bonds is within this."""
 
+KERNEL_FINER = 50
+"""A kernel's error is the same at every step, and adds up. So it is cut this much finer."""
+
 
 def place_of(site: Site) -> tuple[int, float] | None:
     """Its slot, and the length of its window."""
@@ -33,7 +46,9 @@ def place_of(site: Site) -> tuple[int, float] | None:
 
 
 class Front:
-    """The chain has one site for each of `legs`, and then one for the state.
+    """An EDM up to the present step, and what later kernels need to know of its sites.
+
+    The chain has one site for each of `legs`, and then one for the state.
 
     Args:
         start: The initial state's components, as (terms, components) if it is to have a leg.
@@ -54,8 +69,7 @@ class Front:
         environment = timeline.problem.environment
         noises, exact = environment.gaussian, timeline.scheme.order is None
         self.gaussian = GaussianKernel(timeline, noises, branching) if noises else None
-        # A kernel's error is the same at every step, and so adds up.
-        finer = Truncation(truncation.cutoff / 50, guard=truncation.guard)
+        finer = Truncation(truncation.cutoff / KERNEL_FINER, guard=truncation.guard)
         self.cumulants = [
             CumulantKernel(noise, timeline.channels, exact, finer) for noise in environment.cumulant
         ]
@@ -192,12 +206,14 @@ class Front:
         slots, now = self.timeline.scheme.slots, self.legs[-1].window[0]
         places = {}
         for k, (leg, place) in enumerate(zip(self.legs, self.places)):
-            if place and kernel.touches((slot := slots[place[0]]).arms):
-                start, size = self.timeline.nodes[leg.steps[0]], place[1] / np.ptp(slot.window)
-                if now - size - (start + size) < (kernel.noise.memory or np.inf):
-                    end = start + size if leg.steps[0] == self.legs[-1].steps[0] else None
-                    step = (start, end or self.timeline.nodes[leg.steps[0] + 1])
-                    places[k] = Place(slot.arms, size * slot.fraction, step)
+            if not place or not kernel.touches(slots[place[0]].arms):
+                continue
+            slot, step = slots[place[0]], leg.steps[0]
+            start, size = self.timeline.nodes[step], place[1] / np.ptp(slot.window)
+            if now - size - (start + size) < (kernel.noise.memory or np.inf):
+                is_newest = step == self.legs[-1].steps[0]
+                end = start + size if is_newest else self.timeline.nodes[step + 1]
+                places[k] = Place(slot.arms, size * slot.fraction, (start, end))
         sites = dict(zip(places, kernel.sites(list(places.values()))))
         layer, bond = [], 1
         for k, leg in enumerate(self.legs):

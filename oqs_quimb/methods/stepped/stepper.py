@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Stepper(Summarised, ABC):
+    """A run in progress, with an EDM and the layer that was last applied to it."""
+
     @property
     @abstractmethod
     def edm(self) -> EDM:
@@ -35,5 +37,6 @@ class Stepper(Summarised, ABC):
 
 
 def recompressed(chain: Chain, rule: Truncation, cutoff: float, max_bond: int | None) -> Chain:
+    """The chain cut once, by the run's rule with these limits."""
     cutoff, max_bond = checks.truncation(cutoff, max_bond)
     return compress(chain, [], replace(rule, cutoff=cutoff, max_bond=max_bond), canonical=False)

@@ -26,15 +26,15 @@ PROBLEMS = {
 @pytest.fixture
 def compressions(monkeypatch):
     """The number of sites in each product that was compressed from sketches."""
-    sizes, compressed = [], sketching.Product.compressed
+    sizes, compressed = [], strides.compress_wide
     monkeypatch.setattr(strides, "NARROW", 0)
     monkeypatch.setattr(strides, "SHORT", 0)
 
-    def counted(product, *arguments):
-        sizes.append(len(product.columns))
-        return compressed(product, *arguments)
+    def counted(chain, *arguments):
+        sizes.append(chain.L)
+        return compressed(chain, *arguments)
 
-    monkeypatch.setattr(sketching.Product, "compressed", counted)
+    monkeypatch.setattr(strides, "compress_wide", counted)
     return sizes
 
 
@@ -75,11 +75,26 @@ def test_a_long_march_compresses_less_often_than_it_steps(order, compressions):
     assert 5 < len(compressions) < 20
 
 
-def test_sketches_that_are_made_twice_change_nothing(monkeypatch, compressions):
-    problem, method = (*PROBLEMS["pulse"], [1.0]), oq.March(0.05, fuse=False)
-    held = oq.solve(*problem, method=method).states
-    monkeypatch.setattr(sketching, "MOST_HELD", 5000)
-    assert distance(oq.solve(*problem, method=method).states, held) < 1e-13
+@pytest.mark.parametrize("order", [None, 2])
+def test_sketches_that_quimb_rescales_change_nothing(order, monkeypatch, compressions):
+    problem, method = (*PROBLEMS["pulse"], [1.0]), oq.March(0.05, order=order, fuse=False)
+    plain = oq.solve(*problem, method=method).states
+    monkeypatch.setattr(sketching, "LARGEST_LOG_NORM", -np.inf)
+    assert compressions and distance(oq.solve(*problem, method=method).states, plain) < 1e-11
+
+
+def test_too_narrow_a_sketch_is_made_again(monkeypatch, compressions):
+    problem, method = (*PROBLEMS["pulse"], [1.0]), oq.March(0.05, cutoff=1e-8, fuse=False)
+    single = method.start(*problem).advance(20).state
+    monkeypatch.setattr(strides, "EXACT_GROWTH", (0, 1))
+    states = oq.solve(*problem, method=method).states
+    assert compressions and distance(states[0], single) < 5e-7
+
+
+def test_a_stride_whose_sketches_would_be_too_large_is_shortened(monkeypatch, compressions):
+    monkeypatch.setattr(strides, "MOST_HELD", 0)
+    oq.solve(*PROBLEMS["pulse"], [1.0], method=oq.March(0.05, order=2))
+    assert not compressions
 
 
 @pytest.mark.parametrize("size", [1e-3, 0.3, 20])
