@@ -3,11 +3,12 @@
 Equations are numbered as in Chen and Liu, "Polynomial complexity of open quantum system problems".
 
 Operators are real vectors in an orthonormal Hermitian basis (`liouville`). A `Chain` is a quimb
-MPS over time, and a `Layer` a quimb MPO on it. Their cores have these axes:
+MPS over time, and a `Layer` a quimb MPO on it. Their cores are (earlier, arm, later) and
+(earlier, in, out, later).
 
                                              out
                arm                            |
-                |                 earlier --- W --- later      (earlier, in, out, later)
+                |                 earlier --- W --- later
     earlier --- A --- later                   |
                                               in
 

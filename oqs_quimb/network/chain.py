@@ -1,8 +1,10 @@
-"""A quimb MPS over time: an EDM as in Eq. (13), or a kernel or a correlation tensor as in Eq. (16).
+"""A quimb MPS over time: an EDM, Eq. (13), or a kernel or a correlation tensor, Eq. (16).
 
- A --a0-- A --a1-- A
- |        |        |
-phi0     phi1     phi2
+    A --a0-- A --a1-- A
+    |        |        |
+   phi0     phi1     phi2
+
+quimb's tensors at the two ends have no outer bond. Their cores have one of size 1.
 """
 
 from collections.abc import Mapping, Sequence

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LAYER_BOND = "b{}"
+"""The index between a layer's site and the next."""
 
 
 @dataclass(frozen=True, eq=False)

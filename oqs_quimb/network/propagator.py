@@ -27,7 +27,7 @@ GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
 
 
 class Propagator:
-    """Call it with two times. It includes the system's jumps, and no pulses."""
+    """The map from one time to another, with the jumps of the system and without its pulses."""
 
     def __init__(self, problem: Problem) -> None:
         self._duration, self._drive = problem.duration, problem.drive

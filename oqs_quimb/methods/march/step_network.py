@@ -1,10 +1,12 @@
 """The EDM under the kernels of its next step, with nothing compressed: Eqs. (8) and (E6).
 
-K ---- K ---- K ---- S       Psi
-|      |      |      |
-K ---- K ---- S -----+       Phi
-|      |      |
-A ---- A -- state
+    K ---- K ---- K ---- S       Psi
+    |      |      |      |
+    K ---- K ---- S -----+       Phi
+    |      |      |
+    A ---- A -- state
+
+Each S gives out a new arm and the state.
 """
 
 from collections.abc import Sequence
