@@ -1,13 +1,15 @@
 """Correlation tensors of finite baths, as chains over the sites of a run.
 
-One sub-bath's chain has its own density matrix on the bond:
+    C_Phi = Tr[B_phiN ... B_phi1 Omega]        Eq. (5)
+
+So one sub-bath's chain has its own density matrix on the bond:
 
     Omega -- B -- B -- ... -- trace
              |    |
 
 A cluster is taken in from its leaves. Each link gets sites of its own, on which the parent's arms
 meet the child's. The system's arms stay open, and where two sub-baths share them they are merged by
-the picking tensor.
+the picking tensor, as in Eq. (21).
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +29,7 @@ from .closing import Row
 from .compression import Truncation, compress
 from .layer import Layer
 from .picking import join_arms, open_arms, passing
+from .split import LOSSLESS
 from .timeline import Site, Timeline
 from .trees import Key, Tree
 
@@ -122,7 +125,7 @@ class Correlations:
                 layer.append(join_arms(site, arms, self.weights[key[0]], own.shape[1]))
         chain = Chain.of(base)
         if not canonical:
-            chain = compress(chain, [], Truncation(1e-13, blocks=True), canonical=False)
+            chain = compress(chain, [], Truncation(LOSSLESS, blocks=True), canonical=False)
         chain = compress(chain, [Layer.of(layer)], self.truncation)
         return _squeezed(dict(zip(keys, chain.scaled_cores())))
 

@@ -1,8 +1,9 @@
-"""The Gaussian kernels of several Taylor steps as one layer.
+"""The Gaussian kernels of several Taylor steps as one layer: a product of those of Eq. (E2).
 
 Together they are exp(sum_ij y_i eta_ij x_j), where y_i is an S^- of a new site, and x_j an S^- or
 S^+ of any earlier one. All of these commute. Across a cut, eta has a low rank: the earlier sites
-see the later ones through a few sums of their y, the modes. The bond holds the monomials in those.
+see the later ones through a few sums of their y, the modes. The bond holds the monomials in those,
+without the ones whose terms must be below the cutoff.
 
     old -- old -- new -- new -- state      The new sites are bare: no kernel has acted on them.
      |      |      |      |
@@ -10,18 +11,17 @@ see the later ones through a few sums of their y, the modes. The bond holds the 
      |      |      |      |
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..checks import Array
-from .backend import Backend, Tensor
 from .monomials import Monomials
 from .split import factorise
 
-KEPT = 1.15
-"""Old sites share their modes until their distance from the new ones has grown by this factor."""
+SHARING = 1.15
+"""Old sites share their modes until their distance from the new ones has grown by this factor.
+A larger one spares SVDs, and widens the bond."""
 
 LARGEST_MODE = 6.0
 """Beyond this size the terms of a mode's series cancel too many digits."""
@@ -29,7 +29,8 @@ LARGEST_MODE = 6.0
 
 @dataclass(frozen=True, eq=False)
 class _Cut:
-    """
+    """What the sites before a bond see of the new sites after it.
+
     Attributes:
         modes: (rows, modes), orthonormal.
         eta: (modes, sites, variables), for the sites before the cut.
@@ -41,7 +42,8 @@ class _Cut:
 
 
 class JoinedKernel:
-    """
+    """The kernel of a stride of Taylor steps, built from its late end.
+
     Args:
         eta: (rows, sites, variables), real, with a row for each y. Variable v is arm v + 1.
         sizes: A bound on each variable. Every second one is an S^-.
@@ -54,37 +56,36 @@ class JoinedKernel:
     def width(self, rows: int, most: int) -> int | None:
         """The bond after all these sites, under so many of the rows; `None` if above `most`."""
         found = self._cut(np.eye(rows), self._eta[:rows], rows, most)
-        return found and len(found[0].bond)
+        return len(found[0].bond) if found else None
 
-    def columns(
-        self, sites: Sequence[Tensor], factors: Array, backend: Backend, most: int
-    ) -> "list[TaylorColumn] | None":
-        """The last sites are new. `factors`, (sites, variables), make variables of their arms."""
+    def sites(self, most: int) -> list[Array] | None:
+        """The kernel tensors, (earlier, arm, later); `None` if a bond is above `most`."""
         rows, own = len(self._eta), len(self._sizes) // 2
-        first, stop = len(sites) - rows // own, len(sites)
+        first, stop = self._eta.shape[1] - rows // own, self._eta.shape[1]
         later = _Cut(np.zeros((rows, 0)), self._eta[:0], Monomials(np.zeros((1, 0), int)))
-        columns: list[TaylorColumn] = []
+        sites: list[Array] = []
         while stop:
-            start = stop - 1 if stop > first else max(0, first - 1 - int(KEPT * (first - stop)))
-            mine = slice((start - first) * own, (stop - first) * own) if stop > first else slice(0)
+            if stop > first:  # a new site, with its own rows
+                start = stop - 1
+                mine = slice((start - first) * own, (stop - first) * own)
+            else:  # old sites that share their modes
+                start, mine = max(0, first - 1 - int(SHARING * (first - stop))), slice(0, 0)
             modes = np.concatenate([later.modes, np.eye(rows)[:, mine]], axis=1)
             eta = np.concatenate([later.eta[:, :start], self._eta[mine, :start]])
-            if not (found := self._cut(modes, eta, rows - (mine.start or 0), most)):
+            if not (found := self._cut(modes, eta, rows - mine.start, most)):
                 return None
             cut, turn = found
             count = later.modes.shape[1]
             written = cut.bond.written_in(later.bond, turn[:count])
             closes = later.bond.times(later.eta[:, start:stop].transpose(1, 2, 0))
-            for k in range(stop - 1, start, -1):
-                columns.append(TaylorColumn(sites[k], factors[k], backend(closes[k - start]), None))
+            unit = np.eye(len(later.bond))
+            sites += [_site(unit, closing) for closing in closes[:0:-1]]
             opening = closes[0] @ written
-            if stop > first:
+            if stop > first:  # an open S^- is its own y, in the kernels on earlier sites
                 opening[::2] += written @ cut.bond.derivative(turn[count:])
-            columns.append(
-                TaylorColumn(sites[start], factors[start], *map(backend, (opening, written)))
-            )
+            sites.append(_site(written, opening))
             later, stop = cut, start
-        return columns[::-1]
+        return sites[::-1]
 
     def _cut(self, modes: Array, eta: Array, degree: int, most: int) -> tuple[_Cut, Array] | None:
         """The bond after the sites of `eta`, and the matrix that makes its modes from these."""
@@ -104,41 +105,6 @@ class JoinedKernel:
         return (_Cut(modes[:, felt], eta[felt], bond), turn[:, felt]) if bond else None
 
 
-class TaylorColumn:
-    """A site of the chain, (earlier, arms, later), under a joined kernel.
-
-    Args:
-        factors: Each variable is its arm times this.
-        closes: (variables, later, earlier): the layer's bond, as each variable's arm is closed.
-        passes: The same for an arm that stays as it is; `None` if the bond does so too.
-    """
-
-    def __init__(self, site: Tensor, factors: Array, closes: Tensor, passes: Tensor | None) -> None:
-        self._site, self._passes = site.swapaxes(0, 1), passes
-        self._closes = list(zip(factors.tolist(), closes))
-        self.shape = (site.shape[1], closes.shape[1], site.shape[2])
-
-    def forward(self, edge: Tensor) -> Tensor:
-        (arms, _, bond), (rows, width, _) = self.shape, edge.shape
-        taken = (edge.reshape(rows * width, -1) @ self._site).reshape(arms, rows, width, bond)
-        given = taken if self._passes is None else _times(self._passes, taken)
-        for (factor, closes), part in zip(self._closes, taken[1:]):
-            given[0] += factor * _times(closes, part)
-        return given
-
-    def backward(self, sketch: Tensor, noise: Tensor) -> Tensor:
-        (arms, width, bond), rows = self.shape, len(sketch)
-        parts = (sketch.reshape(-1, bond) @ self._site.swapaxes(1, 2)).reshape(arms, rows, -1)
-        total = (noise[:, None] @ parts.swapaxes(0, 1)).reshape(rows, width, -1)
-        if self._passes is not None:
-            total = _times(self._passes.T, total)
-        for (factor, closes), part in zip(self._closes, parts[1:]):
-            total += factor * _times(closes.T, part.reshape(rows, width, -1))
-        return total
-
-
-def _times(real: Tensor, tensor: Tensor) -> Tensor:
-    """NumPy would make the real factor complex, at twice the cost."""
-    if isinstance(tensor, np.ndarray):
-        return (real @ tensor.view(float)).view(tensor.dtype)
-    return real @ tensor
+def _site(passing: Array, closing: Array) -> Array:
+    """A kernel tensor, from the (later, earlier) matrices of the closed arm and of the others."""
+    return np.concatenate([passing[None], closing]).transpose(2, 0, 1)

@@ -8,7 +8,7 @@ from ... import checks
 from ...network.chain import Chain
 from ...network.compression import Truncation, compress
 from ...network.edm import EDM
-from ...network.layer import Layer, PickingRow
+from ...network.layer import Layer, PickingRow, WideLayer
 from ...summary import Summarised
 
 if TYPE_CHECKING:
@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 
 
 class Stepper(Summarised, ABC):
+    """A run in progress, with an EDM and the layer that was last applied to it."""
+
     @property
     @abstractmethod
     def edm(self) -> EDM:
         """The EDM now."""
 
     @abstractmethod
-    def _applied(self) -> Layer: ...
+    def _applied(self) -> Layer | WideLayer: ...
 
     @property
     def picking(self) -> PickingRow:
@@ -35,5 +37,6 @@ class Stepper(Summarised, ABC):
 
 
 def recompressed(chain: Chain, rule: Truncation, cutoff: float, max_bond: int | None) -> Chain:
+    """The chain cut once, by the run's rule with these limits."""
     cutoff, max_bond = checks.truncation(cutoff, max_bond)
     return compress(chain, [], replace(rule, cutoff=cutoff, max_bond=max_bond), canonical=False)
