@@ -52,7 +52,7 @@ BAD = [
     (lambda: oq.March(cutoff=np.nan), "cutoff must be finite"),
     (lambda: oq.March(step=0), "step must be positive"),
     (lambda: oq.March(halvings=1), "needs a step"),
-    (lambda: oq.March(order=2, fuse=True), "fuse=True needs"),
+    (lambda: oq.March(open_arms=True, fuse=True), "fuse=True needs"),
     (lambda: oq.Stack(max_bond=0), "at least 1"),
     (lambda: oq.Stack(order=1.5), "whole number"),
     (lambda: oq.Stack(rule="papers"), "rule must be one of"),

@@ -12,8 +12,7 @@ from ...model import liouville
 from ...network.compression import SPLIT_SECONDS
 from ...network.contraction import Network
 from ...network.edm import EDM
-from ...network.layer import Layer
-from ...network.timeline import Site
+from ...network.layer import Layer, WideLayer
 from ..stepped.method import SteppedMethod, to_states
 from ..stepped.scales import Scales
 from ..stepped.stepper import Stepper, recompressed
@@ -72,14 +71,15 @@ class Marcher(Stepper):
         return self.edm.state()
 
     @property
-    def kernel(self) -> Layer:
+    def kernel(self) -> Layer | WideLayer:
         """The combined kernel of the newest site, with its picking tensors, on weighted arms.
 
-        For Gaussian noise its last site also holds the system's tensor.
+        For Gaussian noise its last site also holds the system's tensor. After `stride` it is the
+        joined kernel of all its sites; a wide one keeps picking and kernel tensors apart.
         """
         return self._applied()
 
-    def _applied(self) -> Layer:
+    def _applied(self) -> Layer | WideLayer:
         if self._front.kernel is None:
             raise ValueError("no kernel has been applied yet: advance() first")
         return self._front.kernel
@@ -98,12 +98,20 @@ class Marcher(Stepper):
             self._step()
         return self
 
-    def _step(self) -> None:
+    def stride(self) -> "Marcher":
+        """Make as many steps in one compression as `solve` would, in place."""
+        if self.position == self.length:
+            raise ValueError("no step is left")
+        self._step(joined=True)
+        return self
+
+    def _step(self, joined: bool = False) -> None:
         front, timeline = self._front, self._timeline
+        branch = front.branch if joined else front.state_after
         for output in self._outputs(on_node=False):
             sites = timeline.sites(self.position, self._problem.times[output])
-            self._vectors[output] = self._branch(sites, output)
-        for state in self._move():
+            self._vectors[output] = branch(sites, output)
+        for state in self._move(joined):
             self.position += 1
             self.bonds.append(max(front.chain.widths))
             self._record(state)
@@ -112,13 +120,15 @@ class Marcher(Stepper):
         if self._fuse:
             front.fuse(self.position)
 
-    def _move(self) -> list[Array]:
+    def _move(self, joined: bool) -> list[Array]:
         """One compression or a few. Returns the state after each step that they made."""
-        self._front.advance(self._timeline.sites(self.position))
-        return [self._front.state()]
-
-    def _branch(self, sites: list[Site], output: int) -> Array:
-        return self._front.state_after(sites, output)
+        timeline, step = self._timeline, self.position
+        if not joined:
+            self._front.advance(timeline.sites(step))
+            return [self._front.state()]
+        branches = timeline.before_output[~timeline.on_node]
+        free = int(branches[branches > step].min(initial=self.length)) - step
+        return self._front.stride(step, min(free, 1 + step // EARLY))
 
     def _outputs(self, on_node: bool) -> list[int]:
         timeline = self._timeline
@@ -189,18 +199,8 @@ class GuardedMarcher(Marcher):
     It gives NaN from the first output on that is no state any more.
     """
 
-    def _move(self) -> list[Array]:
-        timeline, step = self._timeline, self.position
-        branches = timeline.before_output[~timeline.on_node]
-        free = int(branches[branches > step].min(initial=self.length)) - step
-        most = min(free, 1 + step // EARLY)
-        return self._front.stride(step, most)
-
-    def _branch(self, sites: list[Site], output: int) -> Array:
-        return self._front.branch(sites, output)
-
-    def _step(self) -> None:
-        super()._step()
+    def _step(self, joined: bool = True) -> None:
+        super()._step(joined)
         sizes = np.linalg.norm(self._vectors, axis=1)
         traces = self._vectors[:, 0] * np.sqrt(self._problem.dimension)
         lost = ~(sizes < LARGEST) | self._problem.unit_trace & (sizes > 0) & (abs(traces - 1) > 0.5)

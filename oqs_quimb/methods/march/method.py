@@ -35,7 +35,8 @@ class March(SteppedMethod):
         halvings: Halve the steps this often, and extrapolate from the last two grids.
         open_arms: Operators for `edm.correlation`, or `True` for all.
         fuse: Fuse old sites, so that N steps cost about N log N. `False` keeps every site.
-            Fusing needs exact sites, Gaussian baths, the relative rule and no `open_arms`.
+            Taylor sites are fused only with `True`. Fusing needs Gaussian baths and no
+            `open_arms`, and with exact sites the relative rule.
             An operator inserted on one side only, as by `correlation`, switches it off.
         backend: `"numpy"` or `"torch"`.
         device: Where PyTorch keeps the arrays.
@@ -49,15 +50,17 @@ class March(SteppedMethod):
         super().__post_init__()
         if self.fuse not in (None, True, False):
             raise TypeError(f"fuse must be True, False or None, but is {self.fuse!r}")
-        if self.fuse and not self._can_fuse():
-            raise ValueError("fuse=True needs order=None, the relative rule and no open_arms")
-
-    def _can_fuse(self) -> bool:
-        return self.order is None and self.rule == "relative" and not self.open_arms
+        if self.fuse and self.open_arms:
+            raise ValueError("fuse=True needs a run without open_arms")
+        if self.fuse and self.rule == "paper" and self.order is None:
+            raise ValueError('fuse=True with rule="paper" needs Taylor steps: give an order')
 
     def _fuses(self, problem: Problem) -> bool:
-        fusable = self._can_fuse() and not problem.environment.cumulant and problem.hermitian
-        return fusable and self.fuse is not False
+        if self.open_arms or problem.environment.cumulant or not problem.hermitian:
+            return False
+        if self.fuse is None:
+            return self.order is None and self.rule == "relative"
+        return self.fuse
 
     def start(
         self, system: System, baths: Baths, initial_state: StateLike, times: ArrayLike
