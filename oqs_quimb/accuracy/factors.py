@@ -5,7 +5,7 @@ time, and shows how the ratio of estimate to true error and the cost respond. A 
 mends two cases is a sign that an estimator lacks a term.
 """
 
-# All comparisons
+# Comparisons that must take their rate of convergence on trust
 
 CAUTION = 25.0
 """Runs that differ by much are far from their limit: an error e counts as e (1 + CAUTION e)."""

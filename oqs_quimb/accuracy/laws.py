@@ -91,7 +91,7 @@ class Geometric(Law):
 
     Three runs show r, which is taken as no less than `ratio`. The last change may be small by luck,
     so the one before it counts too, with `ratio` squared. Two runs show nothing of r, and take the
-    root of `ratio` for it.
+    root of `ratio` for it, with caution.
 
     Attributes:
         least: With fewer runs than this there is no estimate.
@@ -106,12 +106,11 @@ class Geometric(Law):
         if len(tables) < self.least:
             return np.full(tables.shape[1], np.inf)
         *earlier, change = (envelope(difference) for difference in np.diff(tables, axis=0))
-        ratio, luck = self.ratio**0.5, np.zeros(1)
-        if earlier:
-            observed = change[-1] / earlier[-1][-1] if 0 < earlier[-1][-1] < np.inf else 1.0
-            ratio = np.clip(observed, self.ratio, factors.SLOWEST_RATIO)
-            luck = earlier[-1] * self.ratio**2
-        return cautious(self.weight * np.maximum(change * ratio / (1 - ratio), luck))
+        if not earlier:
+            return cautious(self.weight * change * self.ratio**0.5 / (1 - self.ratio**0.5))
+        observed = change[-1] / earlier[-1][-1] if 0 < earlier[-1][-1] < np.inf else 1.0
+        ratio = np.clip(observed, self.ratio, factors.SLOWEST_RATIO)
+        return self.weight * np.maximum(change * ratio / (1 - ratio), earlier[-1] * self.ratio**2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ The modes are fitted up to a *horizon*. It starts at the system's relaxation tim
 to run, until the baths have forgotten within it. The modes' error is what they do within the
 horizon, of which the state remembers one relaxation time.
 
-A kernel k that has not begun to decay at the horizon, as from a narrow band, looks undamped to every
-run alike. If it does decay later, k times the square of the relaxation time is left out.
+A kernel k that has not begun to decay at the horizon, as from a narrow band, looks undamped to
+all runs. If it does decay later, k times the square of the relaxation time is left out.
 """
 
 from dataclasses import replace
