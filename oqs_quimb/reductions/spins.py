@@ -7,12 +7,13 @@ matrices, so a spin above 1/2 that is given in another basis may be missed, whic
 
 from dataclasses import dataclass
 from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .. import budget
 from ..checks import Array
-from ..model.baths.base import Cluster, Source, SubBath
+from ..model.baths.base import Cluster, Environment, Source, SubBath
 from ..model.operators import spin_operators
 from ..model.problem import Problem
 from ..model.round_off import EXACT, NEGLIGIBLE, SUMMED
@@ -61,16 +62,26 @@ Families = dict[Spin, list[float]]
 """The size of each member's coupling."""
 
 
-def families(problem: Problem) -> tuple[Families, list[Source]]:
-    """The spins, and all other sources. A correlated start tells even equal spins apart.
+_KNOWN: WeakKeyDictionary[Environment, tuple[Families, list[Source]]] = WeakKeyDictionary()
 
-    A lone sub-bath without couplings or damping is left out.
-    """
+
+def families(problem: Problem) -> tuple[Families, list[Source]]:
+    """The spins, and all other sources. A correlated start tells even equal spins apart."""
+    environment = problem.environment
+    if problem.terms:
+        return {}, list(environment.sources)
+    if environment not in _KNOWN:
+        _KNOWN[environment] = _sorted(environment)
+    return _KNOWN[environment]
+
+
+def _sorted(environment: Environment) -> tuple[Families, list[Source]]:
+    """A lone sub-bath without couplings or damping is left out."""
     found: dict[tuple[object, ...], tuple[Spin | None, list[float]]] = {}
     others: list[Source] = []
-    for source in problem.environment.sources:
+    for source in environment.sources:
         budget.tick()
-        site = None if problem.terms else _alone(source)
+        site = _alone(source)
         if site is None or (site.couplings and site.dimension > MOST_LEVELS):
             others.append(source)
         elif site.couplings:

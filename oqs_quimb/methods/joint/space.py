@@ -102,7 +102,13 @@ class Space:
         """The whole initial density matrix."""
 
         def product(factors: list[Array]) -> Sparse:
-            return reduce(lambda a, b: sp.kron(a, b, "csr"), map(sp.csr_array, factors))
+            values, rows, columns = entries(factors[0])
+            for factor in factors[1:]:
+                more, i, j = entries(factor)
+                values = np.outer(values, more).ravel()
+                rows = np.add.outer(rows * len(factor), i).ravel()
+                columns = np.add.outer(columns * len(factor), j).ravel()
+            return sp.csr_array((values, (rows, columns)), shape=(self.size, self.size))
 
         return reduce(lambda a, b: a + b, map(product, self._products))
 

@@ -95,11 +95,8 @@ def _signs(ranks: Sequence[int], member: int) -> Array:
     product taken over bits.
     """
     signs = cycle((-1) ** (code & member).bit_count() for code in CODES)
-    return reduce(
-        np.kron,
-        (np.array([1, *islice(signs, rank - 1)], np.int8) for rank in ranks),
-        np.ones(1, np.int8),
-    )
+    factors = (np.array([1, *islice(signs, rank - 1)], np.int8) for rank in ranks)
+    return reduce(lambda a, b: np.outer(a, b).ravel(), factors, np.ones(1, np.int8))
 
 
 def _of_cluster(cluster: Cluster) -> list[Roots]:
