@@ -166,6 +166,9 @@ class _Factors:
             (factor,) = factorise(matrix, "svd:eig", "lfactor" if self.wide else "rfactor")
             self.rows = factor.T if self.wide else factor
             self.sizes = (abs(self.rows) ** 2).sum(1) ** 0.5
+        elif self.wide:  # LAPACK is much quicker on a tall matrix
+            v, self.sizes, u = factorise(matrix.T, "svd")
+            self.u, self.rows = u.T, v.T
         else:
             self.u, self.sizes, self.rows = factorise(matrix, "svd")
         self.order = np.argsort(-to_numpy(self.sizes), kind="stable")

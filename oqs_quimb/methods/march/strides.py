@@ -39,16 +39,16 @@ SHORT = 48
 MOST_EXACT = 6
 """No more exact sites than these could pay, at three histories each."""
 
-LENGTH, WIDEST = 0.7, 360
-"""Taylor steps go LENGTH times the root of the number of sites at once, if their kernel has no
-larger bond than WIDEST. Longer strides visit the far past less often, and the near past at a wider
-kernel."""
+LENGTH, WIDTH, WIDEST = 0.7, 8, 360
+"""Taylor steps go LENGTH times the root of the number of sites at once, if their kernel's bond is
+within WIDTH times that root, and within WIDEST. Longer strides visit the far past less often, and
+the near past at a wider kernel."""
 
 SHORTER, MOST_HELD = 0.9, 6e7
 """Too wide a stride is tried again at this share of its length. It is halved if its sketches would
 hold more than so many numbers."""
 
-EXACT_GROWTH, TAYLOR_GROWTH = (1.08, 3), 25
+EXACT_GROWTH, TAYLOR_GROWTH = (1.08, 3), 40
 """In one stride a bond is expected to grow: under exact sites by this factor and so many more, and
 under Taylor sites by 1, and by this multiple of their share of all sites. More room costs time at
 every site, and less has sketches made again."""
@@ -159,10 +159,11 @@ class StridingFront(Front):
         """How many steps, up to `most`, should go together."""
         assert self.gaussian
         first, width = self.gaussian.schedule.first(step), self.gaussian.schedule.width
-        most = min(most, 1 + int(LENGTH * len(self.legs) ** 0.5))
+        root = len(self.legs) ** 0.5
+        most, widest = min(most, 1 + int(LENGTH * root)), min(WIDEST, int(WIDTH * root))
         if most > 1:
             kernel = self._joined(range(first, first + most * width))
-            while most > 1 and not kernel.width(most * width, WIDEST):
+            while most > 1 and not kernel.width(most * width, widest):
                 most = int(SHORTER * most)
         return most
 
