@@ -24,7 +24,7 @@ RANDOM_LIMIT = 60.0
 
 
 def add_options(parser: ArgumentParser) -> None:
-    text = "also the paper's scheme, which takes 20 minutes"
+    text = "also the paper's scheme, plain and fused, which takes half an hour"
     parser.add_argument("--paper", action="store_true", help=text)
     add_seeds(parser, count=30, first=100)
 
@@ -35,6 +35,7 @@ def jobs(options: Namespace) -> Iterator[Job]:
         yield Job(case, "march", product, speed.PROBLEMS[case], {"method": "March", "step": 0.1})
     for case in CURVES if options.paper else []:
         yield Job(f"paper-{case}", "march", product, speed.PROBLEMS[case], PAPER)
+        yield Job(f"fused-{case}", "march", product, speed.PROBLEMS[case], PAPER | {"fuse": True})
     for seed in range(options.seed, options.seed + options.count):
         problem, tol = modes.draw(seed)
         limits = {"tol": tol, "time_limit": min(options.time_limit, RANDOM_LIMIT)}

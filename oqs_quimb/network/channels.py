@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import budget
 from ..checks import Array
 from ..model.baths.base import Environment
 from ..model.operators import commute, spread
@@ -80,6 +81,7 @@ def _ordered(
 
 
 def _mixing(operators: Sequence[Array], couplings: Sequence[Array]) -> Array:
+    budget.tick()
     factors = np.zeros((len(operators), len(couplings)))
     for a, coupling in enumerate(couplings):
         for channel, operator in enumerate(operators):

@@ -11,7 +11,7 @@ That cut cannot see the later sites. So quimb sweeps back, and cuts at the true 
 The result has its norm taken out, and every site but the first is an isometry towards the past.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,16 +62,14 @@ class Truncation:
     max_bond: int | None = None
     reference: int = 0
     blocks: bool = False
-    guard: Callable[[float], None] | None = None
     discarded: float = 0.0
     capped: float = 0.0
     work: float = 0.0
     splits: int = 0
-    sketches: bool = False
     fused: bool = False
 
     def sweep(self, loose: bool = False, rough: bool = False) -> Sweep:
-        sweep = Sweep(self.cutoff, self.max_bond, self.reference, self.blocks, guard=self.guard)
+        sweep = Sweep(self.cutoff, self.max_bond, self.reference, self.blocks)
         if not loose:
             return sweep
         cutoff = 0.0 if self.reference else LOOSE_CUTOFF * self.cutoff

@@ -22,6 +22,7 @@ import quimb.tensor as qtn
 from autoray import do
 from quimb.tensor.decomp import register_split_driver
 
+from .. import budget
 from ..checks import Array
 from ..model.names import ARM, SITE, TAKEN
 from .backend import Backend, Tensor
@@ -29,7 +30,7 @@ from .chain import Chain, as_mps
 from .columns import ColumnOptimiser, Diagonal
 from .compression import Truncation, cut_back
 from .layer import LAYER_BOND, WideLayer
-from .split import Sweep, factorise, normal
+from .split import Sweep, factorise, hold, normal
 
 DRIVER = "oqs_quimb:range"
 
@@ -80,9 +81,8 @@ def _projected(
     arms = np.array([len(site.picking) for site in layer.parts])
     columns = arms[:-1] * bonds * [site.bath.shape[2] for site in layer.parts[:-1]]
     sweep.work += 4.0 * np.sum(sizes * columns * (bonds + sizes + 2 * arms[:-1]))
-    if sweep.guard:
-        sweep.held = size * (np.sum(columns / arms[:-1]) + 3.0 * columns.max())
-        sweep.guard(2 * (sweep.held + size**2 * arms.sum()))
+    held = size * (np.sum(columns / arms[:-1]) + 3.0 * columns.max())
+    hold(2 * (held + size**2 * arms.sum()))
     product = as_mps(chain.cores, TAKEN).view_as_(Chain, site_ind_id=ARM)
     optimiser = ColumnOptimiser(product.arrays)
     product.add([_in_blocks(t, blocks) for t in layer] if blocks > 1 else layer, virtual=True)
@@ -97,7 +97,7 @@ def _projected(
         equalize_norms=1.0 if chain.log_scale > LARGEST_LOG_NORM else False,
         optimize=optimiser,
         contract_opts={"canonicalize": False},
-        project_opts={"method": DRIVER, "sizes": iter(sizes), "sweep": sweep},
+        project_opts={"method": DRIVER, "sizes": iter(sizes)},
         inplace=True,
     )
 
@@ -119,10 +119,9 @@ def _in_blocks(tensor: qtn.Tensor, blocks: int) -> qtn.Tensor:
 
 
 @register_split_driver(DRIVER)
-def _range(matrix: Tensor, sizes: Iterator[int], sweep: Sweep) -> tuple[Tensor, None, None]:
+def _range(matrix: Tensor, sizes: Iterator[int]) -> tuple[Tensor, None, None]:
     """quimb's QR of as many samples as this bond needs. They all are made for the widest one."""
-    if sweep.guard:
-        sweep.guard(sweep.held)
+    budget.tick()
     return factorise(matrix[:, : next(sizes)], "qr", "lorthog")[0], None, None
 
 

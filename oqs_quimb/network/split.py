@@ -7,7 +7,7 @@ factorises. Ours is the rule of what to keep (degenerate values stay together), 
 was dropped, and finding the blocks that a symmetry leaves.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from math import prod
@@ -16,6 +16,7 @@ import numpy as np
 from autoray import do
 from quimb.tensor.decomp import array_split, register_split_driver
 
+from .. import budget
 from ..checks import Array
 from .backend import Tensor, to_numpy
 from .blocks import Blocks, assembled, components
@@ -51,7 +52,6 @@ class Sweep:
         reference: Its place, from 0: the largest, or d^2 in the paper's rule.
         blocks: Whether to look for blocks of exact zeros.
         rough: Whether a sketch of the leading directions will do, as a later sweep cuts again.
-        guard: Told at each bond how many numbers the sweep holds; may raise to stop it.
         values: The normalised values kept at each bond, block by block.
         capped: The largest relative value that `max_bond` dropped and `cutoff` would have kept.
         log_scale: The logarithm of the factor taken out, so that long chains do not overflow.
@@ -64,7 +64,6 @@ class Sweep:
     reference: int = 0
     blocks: bool = False
     rough: bool = False
-    guard: Callable[[float], None] | None = None
     held: float = 0.0
     values: list[Array] = field(default_factory=list)
     discarded: float = 0.0
@@ -111,10 +110,15 @@ def split(matrix: Tensor, absorb: int, sweep: Sweep) -> tuple[Tensor, None, Tens
     return left, None, right
 
 
+def hold(numbers: float) -> None:
+    """Keep to the budget, before a compression takes so many real numbers."""
+    budget.tick()
+    budget.reserve(8 * numbers, "the bond")
+
+
 def _cut(parts: Sequence[Tensor], sweep: Sweep) -> dict[int, tuple[Tensor, Tensor]]:
     """The two factors of each part of a matrix that keeps any value."""
-    if sweep.guard:
-        sweep.guard(sweep.held + 8.0 * sum(prod(part.shape) for part in parts))
+    hold(sweep.held + 8.0 * sum(prod(part.shape) for part in parts))
     gram = sweep.cutoff >= GRAM_FLOOR and not sweep.reference
     factors = [_sketch(part, len(parts), sweep) or _Factors(part, gram) for part in parts]
     while True:

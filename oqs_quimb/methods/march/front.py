@@ -15,7 +15,7 @@ from ...network.backend import to_numpy
 from ...network.gaussian import Memory
 from ...network.layer import Picked
 from ...network.legs import Leg
-from ...network.split import Sweep
+from ...network.split import Sweep, hold
 from ...network.timeline import Site
 from . import fusion
 from .strides import StridingFront
@@ -77,9 +77,8 @@ class FusingFront(StridingFront):
         legs, memories = self.legs[start:stop], list(map(self._real, range(start, stop)))
         if not any(memory.ahead(self.row).any() for memory in memories):
             return False
-        if self.truncation.guard:
-            bonds = self.chain.widths[start] * self.chain.widths[stop]
-            self.truncation.guard(4.0 * bonds * prod(len(leg.weights) for leg in legs))
+        bonds = self.chain.widths[start] * self.chain.widths[stop]
+        hold(4.0 * bonds * prod(len(leg.weights) for leg in legs))
         site, *rest = map(to_numpy, self.chain.cores[start:stop])
         for other in rest:
             site = np.tensordot(site, other, 1).reshape(len(site), -1, other.shape[2])

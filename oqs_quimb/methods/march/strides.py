@@ -6,7 +6,7 @@ Gaussian kernels commute, so Eq. (8) for n sites has one joined kernel:
 
 If that is narrow, quimb zips it up as an MPO. A wide one stays a network of picking and kernel
 tensors, which quimb compresses from random sketches. The states on the way are read before the cut.
-`python -m benchmarks.march --paper` times the choices below.
+`python -m benchmarks march --paper` times the choices below.
 """
 
 from collections.abc import Iterable, Sequence

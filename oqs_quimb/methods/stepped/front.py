@@ -69,7 +69,7 @@ class Front:
         environment = timeline.problem.environment
         noises, exact = environment.gaussian, timeline.scheme.order is None
         self.gaussian = GaussianKernel(timeline, noises, branching) if noises else None
-        finer = Truncation(truncation.cutoff / KERNEL_FINER, guard=truncation.guard)
+        finer = Truncation(truncation.cutoff / KERNEL_FINER)
         self.cumulants = [
             CumulantKernel(noise, timeline.channels, exact, finer) for noise in environment.cumulant
         ]

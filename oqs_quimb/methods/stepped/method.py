@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ... import budget, checks
+from ... import checks
 from ...checks import Array, OperatorLike
 from ...interfaces.evolution import Cost, Trajectory
 from ...interfaces.method import Method
@@ -164,14 +164,8 @@ class SteppedMethod(Method):
         return [np.pad(traceless(matrix), (0, problem.sinks)) for matrix in matrices]
 
     def _truncation(self, problem: Problem, blocks: bool) -> Truncation:
-        def guard(numbers: float) -> None:
-            budget.tick()
-            budget.reserve(8 * numbers, "the bond")
-
         reference = problem.dimension**2 if self.rule == "paper" else 0
-        rule = Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks, guard)
-        # Later kernels amplify what was cut, so under noise every cut is made at exact values.
-        return replace(rule, sketches=blocks and not problem.environment.noises)
+        return Truncation(self.cutoff or 0.0, self.max_bond, reference, blocks)
 
     def _arrays(self, complex: bool) -> Backend:
         return Backend(self.backend, self.device, complex)
