@@ -28,7 +28,7 @@ TOL = 1e-3
 STARS = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
 
 ADDED_NAMES = set()
-ADDED_MEMBERS = {"Explorer": {"bond", "position", "widget"}}
+ADDED_MEMBERS = {"Explorer": {"bond", "position", "widget"}, "Marcher": {"stride"}}
 """What is public, and in no release yet."""
 
 RECOMPUTED = {"5177d7b/checkpoints/python_fold.zip"}
