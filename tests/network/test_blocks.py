@@ -48,7 +48,7 @@ def test_a_layer_on_blocks_is_the_dense_product(dtype, conserving):
     layer = symmetric_row(rng, 3, [arm, -arm], 6, dtype)
     if not conserving:
         layer[2] = rng.normal(size=layer[2].shape)
-    truncation = Truncation(1e-5, blocks=True, sketches=True)
+    truncation = Truncation(1e-5, blocks=True)
     chain = compress(Chain.of(cores), [], truncation, canonical=False)
     chain = compress(*stored(chain, Layer.of(layer)), truncation)
     assert isinstance(chain.cores[0], Blocks) and max(chain.sectors) == (3 if conserving else 1)

@@ -142,7 +142,7 @@ def test_a_long_run_says_so_at_its_start(capsys):
 
 
 def test_under_a_time_limit_the_early_times_get_an_estimate(monkeypatch):
-    count_checks(monkeypatch)
+    count_checks(monkeypatch, each=6e-4)
     table, bath = exact.reference("gaudin.csv"), oq.SpinBath(exact.gaudin_couplings()[:9])
     with pytest.warns(oq.AccuracyWarning, match="tol holds up to t = "):
         result = oq.solve(MANY[0], bath, UP, table[:, 0], method=oq.Stack(), time_limit=7)

@@ -58,7 +58,7 @@ TURNS = 1e5
 """Over more of the system's radians than this, a fit cannot judge its own error."""
 
 NEAR = 30.0
-"""Within so many `tol`, a steady state is checked for disturbances that grow."""
+"""Within so many `tol` of its limit or the last run, a steady state is checked for stability."""
 
 FLAT = 0.9
 """A kernel that keeps more than this part over one stretch has not begun to decay."""
@@ -268,10 +268,13 @@ class SteadyCandidate(HierarchyCandidate):
         return hierarchy
 
     def review(self, run: Run[Extent], errors: Array, history: History[Extent]) -> Review:
-        """The linear solve finds an unstable steady state too."""
+        """The linear solve finds an unstable steady state too, and runs may agree on that one."""
         assert isinstance(run.evolution, Steady)
-        near = 1 if self._stable and self._problem.current else NEAR
-        if self.recovers and errors.max() < near * history.tol:
+        error, near = errors.max(), 1 if self._stable and self._problem.current else NEAR
+        if not self._stable and len(history.path) > 1:
+            change = run.values - history.runs[history.path[-2]].values
+            error = min(error, np.abs(run.table(change)).max())
+        if self.recovers and error < near * history.tol:
             self._stable = not run.evolution.resolvent.grows(0.05 / run.settings.horizon)
             if not self._stable:
                 raise Unstable(GROWING)

@@ -31,7 +31,7 @@ from .samples import Samples
 from .starts import InitialKets
 from .windows import Windows
 
-RUNG = int(1.2 * DECADE)
+DEEPER = int(1.2 * DECADE)
 """By which the depth grows. The error then falls about tenfold."""
 
 RESONANT = 0.1
@@ -103,9 +103,9 @@ class FockDepth(Knob[Filling]):
         if settings.depth >= DEEPEST:
             raise OutOfReach("the modes' levels do not converge")
         means = np.maximum(settings.means, evolution.filling[0][: len(self._modes)])
-        new = Filling(settings.depth + RUNG, tuple(means.tolist()))
+        new = Filling(settings.depth + DEEPER, tuple(means.tolist()))
         while self._modes and self.fock(new).count <= count and new.depth < DEEPEST:
-            new = replace(new, depth=new.depth + RUNG)
+            new = replace(new, depth=new.depth + DEEPER)
         return new
 
 
@@ -124,11 +124,11 @@ class ModesCandidate(Candidate[Filling]):
             scales.system + scales.finite_coupling,
         )
         turns = 3 + problem.duration * (self._rate + modes.fastest(self._modes, problem))
-        depth = depth_for(min(tol, 1e-2) / turns**2) - RUNG
+        depth = depth_for(min(tol, 1e-2) / turns**2) - DEEPER
         first = Filling(depth, tuple(map(self._expected, self._modes)))
         # Among many modes, the patterns that are each unlikely add up.
         while self._knob.fock(first).left_out > max(tol, 1e-12) and first.depth < DEEPEST:
-            first = replace(first, depth=first.depth + RUNG // 2)
+            first = replace(first, depth=first.depth + DEEPER // 2)
         self.first, self.knobs = first, [self._knob]
 
     def _expected(self, mode: modes.Mode) -> float:
@@ -150,7 +150,7 @@ class ModesCandidate(Candidate[Filling]):
 
     def ahead(self, settings: Filling, runs: int) -> list[Cost]:
         """Those of so many runs from these settings on."""
-        return [self._cost(self._knob.fock(settings, k * RUNG)) for k in range(runs)]
+        return [self._cost(self._knob.fock(settings, k * DEEPER)) for k in range(runs)]
 
     def quote(self, settings: Filling, history: History[Filling]) -> Quote:
         costs = self.ahead(settings, 1 if history.runs else 2)
