@@ -37,6 +37,9 @@ EARLY_SHARE = 0.3
 EARLY_ENDS = 0.6 ** np.arange(7, 0, -1)
 """The parts of the duration that are then solved in turn."""
 
+NOT_WORTH_PRICING = 60.0
+"""A method that takes at least these seconds may be slow to price, so only a winner is."""
+
 NEAR_INTEGRALS = 3.0
 """Within this factor of the error of the baths' integrals, no other method can do much better."""
 
@@ -50,6 +53,8 @@ class Entrant:
     method: Method | None = None
     quote: Quote = field(default=Quote(0.0, 0.0, 0.0))
     spent: float = 0.0
+    priced: bool = True
+    """If not, its quote is only a lower bound."""
 
     @property
     def turn(self) -> tuple[bool, float]:
@@ -64,11 +69,13 @@ class Deferred:
     Attributes:
         least: They enter once all others are quoted above these seconds, or have failed.
         enough: They stay out if there is an answer with a smaller error than this.
+        method: If it is only this one.
     """
 
     entrants: Callable[[], Sequence["Entrant | Deferred"]]
     least: float
     enough: float = 0.0
+    method: Method | None = None
 
     @property
     def turn(self) -> tuple[bool, float]:
@@ -96,7 +103,10 @@ def forecast(entrants: Field, everyone: bool = True) -> list[Entrant]:
                     quoted.append(replace(entrant, quote=quote))
                 continue
             may_win = all(entrant.turn < other.turn for other in quoted)
-            if may_win or (everyone and entrant.least < math.inf):
+            if not may_win and everyone and entrant.method and entrant.least > NOT_WORTH_PRICING:
+                name, bound = type(entrant.method).__name__, Quote(0.0, entrant.least, 0.0)
+                quoted.append(Entrant(name, iter(()), entrant.method, bound, priced=False))
+            elif may_win or (everyone and entrant.least < math.inf):
                 waiting += entrant.entrants()
         except OutOfTime:
             raise

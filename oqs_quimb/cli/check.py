@@ -32,7 +32,8 @@ def _costs(model: Model, points: int) -> dict[str, str]:
         name, quote = found.name, found.quote
         total = f"; {duration(max(quote.remaining * points, 1))} for the sweep" * (points > 1)
         memory = f"{max(quote.memory / 1e6, 1):,.0f} MB for the first run"
-        cost = f"about {duration(max(quote.remaining, 1))} on one core, {memory}{total}"
+        seconds = f"{duration(max(quote.remaining, 1))} on one core"
+        cost = f"about {seconds}, {memory}{total}" if found.priced else f"over {seconds}{total}"
         seen[name] += 1
         rows[f"cost with {name}" + f" ({seen[name]})" * (seen[name] > 1)] = cost
     return rows

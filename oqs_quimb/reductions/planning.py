@@ -132,10 +132,11 @@ def _of_methods(methods: Sequence[Method], request: Request, pricing: float = 0.
         events = refinements(method._candidates(request), request)
         return [Entrant(type(method).__name__, events, method)]
 
-    return [
-        Deferred(partial(entrant, method), max(pricing, method._least_seconds(request.problem)))
-        for method in methods
-    ]
+    def deferred(method: Method) -> Deferred:
+        least = max(pricing, method._least_seconds(request.problem))
+        return Deferred(partial(entrant, method), least, method=method)
+
+    return [deferred(method) for method in methods]
 
 
 def entrant_of(name: str, candidate: AnyCandidate, request: Request) -> Entrant:

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,12 @@ def test_init_check_run_and_show(write, command):
 def test_the_examples_are_valid(command, example):
     status, out, _ = command("check", example)
     assert status == 0 and "cost with" in out
+
+
+def test_a_method_that_cannot_win_is_not_priced_at_length(command, monkeypatch):
+    monkeypatch.delattr("oqs_quimb.methods.weave.modes.of_baths")
+    status, out, _ = command("check", EXAMPLES / "fmo.toml")
+    assert status == 0 and re.search(r"cost with Weave +over ", out)
 
 
 def test_the_spin_boson_example_meets_its_reference(write, command):

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import pdtr, pdtrc
 
+from ... import budget
 from ...checks import Array
 from ...model.problem import Problem
 from ...numerics.patterns import DECADE, Group, Patterns, census
@@ -39,6 +40,7 @@ class Fock:
         self.highest = np.array([len(group.rarities) - 1 for group in self._groups], int)
         chances = np.eye(1, depth + 1)[0]
         for (_, rarities, _), mean in zip(self._groups, means):
+            budget.tick()
             own = np.diff(pdtr(np.arange(len(rarities)), mean), prepend=0)
             chances = np.convolve(chances, np.bincount(rarities, own))[: depth + 1]
         self.left_out = float(1 - chances.sum())

@@ -127,7 +127,9 @@ class ModesCandidate(Candidate[Filling]):
         depth = depth_for(min(tol, 1e-2) / turns**2) - DEEPER
         first = Filling(depth, tuple(map(self._expected, self._modes)))
         # Among many modes, the patterns that are each unlikely add up.
-        while self._knob.fock(first).left_out > max(tol, 1e-12) and first.depth < DEEPEST:
+        while (fock := self._knob.fock(first)).left_out > max(tol, 1e-12):
+            if first.depth >= DEEPEST or self._cost(fock).memory > MOST_BYTES:
+                break
             first = replace(first, depth=first.depth + DEEPER // 2)
         self.first, self.knobs = first, [self._knob]
 
