@@ -7,6 +7,7 @@ LOWEST := .venv-lowest
 SHORT := tests/storage tests/tables/test_tables.py tests/render/test_plots.py \
 	tests/cli/test_cli.py tests/runs/test_run_files.py \
 	tests/methods/march/test_march.py::test_pytorch_agrees_with_numpy \
+	'tests/methods/march/test_in_quimb.py::test_quimb_makes_every_cut_in_a_hundred_steps_of_solve[exact]' \
 	tests/runs/test_sweeps.py::test_units_and_times_that_differ_between_points \
 	'tests/project/test_examples.py::test_a_notebook_is_stored_clean_and_runs[1_first_steps]'
 
