@@ -71,10 +71,12 @@ class Power(Law):
     def _with_three_grids(self, changes: Array, plain: Array) -> Array:
         rows = np.arange(len(plain)) if self.nodes is None else self.nodes
         first, second = changes[-2:, rows]
-        if self.nodes is not None and (len(rows) < LEAST_NODES or not second.any()):
+        # The nodes vouch only for the part of the change that they see.
+        seen = np.abs(second).max(initial=0) / np.abs(changes[-1]).max()
+        if self.nodes is not None and (len(rows) < LEAST_NODES or seen < 1 / self.gain):
             return plain
         observed = np.abs(first).max() / np.abs(second).max()
-        moved = envelope(self.gain * second - first) / (self.gain - 1)
+        moved = envelope(self.gain * second - first) / (self.gain - 1) / seen
         moved = moved[np.minimum(np.searchsorted(rows, np.arange(len(plain))), len(rows) - 1)]
         if observed > self.gain * factors.ORDER_WINDOW:
             errors = np.minimum(plain, moved)

@@ -28,6 +28,15 @@ def test_richardson_states_more_than_the_error_of_its_extrapolation(grids):
     assert (errors <= estimates).all() and (grids == 2 or estimates.max() < 5 * errors.max())
 
 
+def test_a_coarse_grid_does_not_vouch_for_what_happens_between_its_nodes():
+    """The error is of second order at the nodes, and of first order at one time between them."""
+    steps = 0.2 / 2 ** np.arange(3)[:, None]
+    tables = 1e-4 * steps**2 * TIMES + 1e-2 * steps * (np.arange(len(TIMES)) == 7)
+    law = Power(4, nodes=np.arange(0, len(TIMES), 3))
+    error = np.abs(np.dot(law.weights(3), tables[-2:])).max()
+    assert law.errors(tables[:, :, None]).max() > error
+
+
 @pytest.mark.parametrize("ratio", [0.05, 0.3, 0.6])
 def test_the_geometric_tail_follows_a_slower_ratio_than_it_expects(ratio):
     tables = 1 + 1e-4 * ratio ** np.arange(3)[:, None, None]

@@ -80,6 +80,11 @@ def test_no_miss_is_silent(kind):
     assert shortfalls(kind) == []
 
 
+def test_an_echo_between_the_nodes_of_the_coarsest_grid():
+    trial = trials.attempt("echoes", 519, time_limit=None)
+    assert trial.verdict is Verdict.RIGHT, str(trial)
+
+
 @pytest.mark.parametrize(("kind", "seed"), [(k, s) for k in CUT_SHORT for s in CUT_SHORT[k]])
 def test_no_miss_is_silent_when_time_runs_out(kind, seed):
     trial = trials.attempt(kind, seed, time_limit=5)
