@@ -24,7 +24,7 @@ RANDOM_LIMIT = 60.0
 
 
 def add_options(parser: ArgumentParser) -> None:
-    text = "also the paper's scheme, plain and fused, which takes half an hour"
+    text = "also the paper's scheme, plain and fused, which takes 40 minutes"
     parser.add_argument("--paper", action="store_true", help=text)
     add_seeds(parser, count=30, first=100)
 
