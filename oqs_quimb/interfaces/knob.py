@@ -117,3 +117,8 @@ class Knob(ABC, Generic[S]):
     def looks_again(self, settings: S, history: History[S]) -> bool:
         """Whether it now wants more runs `compared`, which is cheaper than a turn and may do."""
         return False
+
+
+def rounded(setting: float) -> float:
+    """To two digits, so that a user can read it and pass it again."""
+    return float(f"{setting:.2g}")

@@ -16,7 +16,7 @@ from ...budget import OutOfReach, Unstable
 from ...checks import Array
 from ...interfaces.candidate import Request
 from ...interfaces.evolution import CurrentSizes, Metered
-from ...interfaces.knob import History, Run
+from ...interfaces.knob import History, Run, rounded
 from ...interfaces.method import Method
 from ...interfaces.question import Question
 from ...interfaces.resuming import Snapshot, keeping
@@ -32,7 +32,7 @@ from .currents import CurrentReadout
 from .fermions import FermionGenerator
 from .generator import Generator, driving
 from .hierarchy import FINEST, Fitted, Hierarchy
-from .knobs import LOOSEST, STEPPING, Extent, FoldSettings, HierarchyCandidate, rounded
+from .knobs import LOOSEST, STEPPING, Extent, FoldSettings, HierarchyCandidate
 
 FITS = (8, 2, 1 / 2, 1 / 8)
 """`fit` on the first runs, in units of `tol`. The last one then stays."""
@@ -253,7 +253,8 @@ class DynamicsCandidate(HierarchyCandidate):
         error = super().left_out(run)
         if not self._request.problem.current:
             return error
-        return error + self._misfits(self._fitted(run.settings)) / run.scale.size
+        assert isinstance(run.evolution, Dynamics)
+        return error + run.evolution.readout.misfits() / run.scale.size
 
     def finer(self, extent: Extent, history: History[Extent]) -> Extent:
         fit = min(extent.fit, rounded(self._unit * FITS[min(history.turns, len(FITS) - 1)]))

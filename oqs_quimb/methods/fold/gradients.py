@@ -14,7 +14,7 @@ from ...budget import Unstable
 from ...checks import Array
 from ...interfaces.candidate import Request
 from ...interfaces.evolution import Reversible
-from ...interfaces.knob import History
+from ...interfaces.knob import History, rounded
 from ...interfaces.method import Method
 from ...model.problem import Problem
 from ...model.steering import Steering
@@ -28,7 +28,7 @@ from .costs import HierarchyCost, cost
 from .dynamics import UNSTABLE
 from .generator import DENSE_TERMS
 from .hierarchy import Fitted, Hierarchy
-from .knobs import LOOSEST, Extent, FoldSettings, HierarchyCandidate, rounded
+from .knobs import LOOSEST, Extent, FoldSettings, HierarchyCandidate
 from .patterns import census, fastest_decay
 
 KEPT_BYTES = 5e8

@@ -19,7 +19,7 @@ from ...accuracy.laws import Geometric
 from ...budget import OutOfReach
 from ...checks import Array
 from ...interfaces.candidate import Candidate, Quote, Request, Review
-from ...interfaces.knob import History, Knob, Run
+from ...interfaces.knob import History, Knob, Run, rounded
 from ...interfaces.method import Method
 from ...numerics.patterns import DECADE, depth_for
 from ..joint.precision import WithPrecision
@@ -192,7 +192,3 @@ class HierarchyCandidate(Candidate[Extent]):
         if self.single and fitted.floor > max(fitted.fit, self._request.tol):
             return Review((f"the memory modes fit the bath only to {fitted.floor:.1e}.",))
         return Review()
-
-
-def rounded(value: float) -> float:
-    return float(f"{value:.2g}")

@@ -19,7 +19,7 @@ from ...budget import OutOfReach, Unstable
 from ...checks import Array
 from ...interfaces.candidate import Quote, Request, Review
 from ...interfaces.evolution import Autonomous, CurrentSizes, Scale
-from ...interfaces.knob import History, Run
+from ...interfaces.knob import History, Run, rounded
 from ...interfaces.method import Method
 from ...numerics.patterns import depth_for
 from ...numerics.resolvent import NOT_UNIQUE, RESIDUAL, SPREAD, Resolvent
@@ -28,7 +28,8 @@ from .costs import cost
 from .currents import CurrentReadout
 from .generator import Generator
 from .hierarchy import Fitted, Hierarchy
-from .knobs import LOOSEST, Extent, FoldSettings, HierarchyCandidate, rounded
+from .knobs import LOOSEST, Extent, FoldSettings, HierarchyCandidate
+from .noise import LATE_LAGS
 from .patterns import census
 from .sector_resolvent import SectorResolvent
 
@@ -302,6 +303,6 @@ class SteadyCandidate(HierarchyCandidate):
 
 def _tails(hierarchy: Hierarchy, lags: Array) -> Array:
     """(noises, lags): the largest size of each kernel between half of each lag and all of it."""
-    places = np.outer(lags, 1 - np.sqrt(2) * np.arange(64) % 0.5)
+    places = np.outer(lags, LATE_LAGS)
     sizes = [np.abs(noise.kernel.integral(places.ravel(), 0)) for noise in hierarchy.noises]
     return np.array([size.reshape(len(lags), -1).max(axis=1) for size in sizes])

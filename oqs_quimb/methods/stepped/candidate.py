@@ -13,10 +13,10 @@ from ...budget import OutOfMemory, Unstable
 from ...checks import Array
 from ...interfaces.candidate import Candidate, Candidates, Quote, Request, Review
 from ...interfaces.evolution import Cost, Forward, Trajectory
-from ...interfaces.knob import Run
+from ...interfaces.knob import Run, rounded
 from ...model.problem import Problem, snap
 from ...model.rewriting import with_sinks
-from .knobs import LEAST_CUTOFF, LOOSER, Cutoff, Past, Step, doubled, may_double, rounded
+from .knobs import LEAST_CUTOFF, LOOSER, Cutoff, Past, Step, doubled, may_double
 from .method import SteppedMethod
 from .revivals import find_revivals, hardly_forgets, no_revivals
 from .scales import Scales

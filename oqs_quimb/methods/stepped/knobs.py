@@ -18,7 +18,7 @@ from ...accuracy import factors
 from ...accuracy.laws import Geometric, Power
 from ...budget import OutOfReach, Unstable
 from ...checks import Array
-from ...interfaces.knob import History, Knob, Law, Run
+from ...interfaces.knob import History, Knob, Law, Run, rounded
 from ...model.problem import snap
 from .method import SteppedMethod
 from .revivals import Revivals
@@ -210,7 +210,3 @@ def doubled(method: SteppedMethod, scales: Scales) -> SteppedMethod | None:
 
 def _twice_the_step(method: SteppedMethod) -> SteppedMethod:
     return replace(method, step=2 * (method.step or 0), halvings=0)
-
-
-def rounded(cutoff: float) -> float:
-    return float(f"{cutoff:.1e}")
